@@ -1,0 +1,1 @@
+//! Holds a session to its compiled policy in the kernel.

@@ -1,0 +1,1 @@
+//! Parses, checks, compiles and evaluates policy.

@@ -1,0 +1,1 @@
+//! What a shell command would certainly do, from its text alone.
