@@ -1,1 +1,33 @@
 //! What a shell command would certainly do, from its text alone.
+//!
+//! Commands are parsed, not searched: one is found wherever a shell could run it, and never where
+//! it is only mentioned. What the text leaves open is not reported. Nothing here does any I/O.
+
+mod analysis;
+mod arg;
+mod limits;
+mod path;
+mod programs;
+mod syntax;
+mod walk;
+
+pub use analysis::{Action, Analysis, Command, Place};
+pub use limits::Error;
+pub use path::normalise;
+
+/// Says what `text` would do if a shell ran it in `place`.
+///
+/// # Errors
+///
+/// Only if the text is past a limit. A syntax error gives an incomplete analysis of the commands
+/// before it.
+pub fn analyse(text: &str, place: Place<'_>) -> Result<Analysis, Error> {
+    limits::check_length(text)?;
+    let budget = limits::Budget::default();
+    let mut walker = walk::Walker::new(place, &budget);
+    match syntax::plain::commands(text) {
+        Some(mut commands) => commands.try_for_each(|command| walker.plain(command))?,
+        None => drop(walker.text(text)?),
+    }
+    Ok(walker.analysis)
+}

@@ -1,0 +1,155 @@
+//! Follows a script as a shell would, and records each command.
+
+mod braces;
+mod builtins;
+mod compound;
+mod expand;
+mod invoke;
+mod simple;
+mod state;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use brush_parser::ast;
+
+use crate::arg::Arg;
+use crate::limits::{Budget, Result, check_depth};
+use crate::syntax::{self, Script};
+use crate::{Analysis, Place};
+use state::State;
+
+/// The text on a command's standard input or output, if that is known.
+type Stream = Option<Rc<str>>;
+
+pub(crate) struct Walker<'b> {
+    pub analysis: Analysis,
+    budget: &'b Budget,
+    depth: usize,
+    state: State,
+    /// The functions defined so far, and whether each changes directory.
+    functions: BTreeMap<String, bool>,
+    directory_changes: usize,
+}
+
+impl<'b> Walker<'b> {
+    pub fn new(place: Place<'_>, budget: &'b Budget) -> Self {
+        let mut state = State::default();
+        state.cwd = Some(place.cwd.into());
+        state.set("HOME", Some(place.home));
+        let analysis = Analysis { commands: Vec::new(), complete: true };
+        Self { analysis, budget, depth: 0, state, functions: BTreeMap::new(), directory_changes: 0 }
+    }
+
+    /// Follows a command that is nothing but literal words.
+    pub fn plain(&mut self, command: &str) -> Result<()> {
+        let args: Vec<_> = command.split_ascii_whitespace().map(Arg::new).collect();
+        self.invoke(&args, Default::default(), None).map(drop)
+    }
+
+    pub fn text(&mut self, text: &str) -> Result<Stream> {
+        self.script(&Script::scan(text, self.depth, self.budget)?)
+    }
+
+    fn script(&mut self, script: &Script<'_>) -> Result<Stream> {
+        self.analysis.complete &= !script.broken;
+        let mut output = None;
+        for line in &script.lines {
+            let Some(program) = syntax::parse(line) else {
+                self.analysis.complete = false;
+                return Ok(None);
+            };
+            for list in &program.complete_commands {
+                output = self.list(script, list, None)?;
+            }
+        }
+        Ok(output.filter(|_| script.lines.len() == 1))
+    }
+
+    fn list(
+        &mut self,
+        script: &Script<'_>,
+        list: &ast::CompoundList,
+        mut input: Stream,
+    ) -> Result<Stream> {
+        let mut output = None;
+        for ast::CompoundListItem(chain, separator) in &list.0 {
+            let input = input.take();
+            output = match separator {
+                ast::SeparatorOperator::Sequence => self.chain(script, chain, input)?,
+                ast::SeparatorOperator::Async => {
+                    self.subshell(|walker| walker.chain(script, chain, input))?
+                }
+            };
+        }
+        Ok(output.filter(|_| list.0.len() == 1))
+    }
+
+    /// The first pipeline is taken to succeed; what follows it may or may not have run.
+    fn chain(
+        &mut self,
+        script: &Script<'_>,
+        chain: &ast::AndOrList,
+        input: Stream,
+    ) -> Result<Stream> {
+        let before = self.state.clone();
+        let output = self.pipeline(script, &chain.first, input)?;
+        let mut after = self.state.clone();
+        for link in &chain.additional {
+            match link {
+                ast::AndOr::And(pipeline) => drop(self.pipeline(script, pipeline, None)?),
+                ast::AndOr::Or(pipeline) => {
+                    let mut succeeded = self.state.clone();
+                    self.state.merge(&before);
+                    let failed = self.state.clone();
+                    self.pipeline(script, pipeline, None)?;
+                    if !self.state.is_same(&failed) {
+                        succeeded.merge(&self.state);
+                    }
+                    self.state = succeeded;
+                }
+            }
+            after.merge(&self.state);
+        }
+        self.state = after;
+        Ok(output.filter(|_| chain.additional.is_empty()))
+    }
+
+    fn pipeline(
+        &mut self,
+        script: &Script<'_>,
+        pipeline: &ast::Pipeline,
+        input: Stream,
+    ) -> Result<Stream> {
+        match &pipeline.seq[..] {
+            [command] => self.command(script, command, input),
+            commands => commands.iter().try_fold(input, |input, command| {
+                self.subshell(|walker| walker.command(script, command, input))
+            }),
+        }
+    }
+
+    fn nested<T>(&mut self, walk: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.depth += 1;
+        check_depth(self.depth)?;
+        let result = walk(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// Runs `walk`, and undoes its changes to the state.
+    fn subshell<T>(&mut self, walk: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let saved = (self.state.clone(), self.directory_changes);
+        let result = walk(self);
+        (self.state, self.directory_changes) = saved;
+        result
+    }
+
+    /// Runs `walk`, which a shell may skip, so that what it changes becomes unknown.
+    fn maybe<T>(&mut self, walk: impl FnOnce(&mut Self) -> Result<T>) -> Result<()> {
+        let skipped = self.state.clone();
+        walk(self)?;
+        self.state.merge(&skipped);
+        Ok(())
+    }
+}
