@@ -1,0 +1,160 @@
+//! A record's bytes: one JSON object on one line.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::merkle::Hash;
+use crate::{Entry, Error, MAX_CONTENT_BYTES, entry};
+
+/// The kind of the record that announces a session's key.
+pub const KEY_KIND: &str = "key";
+
+/// No record is longer than this.
+pub const MAX_LEAF_BYTES: usize = 1 << 20;
+
+/// Leaves room for the members that signing adds.
+const MAX_DRAFT_BYTES: usize = MAX_LEAF_BYTES - 1024;
+
+const RESERVED: [&str; 13] = [
+    "seq",
+    "time",
+    "kind",
+    "session",
+    "call_id",
+    "target",
+    "decision",
+    "rule",
+    "content_hash",
+    "clipped",
+    "session_key",
+    "prev",
+    "sig",
+];
+
+/// The members that `query` filters on.
+#[derive(PartialEq)]
+pub struct Columns<'a> {
+    pub kind: &'a str,
+    pub session: Option<&'a str>,
+    pub call_id: Option<&'a str>,
+    pub decision: Option<&'a str>,
+    pub rule: Option<&'a str>,
+}
+
+/// The members that verification reads. Parsing fails if one of them is repeated.
+#[derive(Deserialize)]
+pub struct Head {
+    pub seq: u64,
+    pub kind: String,
+    pub session: Option<String>,
+    call_id: Option<String>,
+    decision: Option<String>,
+    rule: Option<String>,
+    pub content_hash: Option<String>,
+    pub session_key: Option<String>,
+    pub prev: Option<String>,
+    pub sig: Option<String>,
+}
+
+impl Head {
+    pub fn columns(&self) -> Columns<'_> {
+        Columns {
+            kind: &self.kind,
+            session: self.session.as_deref(),
+            call_id: self.call_id.as_deref(),
+            decision: self.decision.as_deref(),
+            rule: self.rule.as_deref(),
+        }
+    }
+}
+
+impl Entry {
+    pub(crate) fn columns(&self) -> Columns<'_> {
+        Columns {
+            kind: &self.kind,
+            session: self.session.as_deref(),
+            call_id: self.call_id.as_deref(),
+            decision: self.decision.as_deref(),
+            rule: self.rule.as_deref(),
+        }
+    }
+}
+
+/// A leaf without its closing brace, so that members can still be added.
+pub struct Draft(Vec<u8>);
+
+impl Draft {
+    /// Encodes `entry` within the limits. Also returns the entry as it was encoded.
+    pub fn new(
+        seq: u64,
+        entry: &Entry,
+        content_hash: Option<Hash>,
+    ) -> Result<(Self, Cow<'_, Entry>), Error> {
+        let mut fitted = Cow::Borrowed(entry);
+        let mut draft = Self::encode(seq, entry)?;
+        // A session must be spelt alike in its key's announcement and in its records.
+        let long_session = entry.session.as_deref().is_some_and(|name| entry::clip(name) != name);
+        if draft.0.len() > MAX_DRAFT_BYTES || entry.too_deep() || long_session {
+            fitted = Cow::Owned(entry.clipped());
+            draft = Self::encode(seq, &fitted)?;
+        }
+        if draft.0.len() > MAX_DRAFT_BYTES {
+            fitted.to_mut().fields.clear();
+            draft = Self::encode(seq, &fitted)?;
+        }
+        let long_content = entry.content.as_ref().is_some_and(|c| c.len() > MAX_CONTENT_BYTES);
+        if long_content || matches!(fitted, Cow::Owned(_)) {
+            draft.add("clipped", &true)?;
+        }
+        if let Some(hash) = content_hash {
+            draft.add("content_hash", &hex::encode(hash))?;
+        }
+        Ok((draft, fitted))
+    }
+
+    fn encode(seq: u64, entry: &Entry) -> Result<Self, Error> {
+        let mut draft = Self(format!(r#"{{"seq":{seq}"#).into_bytes());
+        draft.add("time", &entry.time)?;
+        draft.add("kind", &entry.kind)?;
+        for (name, value) in [
+            ("session", &entry.session),
+            ("call_id", &entry.call_id),
+            ("target", &entry.target),
+            ("decision", &entry.decision),
+            ("rule", &entry.rule),
+        ] {
+            if let Some(value) = value {
+                draft.add(name, value)?;
+            }
+        }
+        for (name, value) in &entry.fields {
+            if RESERVED.contains(&name.as_str()) {
+                let mut free = format!("_{name}");
+                while entry.fields.contains_key(&free) {
+                    free.insert(0, '_');
+                }
+                draft.add(&free, value)?;
+            } else {
+                draft.add(name, value)?;
+            }
+        }
+        Ok(draft)
+    }
+
+    pub fn add(&mut self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        self.0.push(b',');
+        serde_json::to_writer(&mut self.0, name).map_err(Error::Json)?;
+        self.0.push(b':');
+        serde_json::to_writer(&mut self.0, value).map_err(Error::Json)
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.0.push(b'}');
+        self.0
+    }
+}
