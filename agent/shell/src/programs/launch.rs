@@ -9,6 +9,8 @@ pub(crate) struct Launch {
     pub scope: Scope,
     /// The directory that it changes to first.
     pub directory: Option<Arg>,
+    /// The `HOME=..` that it is given.
+    pub home: Option<Arg>,
 }
 
 pub(crate) enum Runs {
@@ -31,7 +33,7 @@ pub(crate) enum Scope {
 
 impl Runs {
     fn within(self, scope: Scope) -> Launch {
-        Launch { runs: self, scope, directory: None }
+        Launch { runs: self, scope, directory: None, home: None }
     }
 
     fn script<'a>(words: impl IntoIterator<Item = &'a Arg>) -> Self {
@@ -131,7 +133,9 @@ fn wrapped(name: &str, args: &[Arg]) -> Option<Launch> {
     let relocated = name == "chroot" || options.has(wrapper.relocates);
     let directory =
         relocated.then(|| Arg::unknown("")).or_else(|| options.value(wrapper.directory).cloned());
-    Some(Launch { runs, scope, directory })
+    let settings = rest.iter().take_while(|arg| arg.value.contains('='));
+    let home = settings.filter(|arg| arg.value.starts_with("HOME=")).last().cloned();
+    Some(Launch { runs, scope, directory, home })
 }
 
 fn wrapped_command(

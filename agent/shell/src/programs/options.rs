@@ -9,7 +9,8 @@ use crate::arg::Arg;
 
 #[derive(Default)]
 pub(crate) struct Options<'a> {
-    short: Vec<&'a str>,
+    /// One bit for each ASCII letter given.
+    short: u128,
     long: Vec<&'a str>,
     values: Vec<(&'a str, Arg)>,
     pub operands: Vec<&'a Arg>,
@@ -38,7 +39,7 @@ impl<'a> Options<'a> {
     }
 
     pub fn has(&self, names: &str) -> bool {
-        self.short.iter().chain(&self.long).any(|name| listed(names, name))
+        self.short & letter_set(names) != 0 || self.long.iter().any(|name| listed(names, name))
     }
 
     /// Like [`Self::has`], but a long option may be cut short.
@@ -92,12 +93,11 @@ impl<'a> Options<'a> {
 
     /// Reads letters up to one that takes a value, and returns it with what is attached.
     fn cluster(&mut self, letters: &'a str, valued: &str) -> (&'a str, Option<&'a str>) {
-        for index in 0..letters.bytes().take_while(u8::is_ascii_graphic).count() {
-            let (letter, rest) = letters[index..].split_at(1);
-            if !self.short.contains(&letter) {
-                self.short.push(letter);
-            }
-            if arity(valued, letter).is_some() {
+        let takes_value = letter_set(valued);
+        for (index, letter) in letters.bytes().take_while(u8::is_ascii).enumerate() {
+            self.short |= 1 << letter;
+            if takes_value & (1 << letter) != 0 {
+                let (letter, rest) = letters[index..].split_at(1);
                 return (letter, Some(rest).filter(|rest| !rest.is_empty()));
             }
         }
@@ -109,4 +109,12 @@ impl<'a> Options<'a> {
 fn arity<'a>(valued: &'a str, name: &str) -> Option<&'a str> {
     let mut marks = valued.split_ascii_whitespace().filter_map(|entry| entry.strip_prefix(name));
     marks.find(|mark| matches!(*mark, "" | "?" | "+"))
+}
+
+/// One bit for each short option in `names`.
+fn letter_set(names: &str) -> u128 {
+    names.split_ascii_whitespace().fold(0, |set, name| match name.as_bytes() {
+        [letter] | [letter, b'?'] => set | (1 << letter),
+        _ => set,
+    })
 }

@@ -71,6 +71,9 @@ impl Walker<'_> {
         if let Some(directory) = &launch.directory {
             self.state.change_directory(directory);
         }
+        if let Some(home) = &launch.home {
+            self.assign(home)?;
+        }
         if launch.scope == Scope::Process {
             self.state.forget_variables();
             self.state.custom_splitting = false;

@@ -52,13 +52,21 @@ impl Walker<'_> {
                 self.expand(word, &mut args)?;
             }
         }
+        let mut own_home = None;
         for word in assignments {
             let assignment = self.expand_whole(word)?;
             if args.is_empty() {
                 self.assign(&assignment)?;
+            } else if assignment.value.starts_with("HOME=") {
+                // It holds for this command alone, which may be a shell that expands `~`.
+                own_home.get_or_insert_with(|| self.state.get("HOME").map(String::from));
+                self.assign(&assignment)?;
             }
         }
         let output = self.invoke(&args, redirected.command, redirected.input)?;
+        if let Some(home) = own_home {
+            self.state.set("HOME", home.as_deref());
+        }
         Ok(output.filter(|_| !redirected.output_diverted))
     }
 

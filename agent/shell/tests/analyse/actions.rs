@@ -120,6 +120,8 @@ fn rm_targets() {
         ("d=a; sh -c 'rm -rf $d'", "?"),
         (r#"sh -c "rm -rf '$d'""#, "?"),
         ("(HOME=/t); rm -rf ~", "/h"),
+        ("HOME=/t sh -c 'rm -rf ~'; rm -rf ~", "/t /h"),
+        ("env HOME=/t sh -c 'rm -rf ~'; rm -rf ~", "/t /h"),
         ("cd a && rm -rf b", "/w/a/b"),
         ("cd /a || exit; rm -rf b", "/a/b"),
         ("cd a || rm -rf b", "?"),
