@@ -1,1 +1,35 @@
-//! Parses, checks, compiles and evaluates policy.
+//! Parses, checks, compiles and evaluates policy. Pure: no I/O, no clock, no unsafe.
+//!
+//! A file becomes a [`Policy`]. With the [`Bindings`] of one session it becomes a [`Compiled`]
+//! policy, which judges tool calls at the hook and holds the [`table::Table`] that the kernel runs.
+#![forbid(unsafe_code)]
+
+mod bindings;
+mod compiled;
+mod glob;
+mod hook;
+mod host;
+mod lint;
+mod policy;
+mod preset;
+mod profile;
+mod redact;
+mod rule;
+mod scope;
+mod source;
+pub mod table;
+mod text;
+mod tool;
+
+pub use bailiff_shell::normalise;
+pub use bindings::{Bindings, Variable};
+pub use compiled::{Compiled, RuleInfo};
+pub use hook::{ToolCall, Verdict};
+pub use policy::{Policy, Source};
+pub use preset::{PRESETS, Preset};
+pub use profile::Profile;
+pub use redact::redact;
+pub use rule::{Decision, Rule};
+pub use scope::Layer;
+pub use source::{Error, MAX_POLICY_BYTES};
+pub use tool::Category;

@@ -1,0 +1,114 @@
+//! What a policy's variables stand for in one session.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::glob;
+use crate::rule::keywords;
+use crate::source::suggestion;
+
+keywords! {
+    /// A name that a pattern can start with.
+    pub Variable {
+        /// The user's home; also `~`.
+        Home = "$HOME",
+        /// The directory that the session works in.
+        Workspace = "$WORKSPACE",
+        /// The workspace's git directory, and the main one if it is a worktree.
+        GitDir = "$GIT_DIR",
+        /// The temporary directory named by the environment.
+        TmpDir = "$TMPDIR",
+        /// Cache files that the environment has moved, as with `CARGO_HOME`.
+        Caches = "$CACHES",
+        /// Where the session's command is installed.
+        AgentInstall = "$AGENT_INSTALL",
+        /// Programs that belong to the runtime.
+        AgentPrograms = "$AGENT_PROGRAMS",
+        /// Files that the runtime keeps.
+        AgentState = "$AGENT_STATE",
+        /// The runtime's own credentials.
+        AgentLogin = "$AGENT_LOGIN",
+        /// The runtime's model endpoints, for `hosts`.
+        AgentHosts = "$AGENT_HOSTS",
+        /// The files that hook runtimes into bailiff.
+        HookConfig = "$HOOK_CONFIG",
+        /// bailiff's ledger, keys and pins.
+        BailiffState = "$BAILIFF_STATE",
+        /// bailiff's policy files and listening sockets.
+        BailiffConfig = "$BAILIFF_CONFIG",
+        /// bailiff's own executable.
+        BailiffProgram = "$BAILIFF_PROGRAM",
+        /// The socket that takes administrative requests.
+        BailiffAdmin = "$BAILIFF_ADMIN",
+    }
+}
+
+impl Variable {
+    pub(crate) fn named(name: &str) -> Result<Self, String> {
+        let found = Self::NAMES.iter().find(|(known, _)| *known == name);
+        found.map(|(_, variable)| *variable).ok_or_else(|| {
+            format!("unknown variable; {}", suggestion(name, Self::NAMES.iter().map(|n| n.0)))
+        })
+    }
+}
+
+/// The facts about one session that turn a policy into absolute names.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Bindings {
+    /// The user's home, absolute.
+    pub home: String,
+    /// The workspace, absolute.
+    pub workspace: String,
+    patterns: BTreeMap<Variable, Vec<String>>,
+    /// Names in the policy that lead through a symbolic link, with the real path of each.
+    pub real_paths: BTreeMap<String, String>,
+    /// Bare program names, with the files that they stand for on the search path.
+    pub real_programs: BTreeMap<String, Vec<String>>,
+    /// Symbolic links that a rule protects: the rule's id and the link's target.
+    pub link_targets: Vec<(String, String)>,
+}
+
+impl Bindings {
+    /// Bindings with only a home and a workspace.
+    pub fn new(home: &str, workspace: &str) -> Self {
+        // Services often have `/` for a home, which must not make every file a document.
+        let home = if home.len() > 1 { home } else { "/nonexistent" };
+        Self { home: home.to_owned(), workspace: workspace.to_owned(), ..Self::default() }
+    }
+
+    /// Adds one path to what a variable stands for.
+    pub fn add_path(&mut self, variable: Variable, path: &str) {
+        self.add_pattern(variable, glob::escape(path.trim_end_matches('/')));
+    }
+
+    /// Adds everything below `directory` whose name starts with `prefix`.
+    pub fn add_below(&mut self, variable: Variable, directory: &str, prefix: &str) {
+        let directory = glob::escape(directory.trim_end_matches('/'));
+        self.add_pattern(variable, format!("{directory}/{}**", glob::escape(prefix)));
+    }
+
+    /// Adds a host to `$AGENT_HOSTS`, if it is one.
+    pub fn add_agent_url(&mut self, url: &str) {
+        if let Some(host) = crate::host::pattern_of_url(url) {
+            self.add_pattern(Variable::AgentHosts, host);
+        }
+    }
+
+    pub(crate) fn add_pattern(&mut self, variable: Variable, pattern: String) {
+        let pattern = match pattern.strip_prefix("~/") {
+            Some(rest) => format!("{}/{rest}", glob::escape(&self.home)),
+            None => pattern,
+        };
+        self.patterns.entry(variable).or_default().push(pattern);
+    }
+
+    pub(crate) fn patterns(&self, variable: Variable) -> Vec<String> {
+        let fixed = |path: &str| vec![glob::escape(path.trim_end_matches('/'))];
+        match variable {
+            Variable::Home => fixed(&self.home),
+            Variable::Workspace => fixed(&self.workspace),
+            _ => self.patterns.get(&variable).cloned().unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! The rows of rule bits, and the flags, that tell the kernel which rules to try.
+
+use super::Slot;
+use crate::bindings::{Bindings, Variable};
+use crate::host::{self, HostPattern};
+use crate::policy::Policy;
+use crate::rule::{Match, Rule};
+use crate::table::{Context, Masks, Op};
+
+const RULE_ENFORCED: u8 = 1 << 2;
+const RULE_HIDES: u8 = 1 << 3;
+
+const TABLE_ENFORCES: u32 = 1 << 0;
+const TABLE_TRUSTS_LOOPBACK: u32 = 1 << 1;
+const TABLE_LIMITS_NETWORK: u32 = 1 << 2;
+const TABLE_HAS_NAMES: u32 = 1 << 3;
+const TABLE_HIDES: u32 = 1 << 4;
+
+pub(super) fn rule_byte(slot: &Slot) -> u8 {
+    let flag = |set: bool, flag: u8| if set { flag } else { 0 };
+    slot.rule.decision as u8 | flag(slot.enforced, RULE_ENFORCED) | flag(slot.rule.hide, RULE_HIDES)
+}
+
+pub(super) fn rows(slots: &[Slot]) -> Masks {
+    let row = |test: &dyn Fn(&Slot) -> bool| -> Vec<usize> {
+        slots.iter().enumerate().filter(|(_, slot)| test(slot)).map(|(index, _)| index).collect()
+    };
+    let mut rows = vec![
+        row(&|slot| !slot.rule.criteria.names_targets()),
+        row(&|slot| slot.rule.criteria.programs.is_some()),
+        row(&|slot| asks_about_programs(&slot.rule.criteria)),
+    ];
+    for op in Op::ALL {
+        rows.extend(Context::all().map(|case| row(&|slot| slot.binds(op, case))));
+        // For moves: rules that may block, rules that may exempt, and rules that always exempt.
+        let blocks = |slot: &Slot| slot.enforced && slot.rule.decision.blocks();
+        let ever = |slot: &Slot| Context::all().any(|case| slot.binds(op, case));
+        rows.push(row(&|slot| blocks(slot) && ever(slot)));
+        rows.push(row(&|slot| !blocks(slot) && ever(slot)));
+        rows.push(row(&|slot| {
+            let m = &slot.rule.criteria;
+            let plain = !asks_about_programs(m) && m.except_paths.is_none();
+            !blocks(slot) && plain && Context::all().all(|case| slot.binds(op, case))
+        }));
+        // Rules that block only secret files, which a move must not take out of that set.
+        let only_special = |slot: &Slot| !Context::all().any(|c| !c.special && slot.binds(op, c));
+        rows.push(row(&|slot| ever(slot) && only_special(slot)));
+    }
+    rows
+}
+
+pub(super) fn flags(policy: &Policy, slots: &[Slot], bindings: &Bindings) -> u32 {
+    [
+        (TABLE_ENFORCES, policy.enforce),
+        (TABLE_TRUSTS_LOOPBACK, policy.trust_loopback),
+        (TABLE_LIMITS_NETWORK, limits_network(policy)),
+        (TABLE_HAS_NAMES, has_names(policy, bindings)),
+        (TABLE_HIDES, slots.iter().any(|slot| slot.enforced && slot.rule.hide)),
+    ]
+    .into_iter()
+    .filter_map(|(flag, set)| set.then_some(flag))
+    .sum()
+}
+
+pub(super) fn blocks_by_name(policy: &Policy, bindings: &Bindings) -> bool {
+    limits_network(policy) && has_names(policy, bindings)
+}
+
+pub(super) fn blocks_by_program(rule: &Rule) -> bool {
+    rule.decision.blocks()
+        && asks_about_programs(&rule.criteria)
+        && rule.binds(Op::Exec, Context::default())
+}
+
+fn asks_about_programs(criteria: &Match) -> bool {
+    criteria.programs.is_some() || criteria.except_programs.is_some()
+}
+
+fn limits_network(policy: &Policy) -> bool {
+    let blocks = |rule: &Rule| {
+        rule.decision.blocks() && Context::all().any(|case| rule.binds(Op::Connect, case))
+    };
+    policy.default.blocks() || policy.rules.iter().any(blocks)
+}
+
+fn has_names(policy: &Policy, bindings: &Bindings) -> bool {
+    let written = policy.rules.iter().flat_map(|rule| rule.criteria.hosts.iter().flatten());
+    let model = bindings.patterns(Variable::AgentHosts);
+    let patterns = written.chain(model.iter().filter(|_| policy.default.blocks()));
+    patterns.flat_map(|p| host::parse(p, bindings)).flatten().any(|p| HostPattern::is_name(&p))
+}

@@ -1,0 +1,207 @@
+//! A policy bound to one session.
+
+mod masks;
+mod patterns;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use crate::bindings::Bindings;
+use crate::policy::{DEFAULT_RULE, Policy};
+use crate::preset::{BASELINE, COMPANIONS, FACTS, Preset, SAFETY, SELF_PROTECTION};
+use crate::rule::{Decision, Match, Rule};
+use crate::source::{Document, Error};
+use crate::table::{Automata, Context, FACT_SECRET, Op, PathRegex, Plan, Subject, Table};
+use crate::text::TextSet;
+use patterns::Patterns;
+
+/// The largest table that the kernel is given.
+const MAX_TABLE_BYTES: usize = 12 << 20;
+
+/// What a record or a message needs to know of a rule.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RuleInfo {
+    /// Its id.
+    pub id: String,
+    /// Why it decided so, and what to do next.
+    pub reason: String,
+}
+
+/// A rule at its place in the table.
+#[derive(Debug)]
+pub(crate) struct Slot {
+    pub rule: Rule,
+    pub enforced: bool,
+    /// Whether the hook tries it.
+    pub at_hook: bool,
+    /// It is a set of files to ask about, and decides nothing.
+    pub is_fact: bool,
+}
+
+/// One policy, ready for the hook and for the kernel.
+#[derive(Debug)]
+pub struct Compiled {
+    policy: Arc<Policy>,
+    pub(crate) bindings: Bindings,
+    pub(crate) slots: Vec<Slot>,
+    pub(crate) table: Table,
+    /// Every `targetPatterns` entry that can meet a command or URL.
+    pub(crate) texts: TextSet,
+    /// The regexes among them, for paths; globs over paths are in the table.
+    pub(crate) path_regexes: TextSet,
+}
+
+impl Compiled {
+    /// Compiles `policy` for the session that `bindings` describe.
+    pub fn new(policy: Arc<Policy>, bindings: Bindings) -> Result<Self, Error> {
+        let slots = slots(&policy, &bindings)?;
+        let failed = |cause: String| Error::new(cause).in_file(&policy.source.origin);
+        let patterns = Patterns::collect(&slots, &bindings)?;
+        let regexes = PathRegex::group(&patterns.regexes).map_err(|label| {
+            let rule = &slots[label.rule].rule;
+            rule.error("this regex is too large for the kernel; simplify it or add `at: hook`")
+        })?;
+        let all = patterns.by_subject.iter().flatten().map(|(tokens, _)| tokens);
+        let mut automata = Automata::new(all, &regexes);
+        let mut roots = [const { Vec::new() }; 3];
+        for (roots, patterns) in roots.iter_mut().zip(&patterns.by_subject) {
+            *roots = automata.add(patterns).map_err(failed)?;
+        }
+        for regex in &regexes {
+            roots[Subject::Path as usize].push(automata.add_regex(regex).map_err(failed)?);
+        }
+        let table = Plan {
+            automata,
+            roots,
+            masks: masks::rows(&slots),
+            rules: slots.iter().map(masks::rule_byte).collect(),
+            flags: masks::flags(&policy, &slots, &bindings),
+        }
+        .write();
+        if table.as_bytes().len() > MAX_TABLE_BYTES {
+            return Err(failed(format!("the rules compile to over {} MiB", MAX_TABLE_BYTES >> 20)));
+        }
+        let text_set = |wanted: fn(&Match) -> bool| {
+            let rules = slots.iter().map(|slot| &slot.rule.criteria).enumerate();
+            let patterns = rules.filter(|(_, criteria)| wanted(criteria)).flat_map(|(index, m)| {
+                m.target_patterns.iter().flatten().map(move |pattern| (index, pattern))
+            });
+            TextSet::new(patterns).map_err(|error| failed(error.to_string()))
+        };
+        let (texts, path_regexes) = (text_set(Match::meets_text)?, text_set(Match::is_regex)?);
+        Ok(Self { policy, bindings, slots, table, texts, path_regexes })
+    }
+
+    /// The policy that this was compiled from.
+    pub fn policy(&self) -> &Arc<Policy> {
+        &self.policy
+    }
+
+    /// The session's variables.
+    pub fn bindings(&self) -> &Bindings {
+        &self.bindings
+    }
+
+    /// What the kernel runs.
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// The rules by the numbers that the kernel reports.
+    pub fn rule_infos(&self) -> Vec<RuleInfo> {
+        self.slots.iter().map(|slot| slot.rule.info()).collect()
+    }
+
+    /// The rule that keeps a call from reading, or else from changing, the file at `path`.
+    pub fn protector(&self, path: &[u8]) -> Option<&str> {
+        let found = self.table.scan(Subject::Path, path);
+        if found.is_empty() {
+            return None;
+        }
+        let case = Context { special: found.holds(FACT_SECRET), ..Context::default() };
+        [Op::Read, Op::Write].into_iter().find_map(|op| {
+            let (_, slot) = self.slots.iter().enumerate().find(|(index, slot)| {
+                let rule = &slot.rule;
+                let by_name = found.holds(*index) || (case.special && !rule.criteria.names_targets());
+                let for_all = rule.decision.blocks() || rule.criteria.programs.is_none();
+                by_name && for_all && slot.binds(op, case)
+            })?;
+            slot.rule.decision.blocks().then_some(&*slot.rule.id)
+        })
+    }
+}
+
+impl Slot {
+    fn binds(&self, op: Op, case: Context) -> bool {
+        !self.is_fact && self.rule.binds(op, case)
+    }
+}
+
+impl Rule {
+    pub(crate) fn info(&self) -> RuleInfo {
+        let unexplained = || format!("Ask the policy's owner to change it in {}.", self.origin);
+        let reason = self.reason.clone().or_else(|| self.decision.blocks().then(unexplained));
+        RuleInfo { id: self.id.clone(), reason: reason.unwrap_or_default() }
+    }
+}
+
+impl Policy {
+    /// The fixed paths that patterns start with. A session resolves their symbolic links.
+    pub fn fixed_paths(&self, bindings: &Bindings) -> Result<BTreeSet<String>, Error> {
+        Ok(Patterns::collect(&slots(self, bindings)?, bindings)?.fixed_paths)
+    }
+
+    /// The programs that rules name without a directory.
+    pub fn program_names(&self) -> BTreeSet<String> {
+        let lists = self.rules.iter().flat_map(|r| [&r.criteria.programs, &r.criteria.except_programs]);
+        let names = lists.flatten().flatten().flat_map(|p| crate::glob::expand_braces(p)).flatten();
+        names.filter(|name| !name.contains(['/', '*', '?', '$', '\\'])).collect()
+    }
+}
+
+/// Facts, self-protection, the policy's rules, what any program needs, and the default.
+fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
+    static BUILTIN: OnceLock<Result<[Vec<Rule>; 4], Error>> = OnceLock::new();
+    let [facts, protection, companions, baseline] =
+        BUILTIN.get_or_init(builtin_rules).as_ref().map_err(Error::clone)?;
+    let companions = companions.iter().filter(|companion| match companion.criteria.sockets {
+        Some(_) => masks::blocks_by_name(policy, bindings),
+        None => policy.rules.iter().any(masks::blocks_by_program),
+    });
+    let default = Rule {
+        id: DEFAULT_RULE.to_owned(),
+        priority: i64::MAX,
+        decision: policy.default,
+        reason: policy.default.blocks().then(|| {
+            format!("No rule in {} allows this; its owner can add one.", policy.source.origin)
+        }),
+        hide: false,
+        at: None,
+        criteria: Match::default(),
+        origin: policy.source.origin.clone(),
+        line: 1,
+    };
+    let baseline = baseline.iter().filter(|_| policy.default != Decision::Allow);
+    let slot = |enforced: bool, is_fact: bool| {
+        move |rule: &Rule| Slot {
+            rule: rule.clone(),
+            enforced,
+            at_hook: !is_fact && rule.at_hook(),
+            is_fact,
+        }
+    };
+    let own = companions.chain(&policy.rules).chain(baseline).chain([&default]);
+    let fixed = facts.iter().map(slot(false, true)).chain(protection.iter().map(slot(true, false)));
+    Ok(fixed.chain(own.map(slot(policy.enforce, false))).collect())
+}
+
+fn builtin_rules() -> Result<[Vec<Rule>; 4], Error> {
+    let rules = |preset: Preset| Document::parse(preset.text, preset.name).map(|d| d.rules);
+    // `credential_access` means the files that `safety` treats as secret, under any preset.
+    let mut secret = rules(SAFETY)?;
+    secret.retain(|rule| rule.id == "deny-secret-files");
+    let facts = [secret, rules(FACTS)?].concat();
+    Ok([facts, rules(SELF_PROTECTION)?, rules(COMPANIONS)?, rules(BASELINE)?])
+}

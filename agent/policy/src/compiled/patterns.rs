@@ -1,0 +1,105 @@
+//! Every pattern of a policy, with the session's variables and symbolic links filled in.
+
+use std::collections::BTreeSet;
+
+use super::Slot;
+use crate::bindings::Bindings;
+use crate::glob::{self, Token, Tokens};
+use crate::host;
+use crate::source::Error;
+use crate::table::{Context, Label, Op, Subject};
+
+#[derive(Default)]
+pub(super) struct Patterns<'a> {
+    pub by_subject: [Vec<(Tokens, Label)>; 3],
+    pub regexes: Vec<(&'a str, Label)>,
+    pub fixed_paths: BTreeSet<String>,
+}
+
+impl<'a> Patterns<'a> {
+    pub fn collect(slots: &'a [Slot], bindings: &Bindings) -> Result<Self, Error> {
+        let mut patterns = Self::default();
+        for (index, slot) in slots.iter().enumerate() {
+            patterns.add_rule(index, slot, bindings).map_err(|cause| slot.rule.error(cause))?;
+        }
+        Ok(patterns)
+    }
+
+    fn add_rule(&mut self, index: usize, slot: &'a Slot, bindings: &Bindings) -> Result<(), String> {
+        let (rule, m) = (&slot.rule, &slot.rule.criteria);
+        let label = |except| Label { rule: index, except };
+        for (list, except) in [(&m.paths, false), (&m.sockets, false), (&m.except_paths, true)] {
+            for pattern in list.iter().flatten() {
+                for tokens in glob::path(pattern, bindings)? {
+                    self.add_name(Subject::Path, tokens, label(except), slot, bindings);
+                }
+            }
+        }
+        for (list, except) in [(&m.programs, false), (&m.except_programs, true)] {
+            for pattern in list.iter().flatten() {
+                let names = glob::expand_braces(pattern)?;
+                let real = names.iter().filter_map(|name| bindings.real_programs.get(name));
+                let real = real.flatten().map(|path| glob::literal(path));
+                for tokens in glob::program(pattern, bindings)?.into_iter().chain(real) {
+                    self.add_name(Subject::Program, tokens, label(except), slot, bindings);
+                }
+            }
+        }
+        let in_kernel = Op::ALL.into_iter().any(|op| Context::all().any(|c| slot.binds(op, c)));
+        for pattern in m.target_patterns.iter().flatten() {
+            if pattern.is_regex() {
+                self.regexes.extend(in_kernel.then_some((&*pattern.regex, label(false))));
+            } else if m.meets_paths() {
+                let tokens = glob::web4_path(&pattern.written, bindings);
+                self.add_name(Subject::Path, tokens, label(false), slot, bindings);
+            }
+        }
+        for pattern in m.hosts.iter().flatten() {
+            for host in host::parse(pattern, bindings)? {
+                let all = host.tokens(rule.decision.blocks()).into_iter();
+                self.by_subject[Subject::Host as usize].extend(all.map(|t| (t, label(false))));
+            }
+        }
+        for (_, target) in bindings.link_targets.iter().filter(|(id, _)| *id == rule.id) {
+            self.by_subject[Subject::Path as usize].push((glob::literal(target), label(false)));
+        }
+        Ok(())
+    }
+
+    /// The kernel sees real paths, so a pattern that starts with a link is added under both names.
+    fn add_name(&mut self, to: Subject, tokens: Tokens, label: Label, slot: &Slot, b: &Bindings) {
+        let fixed = fixed_path(&tokens);
+        // An earlier session could have planted a link in a place that it may write to.
+        let opens = label.except == slot.rule.decision.blocks();
+        let inside = |dir: &str| fixed.strip_prefix(dir).is_some_and(|rest| rest.starts_with('/'));
+        let untrusted = opens && (inside(&b.workspace) || inside("/tmp") && !inside(&b.home));
+        let real = b.real_paths.get(&fixed).filter(|_| !untrusted);
+        let real = real.map(|real| [&glob::literal(real)[..], &tokens[fixed.len()..]].concat());
+        for mut tokens in [tokens].into_iter().chain(real) {
+            if slot.rule.criteria.ignore_case {
+                tokens.iter_mut().for_each(fold_case);
+            }
+            self.by_subject[to as usize].push((tokens, label));
+        }
+        if fixed.len() > 1 {
+            self.fixed_paths.insert(fixed);
+        }
+    }
+}
+
+/// The whole path components that a pattern starts with.
+fn fixed_path(tokens: &[Token]) -> String {
+    let mut prefix = glob::literal_prefix(tokens);
+    if prefix.len() < tokens.len() || prefix.ends_with(b"/") {
+        prefix.truncate(prefix.iter().rposition(|&byte| byte == b'/').unwrap_or(0));
+    }
+    String::from_utf8(prefix).ok().filter(|path| path.starts_with('/')).unwrap_or_default()
+}
+
+fn fold_case(token: &mut Token) {
+    if let Token::Byte(byte) = *token
+        && byte.is_ascii_alphabetic()
+    {
+        *token = Token::Letter(byte.to_ascii_lowercase());
+    }
+}

@@ -1,0 +1,202 @@
+//! The two glob dialects, as the tokens that the kernel's automata are built from.
+//!
+//! `targetPatterns` keeps web4-governance's meaning, where `**/` is any text at all. In `paths`,
+//! `programs` and `sockets`, `**/` is whole directories, and braces and variables expand.
+
+use crate::bindings::{Bindings, Variable};
+
+const MAX_ALTERNATIVES: usize = 256;
+const MAX_GLOB_BYTES: usize = 2048;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Token {
+    Byte(u8),
+    /// An ASCII letter in either case, given in lower case.
+    Letter(u8),
+    /// The first byte of a character other than `/`.
+    Lead,
+    /// The remaining bytes of a character.
+    Trail,
+    /// Any run of bytes without `/`.
+    Star,
+    /// Any run of bytes.
+    Any,
+}
+
+pub(crate) type Tokens = Vec<Token>;
+
+pub(crate) fn literal(text: &str) -> Tokens {
+    text.bytes().map(Token::Byte).collect()
+}
+
+/// The fixed text that a pattern starts with.
+pub(crate) fn literal_prefix(tokens: &[Token]) -> Vec<u8> {
+    let byte = |token: &Token| match token {
+        Token::Byte(byte) => Some(*byte),
+        _ => None,
+    };
+    tokens.iter().map_while(byte).collect()
+}
+
+fn web4_tokens(pattern: &str) -> Tokens {
+    let mut tokens = Vec::new();
+    let mut rest = pattern.as_bytes();
+    while let [first, tail @ ..] = rest {
+        rest = tail;
+        match (first, tail) {
+            (b'*', [b'*', b'/', tail @ ..] | [b'*', tail @ ..]) => {
+                push_wildcard(&mut tokens, Token::Any);
+                rest = tail;
+            }
+            (b'*', _) => push_wildcard(&mut tokens, Token::Star),
+            (b'?', _) => tokens.extend([Token::Lead, Token::Trail]),
+            _ => tokens.push(Token::Byte(*first)),
+        }
+    }
+    tokens
+}
+
+fn push_wildcard(tokens: &mut Tokens, wildcard: Token) {
+    match tokens.last_mut() {
+        Some(last @ (Token::Star | Token::Any)) => *last = wildcard.max(*last),
+        _ => tokens.push(wildcard),
+    }
+}
+
+/// A `targetPatterns` glob as a regex over the whole text.
+pub(crate) fn to_regex(pattern: &str) -> String {
+    let escaped = regex::escape(pattern).replace(r"\*\*/", r"\*\*").replace(r"\*\*", ".*");
+    format!(r"(?s)\A{}\z", escaped.replace(r"\*", "[^/]*").replace(r"\?", "[^/]"))
+}
+
+/// A `targetPatterns` glob over absolute paths.
+pub(crate) fn web4_path(pattern: &str, bindings: &Bindings) -> Tokens {
+    let (base, rest) = match pattern.strip_prefix("~/") {
+        Some(rest) => (&bindings.home, rest),
+        None if pattern.starts_with('/') || pattern.starts_with("**") => {
+            return web4_tokens(pattern);
+        }
+        None => (&bindings.workspace, pattern.trim_start_matches("./")),
+    };
+    [literal(base.trim_end_matches('/')), literal("/"), web4_tokens(rest)].concat()
+}
+
+/// Refuses a malformed `paths`, `programs` or `sockets` pattern.
+pub(crate) fn check(pattern: &str) -> Result<(), String> {
+    if pattern.is_empty() || pattern.len() > MAX_GLOB_BYTES {
+        return Err(format!("a pattern must be 1 to {MAX_GLOB_BYTES} bytes long"));
+    }
+    if pattern.split('/').any(|part| part == "..") {
+        return Err("paths are matched once resolved, so `..` never matches".to_owned());
+    }
+    if pattern.contains('[') && !pattern.contains(r"\[") {
+        return Err(r"classes are not supported; write `{a,b}`, or `\[` for a bracket".to_owned());
+    }
+    path(pattern, &Bindings::default()).map(drop)
+}
+
+/// A `paths` or `sockets` pattern, as its alternatives.
+pub(crate) fn path(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
+    let mut all = Vec::new();
+    for alternative in expand_braces(pattern)? {
+        let (start, rest) = alternative.split_at(alternative.find('/').unwrap_or(alternative.len()));
+        let (variable, rest) = match start {
+            "~" => (Variable::Home, rest.to_owned()),
+            "." => (Variable::Workspace, rest.to_owned()),
+            _ if start.starts_with('$') => (Variable::named(start)?, rest.to_owned()),
+            _ if start.is_empty() || start.starts_with("**") || start.starts_with('@') => {
+                all.extend(tokens(&alternative)?);
+                continue;
+            }
+            _ => (Variable::Workspace, format!("/{alternative}")),
+        };
+        for value in bindings.patterns(variable) {
+            all.extend(tokens(&format!("{value}{rest}"))?);
+        }
+    }
+    Ok(all)
+}
+
+/// A `programs` pattern: a bare name is that name in any directory.
+pub(crate) fn program(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
+    let mut all = Vec::new();
+    for name in expand_braces(pattern)? {
+        let is_bare = !name.contains('/') && !name.starts_with('$');
+        all.extend(path(&if is_bare { format!("**/{name}") } else { name }, bindings)?);
+    }
+    Ok(all)
+}
+
+fn tokens(pattern: &str) -> Result<Vec<Tokens>, String> {
+    let mut all = vec![Tokens::new()];
+    let mut rest = pattern.as_bytes();
+    while let [first, tail @ ..] = rest {
+        rest = tail;
+        let is_start = tail.len() + 1 == pattern.len();
+        let mut each = |change: &dyn Fn(&mut Tokens)| all.iter_mut().for_each(change);
+        match (first, tail) {
+            (b'\\', [byte, tail @ ..]) => {
+                each(&|tokens| tokens.push(Token::Byte(*byte)));
+                rest = tail;
+            }
+            // Directories and then any name is any text.
+            (b'*', [b'*', b'/', b'*', ..]) => {
+                each(&|tokens| push_wildcard(tokens, Token::Any));
+                rest = &tail[2..];
+            }
+            (b'*', [b'*', b'/', tail @ ..]) => {
+                let without = if is_start { Vec::new() } else { all.clone() };
+                for tokens in &mut all {
+                    push_wildcard(tokens, Token::Any);
+                    tokens.push(Token::Byte(b'/'));
+                }
+                all.extend(without);
+                rest = tail;
+            }
+            (b'*', [b'*', ..]) => each(&|tokens| push_wildcard(tokens, Token::Any)),
+            (b'*', _) => each(&|tokens| push_wildcard(tokens, Token::Star)),
+            (b'?', _) => each(&|tokens| tokens.extend([Token::Lead, Token::Trail])),
+            (b'/', [b'/', ..]) => {}
+            _ => each(&|tokens| tokens.push(Token::Byte(*first))),
+        }
+        if all.len() > MAX_ALTERNATIVES {
+            return Err("too many `**` in one pattern".to_owned());
+        }
+    }
+    Ok(all)
+}
+
+pub(crate) fn expand_braces(pattern: &str) -> Result<Vec<String>, String> {
+    let mut all = vec![String::new()];
+    let mut choices: Option<Vec<String>> = None;
+    let mut chars = pattern.chars();
+    while let Some(c) = chars.next() {
+        match (c, &mut choices) {
+            ('{', Some(_)) => return Err("braces cannot nest".to_owned()),
+            ('{', None) => choices = Some(vec![String::new()]),
+            (',', Some(choices)) => choices.push(String::new()),
+            ('}', Some(ends)) => {
+                if all.len() * ends.len() > MAX_ALTERNATIVES {
+                    return Err(format!("braces give more than {MAX_ALTERNATIVES} patterns"));
+                }
+                let join = |start: &String| ends.iter().map(|end| format!("{start}{end}")).collect();
+                all = all.iter().flat_map::<Vec<_>, _>(join).collect();
+                choices = None;
+            }
+            (_, choices) => {
+                let escaped = if c == '\\' { chars.next() } else { None };
+                let open = match choices {
+                    Some(choices) => choices.last_mut().into_iter().collect(),
+                    None => all.iter_mut().collect::<Vec<_>>(),
+                };
+                open.into_iter().for_each(|text| text.extend([c].into_iter().chain(escaped)));
+            }
+        }
+    }
+    if choices.is_some() { Err("a `{` is not closed".to_owned()) } else { Ok(all) }
+}
+
+/// A pattern that matches exactly this text.
+pub(crate) fn escape(text: &str) -> String {
+    text.chars().flat_map(|c| r"\*?{},[".contains(c).then_some('\\').into_iter().chain([c])).collect()
+}

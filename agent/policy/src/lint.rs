@@ -1,0 +1,100 @@
+//! Rules that are valid but will not do what their author expects.
+
+use crate::compiled::Compiled;
+use crate::glob::{self, Token};
+use crate::rule::{Match, Rule};
+use crate::scope::Layer;
+use crate::source::Error;
+use crate::table::{Context, Op, Subject};
+
+impl Compiled {
+    /// Warnings about the policy file's own rules, each with its place.
+    pub fn warnings(&self) -> Vec<Error> {
+        let policy = self.policy();
+        let own = |rule: &Rule| rule.origin == policy.source.origin && rule.origin != policy.preset;
+        let mut warnings = Vec::new();
+        if !policy.enforce && policy.rules.iter().any(|rule| own(rule) && rule.decision.blocks()) {
+            let message = "`enforce` is false, here or in the preset: denials are only recorded";
+            warnings.push(Error::new(message).in_file(&policy.source.origin));
+        }
+        let rules = self.slots.iter().map(|slot| &slot.rule).enumerate();
+        for (index, rule) in rules.filter(|(_, rule)| own(rule) && rule.priority != i64::MAX) {
+            let m = &rule.criteria;
+            let looks_around = m.target_patterns.iter().flatten().any(|p| !p.fits_kernel());
+            let cause = if rule.layer().is_none() {
+                "can never fire: nothing matches all of its fields".to_owned()
+            } else if let Some(earlier) = self.shadow(index) {
+                format!("can never fire: `{}` comes first and matches all that it does", earlier.id)
+            } else if looks_around && rule.at.is_none() && Op::ALL.iter().any(|op| m.covers(*op, true)) {
+                "is enforced at the hook only: the kernel has no lookaround or backreferences".into()
+            } else if let Some(directory) = bare_directory(m) {
+                format!("names only the directory `{directory}`; add `**` for what is in it")
+            } else {
+                continue;
+            };
+            warnings.push(rule.error(format!("rule `{}` {cause}", rule.id)));
+        }
+        warnings
+    }
+
+    /// An earlier rule that takes every effect and call that this one could match.
+    fn shadow(&self, index: usize) -> Option<&Rule> {
+        let rule = &self.slots[index].rule;
+        let samples: Vec<_> = self.samples(&rule.criteria);
+        let cases = Op::ALL.into_iter().flat_map(|op| Context::all().map(move |case| (op, case)));
+        let cases: Vec<_> = cases.filter(|(op, case)| rule.binds(*op, *case)).collect();
+        let takes_all = |(number, earlier): &(usize, &Rule)| {
+            let e = &earlier.criteria;
+            let targets = !e.names_targets()
+                || (!samples.is_empty() && samples.iter().all(|found| found.holds(*number)));
+            let unconditional = e.programs.is_none() && e.except_programs.is_none();
+            targets
+                && unconditional
+                && (e.names_targets() || e.except_paths.is_none())
+                && cases.iter().all(|(op, case)| earlier.binds(*op, *case))
+                && (rule.layer() != Some(Layer::Hook) || covers_calls(earlier, &rule.criteria))
+        };
+        let earlier = self.slots[..index].iter().enumerate().filter(|(_, slot)| !slot.is_fact);
+        earlier.map(|(number, slot)| (number, &slot.rule)).find(takes_all).map(|(_, rule)| rule)
+    }
+
+    /// What the table makes of typical paths for each of a rule's patterns.
+    fn samples(&self, m: &Match) -> Vec<crate::table::Matches> {
+        let paths = m.paths.iter().flatten().flat_map(|p| glob::path(p, &self.bindings)).flatten();
+        let globs = m.target_patterns.iter().flatten().filter(|p| !p.is_regex() && m.meets_paths());
+        let all = paths.chain(globs.map(|p| glob::web4_path(&p.written, &self.bindings)));
+        let sample = |tokens: Vec<Token>| {
+            let bytes = tokens.iter().flat_map(|token| match token {
+                Token::Byte(byte) | Token::Letter(byte) => vec![*byte],
+                Token::Lead => vec![1],
+                Token::Trail => vec![],
+                Token::Star => vec![1, 1],
+                Token::Any => vec![1, b'/', 1],
+            });
+            self.table.scan(Subject::Path, &bytes.collect::<Vec<_>>())
+        };
+        all.map(sample).collect()
+    }
+}
+
+fn covers_calls(earlier: &Rule, later: &Match) -> bool {
+    fn includes<T: PartialEq>(wide: &Option<Vec<T>>, narrow: &Option<Vec<T>>) -> bool {
+        let Some(wide) = wide else { return true };
+        narrow.as_ref().is_some_and(|narrow| narrow.iter().all(|item| wide.contains(item)))
+    }
+    let e = &earlier.criteria;
+    let of_tools = |tools: &Vec<String>| tools.iter().map(|t| crate::tool::identify(t).1).collect();
+    let categories = later.categories.clone().or_else(|| later.tools.as_ref().map(of_tools));
+    earlier.at_hook()
+        && includes(&e.tools, &later.tools)
+        && includes(&e.categories, &categories)
+        && includes(&e.effects, &later.effects)
+        && includes(&e.actions, &later.actions)
+}
+
+fn bare_directory(m: &Match) -> Option<&str> {
+    let paths = m.paths.iter().flatten().map(String::as_str);
+    paths.clone().find(|path| {
+        path.ends_with('/') && !path.ends_with("**/") && !paths.clone().any(|p| p == format!("{path}**"))
+    })
+}

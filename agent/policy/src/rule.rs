@@ -1,0 +1,163 @@
+//! A checked rule.
+
+use serde::Serialize;
+
+use crate::scope::Layer;
+use crate::text::TextPattern;
+use crate::tool::Category;
+
+/// Declares a keyword of the policy language with its spellings.
+macro_rules! keywords {
+    ($(#[$doc:meta])* $vis:vis $type:ident { $($(#[$about:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        $vis enum $type { $($(#[$about])* #[serde(rename = $name)] $variant,)* }
+
+        impl $type {
+            pub(crate) const NAMES: &[(&str, Self)] = &[$(($name, Self::$variant),)*];
+        }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $(Self::$variant => $name,)* })
+            }
+        }
+    };
+}
+pub(crate) use keywords;
+
+keywords! {
+    /// What a rule says, mildest first.
+    pub Decision {
+        /// Goes ahead.
+        Allow = "allow",
+        /// Goes ahead and is flagged.
+        Warn = "warn",
+        /// A person decides at the hook. The kernel cannot ask, so there it refuses.
+        Ask = "ask",
+        /// Is refused.
+        Deny = "deny",
+    }
+}
+
+impl Decision {
+    /// Whether an enforced rule with this decision stops the action.
+    pub fn blocks(self) -> bool {
+        self >= Self::Ask
+    }
+}
+
+keywords! {
+    /// What a process does, more finely than a category says it.
+    pub(crate) Effect {
+        Read = "read",
+        Write = "write",
+        Create = "create",
+        Delete = "delete",
+        Rename = "rename",
+        Exec = "exec",
+        Connect = "connect",
+    }
+}
+
+keywords! {
+    /// What a shell command is recognised as doing.
+    pub(crate) Action {
+        RemoveTree = "remove_tree",
+        MakeFilesystem = "make_filesystem",
+        DiscardWork = "discard_work",
+    }
+}
+
+keywords! {
+    /// On whose behalf a process acts.
+    pub(crate) By {
+        Call = "call",
+        Runtime = "runtime",
+    }
+}
+
+/// One rule. Rules are tried by ascending priority and the first match decides.
+#[derive(Debug, Clone, Serialize)]
+pub struct Rule {
+    /// Its name in records and messages.
+    pub id: String,
+    /// Lower goes first.
+    pub priority: i64,
+    /// What it says.
+    pub decision: Decision,
+    /// Why, and what to do instead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// Whether the kernel reports a denied file as missing.
+    #[serde(skip_serializing_if = "is_false")]
+    pub hide: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) at: Option<Layer>,
+    #[serde(rename = "match")]
+    pub(crate) criteria: Match,
+    /// The file or preset that it comes from.
+    #[serde(skip)]
+    pub origin: String,
+    /// Its line there.
+    #[serde(skip)]
+    pub line: u64,
+}
+
+/// All given fields must match, by any one item of their list. An empty list matches nothing.
+#[derive(Debug, Clone, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Match {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tools: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub categories: Option<Vec<Category>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target_patterns: Option<Vec<TextPattern>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paths: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub except_paths: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "is_false")]
+    pub ignore_case: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub programs: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub except_programs: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hosts: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sockets: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub effects: Option<Vec<Effect>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub actions: Option<Vec<Action>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub by: Option<By>,
+    #[serde(skip_serializing_if = "is_false")]
+    pub preexisting: bool,
+}
+
+impl Match {
+    /// Whether the rule picks its targets, as opposed to matching any.
+    pub fn names_targets(&self) -> bool {
+        self.target_patterns.is_some()
+            || self.paths.is_some()
+            || self.hosts.is_some()
+            || self.sockets.is_some()
+    }
+
+    pub fn is_regex(&self) -> bool {
+        self.target_patterns.iter().flatten().any(TextPattern::is_regex)
+    }
+}
+
+/// A field that is not given admits everything.
+pub(crate) fn admits<T>(field: &Option<Vec<T>>, test: impl FnMut(&T) -> bool) -> bool {
+    field.as_ref().is_none_or(|items| items.iter().any(test))
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
+}

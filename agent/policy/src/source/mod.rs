@@ -1,0 +1,90 @@
+//! From the bytes of a policy file to checked rules.
+
+mod decode;
+mod node;
+mod rules;
+
+pub use decode::MAX_POLICY_BYTES;
+pub(crate) use decode::decode;
+pub(crate) use node::{Node, suggestion};
+
+use crate::rule::{Decision, Rule};
+
+/// Why a policy was refused, and where.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub struct Error {
+    /// The file or preset.
+    pub origin: String,
+    /// Line and column, from 1, if the fault has a place.
+    pub place: Option<(u64, u64)>,
+    /// The cause.
+    pub message: String,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { origin: String::new(), place: None, message: message.into() }
+    }
+
+    pub(crate) fn in_file(mut self, origin: &str) -> Self {
+        if self.origin.is_empty() {
+            origin.clone_into(&mut self.origin);
+        }
+        self
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.place {
+            Some((line, column)) => write!(f, "{}:{line}:{column}: {}", self.origin, self.message),
+            None => write!(f, "{}: {}", self.origin, self.message),
+        }
+    }
+}
+
+/// One file, before its preset is applied.
+pub(crate) struct Document {
+    pub preset: Option<Node>,
+    pub disable: Vec<Node>,
+    pub default: Option<Decision>,
+    pub enforce: Option<bool>,
+    pub trust_loopback: Option<bool>,
+    pub rules: Vec<Rule>,
+}
+
+const KEYS: &[&str] =
+    &["version", "preset", "disable", "defaultPolicy", "enforce", "trustLoopback", "rules"];
+
+impl Document {
+    pub fn parse(text: &str, origin: &str) -> Result<Self, Error> {
+        Self::from_node(&Node::parse(text).map_err(|e| e.in_file(origin))?, origin)
+            .map_err(|e| e.in_file(origin))
+    }
+
+    fn from_node(node: &Node, origin: &str) -> Result<Self, Error> {
+        let fields = node.fields("a policy", KEYS)?;
+        if let Some(version) = fields.get("version")
+            && version.integer()? != 1
+        {
+            return Err(version.error("this release reads policy version 1 only"));
+        }
+        let mut rules: Vec<Rule> = Vec::new();
+        let mut lines = std::collections::HashMap::new();
+        for node in fields.get("rules").map_or(&[][..], Node::items) {
+            let rule = rules::parse(node, origin)?;
+            if let Some(line) = lines.insert(rule.id.clone(), rule.line) {
+                return Err(node.error(format!("rule id `{}` is used on line {line} too", rule.id)));
+            }
+            rules.push(rule);
+        }
+        Ok(Self {
+            preset: fields.get("preset").cloned(),
+            disable: fields.get("disable").map_or(Vec::new(), |n| n.items().to_vec()),
+            default: fields.get("defaultPolicy").map(|n| n.keyword(Decision::NAMES)).transpose()?,
+            enforce: fields.get("enforce").map(Node::boolean).transpose()?,
+            trust_loopback: fields.get("trustLoopback").map(Node::boolean).transpose()?,
+            rules,
+        })
+    }
+}

@@ -1,0 +1,178 @@
+//! A YAML or JSON tree that remembers where each value stands and forgives how it was typed.
+
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_saphyr::{Location, Spanned};
+
+use super::Error;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Node {
+    value: Value,
+    place: (u64, u64),
+}
+
+#[derive(Debug, Clone)]
+enum Value {
+    Null,
+    Scalar(String),
+    List(Vec<Node>),
+    Map(Vec<(Node, Node)>),
+}
+
+/// The entries of a mapping whose keys are all known.
+pub(crate) struct Fields<'a>(Vec<(&'a str, &'a Node)>);
+
+impl<'a> Fields<'a> {
+    pub fn get(&self, key: &str) -> Option<&'a Node> {
+        self.0.iter().find(|(name, _)| *name == key).map(|(_, node)| *node)
+    }
+}
+
+impl Node {
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        // Without strict booleans the program `yes` would be read as `true`.
+        let options = serde_saphyr::options! { strict_booleans: true };
+        serde_saphyr::from_str_with_options(text, options).map_err(|fault| {
+            let message = fault.without_snippet().to_string();
+            let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+            let cause = match fault.budget_breach() {
+                Some(_) => format!("the YAML is too large or too deep once expanded: {cause}"),
+                None => cause.to_owned(),
+            };
+            Error { place: fault.location().map(place), ..Error::new(cause) }
+        })
+    }
+
+    pub fn line(&self) -> u64 {
+        self.place.0
+    }
+
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        Error { place: Some(self.place), ..Error::new(message) }
+    }
+
+    pub fn is_null(&self) -> bool {
+        matches!(self.value, Value::Null)
+    }
+
+    pub fn fields<'a>(&'a self, what: &str, known: &[&str]) -> Result<Fields<'a>, Error> {
+        let entries = match &self.value {
+            Value::Map(entries) => &entries[..],
+            Value::Null => &[],
+            _ => return Err(self.error(format!("{what} must be a mapping of keys to values"))),
+        };
+        let field = |(key, value): &'a (Node, Node)| {
+            let name = key.text()?;
+            if known.contains(&name) {
+                return Ok((name, value));
+            }
+            let hint = suggestion(name, known.iter().copied());
+            Err(key.error(format!("unknown key `{name}` in {what}; {hint}")))
+        };
+        entries.iter().map(field).collect::<Result<_, _>>().map(Fields)
+    }
+
+    /// A list's items. One value where a list is expected is a list of one.
+    pub fn items(&self) -> &[Node] {
+        match &self.value {
+            Value::List(items) => items,
+            Value::Null => &[],
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub fn text(&self) -> Result<&str, Error> {
+        match &self.value {
+            Value::Scalar(text) => Ok(text),
+            Value::Null => Err(self.error("a value is missing here (a lone `~` needs quotes)")),
+            _ => Err(self.error("expected one value here, not a list or mapping")),
+        }
+    }
+
+    pub fn integer(&self) -> Result<i64, Error> {
+        let text = self.text()?;
+        text.trim().parse().map_err(|_| self.error(format!("`{text}` is not a whole number")))
+    }
+
+    pub fn boolean(&self) -> Result<bool, Error> {
+        let (yes, no) = (["true", "yes", "on"], ["false", "no", "off"]);
+        self.keyword(&[yes.map(|word| (word, true)), no.map(|word| (word, false))].concat())
+    }
+
+    pub fn keyword<T: Copy>(&self, names: &[(&str, T)]) -> Result<T, Error> {
+        let text = self.text()?.trim();
+        let found = names.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+        found.map(|(_, value)| *value).ok_or_else(|| {
+            let hint = suggestion(text, names.iter().map(|(name, _)| *name));
+            self.error(format!("unknown value `{text}`; {hint}"))
+        })
+    }
+}
+
+/// Names the nearest known word, or all of them if none is near.
+pub(crate) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+    let word: String = word.to_lowercase().chars().take(64).collect();
+    let distance = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
+    match known.clone().min_by_key(|name| distance(name)) {
+        Some(near) if distance(near) <= 1 + near.len() / 4 => format!("did you mean `{near}`?"),
+        Some(_) => format!("expected one of: {}", known.collect::<Vec<_>>().join(", ")),
+        None => "there is none to choose from".to_owned(),
+    }
+}
+
+fn place(location: Location) -> (u64, u64) {
+    (location.line().max(1), location.column().max(1))
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let spanned = Spanned::<Value>::deserialize(deserializer)?;
+        Ok(Self { value: spanned.value, place: place(spanned.referenced) })
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(AnyValue)
+    }
+}
+
+struct AnyValue;
+
+macro_rules! scalars {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E>(self, value: $type) -> Result<Value, E> {
+            Ok(Value::Scalar(value.to_string()))
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for AnyValue {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("text, a number, a list or a mapping")
+    }
+
+    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_none<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose())
+            .collect::<Result<_, _>>()
+            .map(Value::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| entries.next_entry().transpose())
+            .collect::<Result<_, _>>()
+            .map(Value::Map)
+    }
+}

@@ -1,0 +1,114 @@
+//! One rule of a policy file.
+
+use super::{Error, Node};
+use crate::rule::{Action, By, Decision, Effect, Match, Rule};
+use crate::scope::Layer;
+use crate::text::TextPattern;
+use crate::tool::Category;
+use crate::{glob, host};
+
+/// After the presets' denials and before their warning on network use.
+const DEFAULT_PRIORITY: i64 = 5;
+
+const RULE_KEYS: &[&str] =
+    &["id", "name", "description", "priority", "decision", "reason", "hide", "at", "match"];
+
+const MATCH_KEYS: &[&str] = &[
+    "tools",
+    "categories",
+    "targetPatterns",
+    "targetPatternsAreRegex",
+    "paths",
+    "exceptPaths",
+    "ignoreCase",
+    "programs",
+    "exceptPrograms",
+    "hosts",
+    "sockets",
+    "effects",
+    "actions",
+    "by",
+    "preexisting",
+    "timeWindow",
+    "rateLimit",
+];
+
+pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
+    let fields = node.fields("a rule", RULE_KEYS)?;
+    let required = |key: &str| {
+        let given = fields.get(key).filter(|value| !value.is_null());
+        given.ok_or_else(|| node.error(format!("this rule has no `{key}`")))
+    };
+    let text = |key: &str| {
+        let given = fields.get(key).filter(|value| !value.is_null());
+        given.map(|value| value.text().map(|text| text.trim().to_owned())).transpose()
+    };
+    let id = required("id")?;
+    if id.text()?.trim().is_empty() || id.text()?.contains(char::is_control) {
+        return Err(id.error("a rule's id must be printable text"));
+    }
+    let rule = Rule {
+        id: id.text()?.trim().to_owned(),
+        priority: fields.get("priority").map_or(Ok(DEFAULT_PRIORITY), Node::integer)?,
+        decision: required("decision")?.keyword(Decision::NAMES)?,
+        reason: text("reason")?.or(text("description")?).or(text("name")?),
+        hide: fields.get("hide").map_or(Ok(false), Node::boolean)?,
+        at: fields.get("at").map(|at| at.keyword(Layer::NAMES)).transpose()?,
+        criteria: criteria(required("match")?)?,
+        origin: origin.to_owned(),
+        line: node.line(),
+    };
+    if rule.at.is_some() && rule.layer() != rule.at {
+        return Err(node.error(format!("rule `{}` cannot be enforced where `at` says", rule.id)));
+    }
+    Ok(rule)
+}
+
+fn criteria(node: &Node) -> Result<Match, Error> {
+    let fields = node.fields("`match`", MATCH_KEYS)?;
+    for key in ["timeWindow", "rateLimit"] {
+        if let Some(value) = fields.get(key) {
+            return Err(value.error(format!("this release cannot enforce `{key}`; remove it")));
+        }
+    }
+    let subjects = ["targetPatterns", "paths", "hosts", "sockets"];
+    let mut given = subjects.iter().filter_map(|key| Some((key, fields.get(key)?)));
+    if let (Some((first, _)), Some((second, value))) = (given.next(), given.next()) {
+        let message = format!("nothing matches both `{first}` and `{second}`; write two rules");
+        return Err(value.error(message));
+    }
+    let flag = |key: &str| fields.get(key).map_or(Ok(false), Node::boolean);
+    let strings = |key: &str, check: fn(&str) -> Result<(), String>| {
+        list(fields.get(key), |item| {
+            let text = item.text()?.trim();
+            check(text).map_err(|cause| item.error(format!("`{text}` in `{key}`: {cause}")))?;
+            Ok(text.to_owned())
+        })
+    };
+    let are_regex = flag("targetPatternsAreRegex")?;
+    Ok(Match {
+        tools: strings("tools", |_| Ok(()))?,
+        categories: list(fields.get("categories"), |item| item.keyword(Category::NAMES))?,
+        target_patterns: list(fields.get("targetPatterns"), |item| {
+            TextPattern::new(item.text()?, are_regex).map_err(|cause| item.error(cause))
+        })?,
+        paths: strings("paths", glob::check)?,
+        except_paths: strings("exceptPaths", glob::check)?,
+        ignore_case: flag("ignoreCase")?,
+        programs: strings("programs", glob::check)?,
+        except_programs: strings("exceptPrograms", glob::check)?,
+        hosts: strings("hosts", host::check)?,
+        sockets: strings("sockets", glob::check)?,
+        effects: list(fields.get("effects"), |item| item.keyword(Effect::NAMES))?,
+        actions: list(fields.get("actions"), |item| item.keyword(Action::NAMES))?,
+        by: fields.get("by").map(|by| by.keyword(By::NAMES)).transpose()?,
+        preexisting: flag("preexisting")?,
+    })
+}
+
+fn list<T>(
+    node: Option<&Node>,
+    item: impl Fn(&Node) -> Result<T, Error>,
+) -> Result<Option<Vec<T>>, Error> {
+    node.map(|node| node.items().iter().map(item).collect()).transpose()
+}

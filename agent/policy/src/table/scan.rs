@@ -1,0 +1,119 @@
+//! Runs a table over a text, as the kernel does.
+
+use super::Subject;
+use super::layout::{FLOATS, STATE_BYTES, header};
+
+/// A compiled policy in the form that the kernel reads.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Table(Vec<u8>);
+
+/// The rules whose patterns, and whose exceptions, match a text.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Matches {
+    matched: Vec<u64>,
+    excepted: Vec<u64>,
+}
+
+impl Matches {
+    pub fn matched(&self, rule: usize) -> bool {
+        bit(&self.matched, rule)
+    }
+
+    pub fn excepted(&self, rule: usize) -> bool {
+        bit(&self.excepted, rule)
+    }
+
+    pub fn holds(&self, rule: usize) -> bool {
+        self.matched(rule) && !self.excepted(rule)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.matched.is_empty()
+    }
+}
+
+fn bit(words: &[u64], index: usize) -> bool {
+    words.get(index / 64).is_some_and(|word| word >> (index % 64) & 1 != 0)
+}
+
+/// One run of one automaton.
+#[derive(Clone, Copy)]
+struct Thread {
+    start: u32,
+    position: usize,
+    /// Where its path component begins; a second start within it would find nothing new.
+    component: usize,
+}
+
+impl Table {
+    pub(super) fn new(mut bytes: Vec<u8>) -> Self {
+        bytes.shrink_to_fit();
+        Self(bytes)
+    }
+
+    /// The bytes to hand to the kernel.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    fn bytes<const N: usize>(&self, offset: usize) -> [u8; N] {
+        self.0.get(offset..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
+    }
+
+    fn field(&self, offset: usize) -> usize {
+        u32::from_ne_bytes(self.bytes(offset)) as usize
+    }
+
+    fn start(&self, list: usize, position: usize, component: usize, threads: &mut Vec<Thread>) {
+        for index in 1..=self.field(list) {
+            let start = self.field(list + 4 * index) as u32;
+            let component = if start & FLOATS == 0 { component } else { 0 };
+            if !threads.iter().any(|t| t.start == start && t.component == component) {
+                threads.push(Thread { start, position, component });
+            }
+        }
+    }
+
+    pub(crate) fn scan(&self, subject: Subject, text: &[u8]) -> Matches {
+        let [classes, settled, special, words, next, states] = [
+            header::CLASSES,
+            header::SETTLED,
+            header::SPECIAL,
+            header::WORDS,
+            header::NEXT,
+            header::STATES,
+        ]
+        .map(|field| self.field(field));
+        let mut found = Matches::default();
+        let mut threads = Vec::with_capacity(8);
+        self.start(self.field(header::ROOTS + 4 * subject as usize), 0, 0, &mut threads);
+        let mut index = 0;
+        while let Some(&Thread { start, mut position, .. }) = threads.get(index) {
+            index += 1;
+            let mut state = (start & !FLOATS) as usize;
+            let mut component = position;
+            while state >= settled {
+                if state < special {
+                    let list = self.field(states + state * STATE_BYTES + 4);
+                    self.start(list, position, component, &mut threads);
+                }
+                let Some(&byte) = text.get(position) else { break };
+                position += 1;
+                component = if byte == b'/' { position } else { component };
+                let [class] = self.bytes(header::CLASS_OF + usize::from(byte));
+                let cell = next + 2 * (state * classes + usize::from(class));
+                state = u16::from_ne_bytes(self.bytes(cell)).into();
+            }
+            let row = self.field(states + state * STATE_BYTES);
+            if row != 0 {
+                for (plane, bits) in [&mut found.matched, &mut found.excepted].into_iter().enumerate() {
+                    bits.resize(words, 0);
+                    for (word, bits) in bits.iter_mut().enumerate() {
+                        *bits |= u64::from_ne_bytes(self.bytes(row + 8 * (plane * words + word)));
+                    }
+                }
+            }
+        }
+        found
+    }
+}

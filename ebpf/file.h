@@ -1,0 +1,183 @@
+/* Opening, changing, creating, deleting and running one file. Both back ends decide here. */
+#pragma once
+
+#include "guard.h"
+
+#define WANTS_READ (1 << 0)
+#define WANTS_WRITE (1 << 1)
+/* The creation has been reported already. */
+#define JUST_CREATED (1 << 2)
+
+INLINE struct seen_key birth_key(struct work *w, u32 side)
+{
+	struct place *place = place_of(w, side);
+	hash_text(w, side, place->leaf, place->parent_inode);
+	return (struct seen_key){ w->thread.session, w->hash };
+}
+
+/* Sets the verdict on a file that has been scanned. */
+SEPARATE int decide_file(struct work *w, u32 side, u32 op)
+{
+	if (!w)
+		return 0;
+	u32 context = holds(&place_of(w, side)->bits, FACT_SECRET) ? CONTEXT_SPECIAL : 0;
+	decide(w, side, op, context);
+	if (is_allowed(w) || op == OP_READ)
+		return 0;
+	struct seen_key key = birth_key(w, side);
+	if (op == OP_CREATE || bpf_map_lookup_elem(&born, &key))
+		decide(w, side, op, context | CONTEXT_BORN);
+	return 0;
+}
+
+/* Remembers that the session made this name, if a rule about older files could come to ask. */
+SEPARATE int note_birth(struct work *w, u32 side)
+{
+	void *memory = globals();
+	if (!w || !memory)
+		return 0;
+	u64 asking = 0;
+	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++) {
+		u64 old = op_mask(memory, w, OP_DELETE, 0, word) ^ op_mask(memory, w, OP_DELETE, CONTEXT_BORN, word);
+		old |= op_mask(memory, w, OP_WRITE, 0, word) ^ op_mask(memory, w, OP_WRITE, CONTEXT_BORN, word);
+		asking |= old & targeted(memory, w, &place_of(w, side)->bits, word);
+	}
+	if (asking) {
+		struct seen_key key = birth_key(w, side);
+		u8 present = 1;
+		bpf_map_update_elem(&born, &key, &present, BPF_ANY);
+	}
+	return 0;
+}
+
+/* Sets the verdict on the source, by its own name and by any other that it is known by. */
+SEPARATE int decide_source(struct work *w, u32 op)
+{
+	if (!w || is_guarded_file(w, op))
+		return 0;
+	decide_file(w, SOURCE, op);
+	if (is_blocked(w) || op > OP_WRITE || !name_alias(w))
+		return 0;
+	u32 rule = w->rule, verdict = w->verdict;
+	scan(w, DESTINATION, SUBJECT_PATH);
+	decide_file(w, DESTINATION, op);
+	/* A second name counts only where a rule names it. */
+	struct bits *alias = &w->place[DESTINATION].bits;
+	bool is_named = alias->matched[MASKED(w->rule / 64, RULE_WORDS - 1)] >> w->rule % 64 & 1;
+	if (is_allowed(w) || !(is_named || holds(alias, FACT_SECRET))) {
+		w->rule = rule;
+		w->verdict = verdict;
+	}
+	return 0;
+}
+
+INLINE void look_at(struct work *w, u32 side)
+{
+	name(w, side);
+	scan(w, side, SUBJECT_PATH);
+}
+
+/* Sets the verdict on running the source, which has been scanned. */
+SEPARATE int decide_run(struct work *w, u32 op)
+{
+	if (!w)
+		return 0;
+	decide(w, SOURCE, op, 0);
+	w->program_known = false;
+	return 0;
+}
+
+/* Takes the role that the thread will have once it runs the source, and sets the verdict on that. */
+SEPARATE int decide_exec(struct work *w)
+{
+	if (!w)
+		return 0;
+	look_at(w, SOURCE);
+	take_program(w, w->place[SOURCE].dentry, w->place[SOURCE].mount);
+	struct bits *program = &w->place[PROGRAM].bits;
+	u32 flags = w->thread.flags & THREAD_CALL;
+	/* `#!/usr/bin/env node` is still on its way to the session's command. */
+	if (w->thread.flags & THREAD_FIRST)
+		flags |= ENDS_WITH(w, "/env") ? THREAD_FIRST : 0;
+	else if (!holds(program, FACT_RUNTIME))
+		flags |= THREAD_CALL;
+	w->thread.flags = flags | (holds(program, FACT_LOADER) ? THREAD_LOADER : 0);
+	return decide_run(w, flags & THREAD_CALL ? OP_EXEC : OP_START);
+}
+
+/* Before an exec. One that goes ahead is reported once it has happened, under its interpreter. */
+SEPARATE int judge_exec(struct work *w, u32 is_script)
+{
+	if (!w)
+		return -EACCES;
+	decide_exec(w);
+	return is_blocked(w) || (is_script && !is_allowed(w)) ? report(w, OP_EXEC, false) : 0;
+}
+
+/* The dynamic loader, run by hand, runs what it opens: first the program, then libraries. */
+SEPARATE int judge_load(struct work *w)
+{
+	if (!w)
+		return -EACCES;
+	take_program(w, w->place[SOURCE].dentry, w->place[SOURCE].mount);
+	decide_run(w, w->thread.flags & THREAD_LOADED ? OP_START : OP_EXEC);
+	if (!is_allowed(w) && report(w, OP_EXEC, false))
+		return result(w);
+	struct thread *thread = thread_of(w->task);
+	if (thread)
+		thread->flags |= THREAD_LOADED;
+	return 0;
+}
+
+INLINE bool is_unremarkable(struct work *w)
+{
+	return holds(&w->place[SOURCE].bits, FACT_UNREMARKABLE);
+}
+
+SEPARATE int judge_open(struct work *w, u32 wants)
+{
+	if (!w)
+		return -EACCES;
+	struct place *place = &w->place[SOURCE];
+	look_at(w, SOURCE);
+	/* A pipe or memfd, reopened through /proc: the caller holds it already. */
+	if (place->flags & PLACE_ANONYMOUS && !place->fault)
+		return 0;
+	if (wants & WANTS_READ) {
+		decide_source(w, OP_READ);
+		bool is_routine = wants != WANTS_READ || is_unremarkable(w) || holds(&place->bits, FACT_SYSTEM);
+		u64 file = place->inode ^ READ((struct inode *)place->inode, i_ino) << 48;
+		if ((!is_allowed(w) || (!is_routine && is_news(w, file))) && report(w, OP_READ, false))
+			return result(w);
+	}
+	if (wants & WANTS_WRITE && !(wants & JUST_CREATED)) {
+		decide_source(w, OP_WRITE);
+		if ((!is_allowed(w) || !is_unremarkable(w)) && report(w, OP_WRITE, false))
+			return result(w);
+	}
+	return w->thread.flags & THREAD_LOADER && type_of(place->inode) == S_IFREG ? judge_load(w) : 0;
+}
+
+/* Creating, deleting, or changing attributes. */
+SEPARATE int judge_change(struct work *w, u32 op)
+{
+	if (!w)
+		return -EACCES;
+	look_at(w, SOURCE);
+	if (w->place[SOURCE].flags & PLACE_ANONYMOUS && !w->place[SOURCE].fault)
+		return 0;
+	decide_source(w, op);
+	if ((!is_allowed(w) || !is_unremarkable(w)) && report(w, op, false))
+		return result(w);
+	return op == OP_CREATE ? note_birth(w, SOURCE) : 0;
+}
+
+/* For access(2): a file that is hidden from open must not seem to exist. */
+SEPARATE int judge_access(struct work *w)
+{
+	if (!w || !(w->table_flags & TABLE_HIDES))
+		return 0;
+	look_at(w, SOURCE);
+	decide_file(w, SOURCE, OP_READ);
+	return result(w) == -ENOENT ? report(w, OP_READ, false) : 0;
+}

@@ -1,0 +1,115 @@
+/* What no session may do to bailiff, to the kernel or to processes outside it. */
+#pragma once
+
+#include "thread.h"
+#include "verdict.h"
+
+#define IPPROTO_TCP 6
+#define IPPROTO_UDP 17
+#define IPPROTO_MPTCP 262
+
+/* Reports a guard's refusal. `detail` is a process id or other number that says what was tried. */
+SEPARATE int refuse(struct work *w, u32 guard, u32 always, u32 detail)
+{
+	if (!w)
+		return -EPERM;
+	take_guard(w, guard, always);
+	__builtin_memcpy(w->payload, &detail, sizeof detail);
+	w->event.first = sizeof detail;
+	w->event.second = 0;
+	send(w, OP_GUARD);
+	return is_blocked(w) ? -EPERM : 0;
+}
+
+INLINE bool is_guarded(u64 task)
+{
+	struct thread *thread = thread_of(task);
+	return thread && thread->flags & THREAD_GUARDED;
+}
+
+INLINE bool is_outside(struct work *w, u64 task)
+{
+	struct thread *thread = thread_of(task);
+	return !thread || thread->session != w->thread.session;
+}
+
+/* `target` is the task that is aimed at, where the guard is about one, and `detail` its id. */
+SEPARATE int judge_guard(struct work *w, u32 guard, u64 target, u32 detail)
+{
+	if (!w)
+		return -EPERM;
+	switch (guard) {
+	case GUARD_SIGNAL:
+		return is_guarded(target) ? refuse(w, guard, true, detail) : 0;
+	case GUARD_TRACE:
+		/* Code put into any process outside would run ungoverned. */
+		return is_outside(w, target) ? refuse(w, guard, is_guarded(target), detail) : 0;
+	case GUARD_MOUNT: {
+		u32 namespace = READ(READ(READ((struct task_struct *)w->task, nsproxy), mnt_ns), ns.inum);
+		return namespace == w->session.mount_ns ? refuse(w, guard, false, detail) : 0;
+	}
+	default:
+		return refuse(w, guard, guard != GUARD_TERMINAL, detail);
+	}
+}
+
+/* Where addresses are limited, only sockets whose destinations the kernel shows can be made. */
+SEPARATE int judge_socket(struct work *w, u32 family, u32 type, u32 protocol)
+{
+	if (!w)
+		return -EPERM;
+	if (!(w->table_flags & TABLE_LIMITS_NETWORK))
+		return 0;
+	if (family == AF_INET || family == AF_INET6) {
+		if ((type == SOCK_STREAM && (!protocol || protocol == IPPROTO_TCP)) ||
+		    (type == SOCK_DGRAM && (!protocol || protocol == IPPROTO_UDP)))
+			return 0;
+		/* Go tries this first and falls back to TCP. */
+		if (protocol == IPPROTO_MPTCP && w->table_flags & TABLE_ENFORCES)
+			return -EPROTONOSUPPORT;
+	} else if (family == AF_UNIX || family == 16 /* netlink */ || family == 38 /* crypto */) {
+		return 0;
+	}
+	return refuse(w, GUARD_RAW_SOCKET, false, family);
+}
+
+INLINE u64 task_of_proc_inode(u64 inode)
+{
+	struct pid *pid = READ(CONTAINER(inode, struct proc_inode, vfs_inode), pid);
+	struct hlist_head *holders = (void *)&pid->tasks;
+	struct hlist_node *first = pid ? READ(holders, first) : NULL;
+	return first ? (u64)CONTAINER(first, struct task_struct, pid_links) : 0;
+}
+
+/* Whether the source's name ends in `literal`, of at most eight bytes. */
+#define ENDS_WITH(w, literal)                                                   \
+	({                                                                      \
+		u64 wanted = 0;                                                 \
+		__builtin_memcpy(&wanted, literal, sizeof literal - 1);         \
+		*(u64 *)&(w)->place[SOURCE].text[PATH_BYTES - 8] >> 8 * (9 - sizeof literal) == wanted; \
+	})
+
+/* Sets a verdict, and is true, if the source is a kernel file that a guard closes to `op`. */
+SEPARATE int is_guarded_file(struct work *w, u32 op)
+{
+	if (!w)
+		return false;
+	struct place *place = &w->place[SOURCE];
+	if (place->magic == CGROUP2_SUPER_MAGIC || place->magic == CGROUP_SUPER_MAGIC) {
+		if (op == OP_READ || place->flags & PLACE_OWN_CGROUP)
+			return false;
+		take_guard(w, GUARD_CGROUP, true);
+		return true;
+	}
+	u64 owner = place->magic == PROC_SUPER_MAGIC && place->inode ? task_of_proc_inode(place->inode) : 0;
+	if (!owner || !is_outside(w, owner))
+		return false;
+	bool is_listing = place->flags & PLACE_DIRECTORY || ENDS_WITH(w, "/stat") || ENDS_WITH(w, "/statm") ||
+			  ENDS_WITH(w, "/status") || ENDS_WITH(w, "/cmdline") || ENDS_WITH(w, "/comm") ||
+			  ENDS_WITH(w, "/cgroup");
+	bool guarded = is_guarded(owner);
+	if (guarded ? op == OP_READ && is_listing : !ENDS_WITH(w, "/mem"))
+		return false;
+	take_guard(w, GUARD_TRACE, guarded);
+	return true;
+}

@@ -1,0 +1,123 @@
+/* LSM hooks on files and programs. */
+#include "lsm.h"
+#include "move.h"
+
+#define FMODE_READ 0x1
+#define FMODE_WRITE 0x2
+#define FMODE_CREATED 0x100000
+#define OPENED_FOR_EXEC 0x20
+#define O_TRUNC 01000
+#define O_TMPFILE 020000000
+#define MAY_ACCESS 0x10
+#define RENAME_EXCHANGE 2
+
+#define ATTR_MODE_OWNER_OR_TIMES 0x37
+#define ATTR_SIZE 0x8
+#define ATTR_FILE 0x2000
+#define ATTR_OPEN 0x8000
+
+/* overlayfs repeats each call on its layers, with the rights of whoever mounted it. */
+INLINE bool is_repeated(void)
+{
+	return READ(CURRENT, cred) != READ(CURRENT, real_cred);
+}
+
+HOOK(file_open)
+{
+	struct file *file = argument(arguments, 0);
+	u32 mode = READ(file, f_mode), flags = READ(file, f_flags);
+	if (flags & OPENED_FOR_EXEC || is_repeated())
+		return 0;
+	aim_at_file(w, SOURCE, file);
+	if (flags & O_TMPFILE)
+		return judge_change(w, OP_CREATE);
+	bool truncates = flags & O_TRUNC && type_of(w->place[SOURCE].inode) == S_IFREG;
+	u32 wants = (mode & FMODE_READ ? WANTS_READ : 0) | (mode & FMODE_WRITE || truncates ? WANTS_WRITE : 0);
+	return judge_open(w, wants | (mode & FMODE_CREATED ? JUST_CREATED : 0));
+}
+
+/* For hooks whose arguments are a directory's path and then an entry in it. */
+INLINE void aim_in_directory(struct work *w, u32 side, u64 *arguments, u32 first)
+{
+	struct path *directory = argument(arguments, first);
+	aim(w, side, argument(arguments, first + 1), READ(directory, mnt));
+}
+
+INLINE int judge_entry(struct work *w, u64 *arguments, u32 op, u32 flags)
+{
+	aim_in_directory(w, SOURCE, arguments, 0);
+	w->place[SOURCE].flags |= flags;
+	return op == OP_DELETE && !w->place[SOURCE].inode ? 0 : judge_change(w, op);
+}
+
+HOOK(path_mknod) { return judge_entry(w, arguments, OP_CREATE, 0); }
+HOOK(path_symlink) { return judge_entry(w, arguments, OP_CREATE, 0); }
+HOOK(path_mkdir) { return judge_entry(w, arguments, OP_CREATE, PLACE_DIRECTORY); }
+HOOK(path_unlink) { return judge_entry(w, arguments, OP_DELETE, 0); }
+HOOK(path_rmdir) { return judge_entry(w, arguments, OP_DELETE, 0); }
+
+HOOK(path_rename)
+{
+	aim_in_directory(w, SOURCE, arguments, 0);
+	aim_in_directory(w, DESTINATION, arguments, 2);
+	bool is_exchange = (u64)argument(arguments, 4) & RENAME_EXCHANGE;
+	if (!w->place[DESTINATION].inode)
+		w->place[DESTINATION].flags = w->place[SOURCE].flags;
+	return judge_move(w, is_exchange ? MOVE_EXCHANGE : MOVE_RENAME);
+}
+
+HOOK(path_link)
+{
+	aim_in_directory(w, DESTINATION, arguments, 1);
+	aim(w, SOURCE, argument(arguments, 0), (void *)w->place[DESTINATION].mount);
+	return judge_move(w, MOVE_LINK);
+}
+
+INLINE int judge_attributes(struct work *w, struct dentry *dentry)
+{
+	if (is_repeated())
+		return 0;
+	aim(w, SOURCE, dentry, NULL);
+	return judge_change(w, OP_WRITE);
+}
+
+HOOK(inode_setattr)
+{
+	/* Linux 6.9 put one more argument in front. */
+	u32 count = bpf_get_func_arg_cnt(arguments);
+	struct dentry *dentry = count == 2 ? argument(arguments, 0) : argument(arguments, 1);
+	struct iattr *change = count == 2 ? argument(arguments, 1) : argument(arguments, 2);
+	u32 what = READ(change, ia_valid);
+	/* Truncation through a descriptor was judged when that was opened. */
+	if (what & ATTR_SIZE ? what & (ATTR_OPEN | ATTR_FILE) : !(what & ATTR_MODE_OWNER_OR_TIMES))
+		return 0;
+	return judge_attributes(w, dentry);
+}
+
+HOOK(inode_setxattr) { return judge_attributes(w, argument(arguments, 1)); }
+HOOK(inode_removexattr) { return judge_attributes(w, argument(arguments, 1)); }
+HOOK(inode_set_acl) { return judge_attributes(w, argument(arguments, 1)); }
+HOOK(inode_remove_acl) { return judge_attributes(w, argument(arguments, 1)); }
+
+HOOK_IF(inode_permission, arguments[1] & MAY_ACCESS)
+{
+	struct inode *inode = argument(arguments, 0);
+	struct hlist_node *alias = READ(inode, i_dentry.first);
+	if (!alias || type_of((u64)inode) != S_IFREG)
+		return 0;
+	if (bpf_core_field_exists(((struct dentry___union *)0)->d_u.d_alias))
+		aim(w, SOURCE, (void *)CONTAINER(alias, struct dentry___union, d_u.d_alias), NULL);
+	else
+		aim(w, SOURCE, (void *)CONTAINER(alias, struct dentry___plain, d_alias), NULL);
+	return judge_access(w);
+}
+
+/* Runs for a script, and again for its interpreter. */
+HOOK(bprm_check_security)
+{
+	struct linux_binprm *program = argument(arguments, 0);
+	char start[2];
+	bpf_probe_read_kernel(start, sizeof start, &program->buf);
+	aim_at_file(w, SOURCE, READ(program, file));
+	return judge_exec(w, start[0] == '#' && start[1] == '!');
+}

@@ -1,0 +1,50 @@
+/* Every map. All are pinned, so enforcement and unread events outlive the daemon. */
+#pragma once
+
+#include "kernel.h"
+#include "shared.h"
+#include "work.h"
+
+#define MAP(name, kind, key_type, value_bytes, entries, flags)                  \
+	struct {                                                                \
+		__uint(type, BPF_MAP_TYPE_##kind);                              \
+		__uint(key_size, sizeof(key_type));                             \
+		__uint(value_size, value_bytes);                                \
+		__uint(max_entries, entries);                                   \
+		__uint(map_flags, flags);                                       \
+	} name SEC(".maps")
+
+struct seen_key {
+	u64 owner;
+	u64 thing;
+};
+
+/* Eight spare bytes let a word be read at any masked offset. */
+MAP(arena, ARRAY, u32, ARENA_BYTES + 8, 1, BPF_F_MMAPABLE);
+MAP(scratch, ARRAY, u32, sizeof(struct work), 8, 0);
+MAP(sessions, HASH, u32, sizeof(struct session), 1024, 0);
+/* By the address of the task, which neither exec nor a PID namespace changes. */
+MAP(threads, HASH, u64, sizeof(struct thread), MAX_THREADS, 0);
+MAP(tasks, HASH, u32, sizeof(u64), MAX_THREADS, 0);
+/* Cgroups whose processes join a session at their next call. */
+MAP(adopted, HASH, u64, sizeof(u32), 1024, 0);
+MAP(labels, HASH, struct label_key, sizeof(struct label), 32768, BPF_F_NO_PREALLOC);
+MAP(learned, LRU_HASH, struct label_key, sizeof(struct label), 2048, 0);
+/* DNS questions that await an answer, by socket and question id. */
+MAP(questions, LRU_HASH, struct label_key, sizeof(struct label), 512, 0);
+/* Effects that an image has reported already. */
+MAP(seen, LRU_HASH, struct seen_key, 1, 8192, 0);
+/* Names that a session made in places where it may not delete what it found. */
+MAP(born, LRU_HASH, struct seen_key, 1, 32768, 0);
+MAP(callers, LRU_HASH, u32, sizeof(struct caller), 1024, 0);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 4 << 20);
+} events SEC(".maps");
+
+INLINE struct globals *globals(void)
+{
+	u32 only = 0;
+	return bpf_map_lookup_elem(&arena, &only);
+}

@@ -1,0 +1,214 @@
+/* Types that user space reads or writes. agent/enforce/src/abi.rs mirrors them. */
+#pragma once
+
+#include <linux/types.h>
+
+#define ARENA_BYTES (16u << 20)
+#define MAX_THREADS 32768
+#define MAX_RESOLVERS 4
+#define MAX_ENROLMENTS 16
+#define MAX_GROUPS 256
+#define MAX_LABEL 512
+#define UNIT_NAME 64
+
+enum op {
+	OP_READ,
+	OP_WRITE,
+	OP_CREATE,
+	OP_DELETE,
+	OP_RENAME,
+	OP_EXEC,
+	OP_START,
+	OP_CONNECT,
+	OP_RESOLVE,
+	OP_CONNECT_UNIX,
+	/* Events only: no rule is written for these. */
+	OP_LINK,
+	OP_GUARD,
+	OP_ENROL,
+};
+
+/* Refusals that are not the policy's. They take the place of a rule's number. */
+enum guard {
+	GUARD_UNRESOLVABLE = 0xff00,
+	GUARD_OVERLAY,
+	GUARD_SIGNAL,
+	GUARD_TRACE,
+	GUARD_CGROUP,
+	GUARD_MOUNT,
+	GUARD_KERNEL,
+	GUARD_RAW_SOCKET,
+	GUARD_TERMINAL,
+	NO_RULE = 0xffff,
+};
+
+enum decision { ALLOW, WARN, ASK, DENY };
+#define VERDICT_DECISION 3
+#define VERDICT_ENFORCED (1 << 2)
+#define VERDICT_HIDES (1 << 3)
+/* Refused with EXDEV, so that the caller copies and each file is judged by itself. */
+#define VERDICT_COPY_INSTEAD (1 << 4)
+
+/* Which processes outside any session join `session` when they run a program. */
+struct enrolment {
+	__u32 session;
+	__u32 uid;
+	__u32 by_uid;
+	__u32 by_program;
+	char unit[UNIT_NAME];
+};
+
+/* The start of the arena; compiled tables fill the rest. */
+struct globals {
+	/* Events that did not fit the ring. */
+	__u64 lost;
+	/* Events that the daemon has taken from the ring, and those that it has made durable. */
+	__u64 taken;
+	__u64 durable;
+	__u64 last_image;
+	__u64 live_threads;
+	/* The daemon's PID namespace. Every process id here is as it sees them. */
+	__u64 pid_ns;
+	__u32 pid_level;
+	__u32 scratch_mask;
+	__u32 untracked_threads;
+	__u32 adopting;
+	__u32 enrolments;
+	__u32 unused;
+	struct enrolment enrolment[MAX_ENROLMENTS];
+};
+
+#define THREAD_CALL (1 << 0)
+#define THREAD_LOADER (1 << 1)
+#define THREAD_LOADED (1 << 2)
+/* Has yet to run the session's command. */
+#define THREAD_FIRST (1 << 3)
+/* The daemon or a broker. */
+#define THREAD_GUARDED (1 << 4)
+
+/* An upgrade copies these between generations of programs, so the layout never changes. */
+struct thread {
+	/* Names one run of one program: new at exec, inherited at fork. */
+	__u64 image;
+	/* For a broker's thread, the task whose call it is making. */
+	__u64 serves;
+	__u32 session;
+	__u32 flags;
+	__u32 tid;
+	__u32 pid;
+};
+
+/* Its sockets may predate its cgroup, so LSM hooks judge its connections. */
+#define SESSION_ADOPTED (1 << 0)
+/* Holds enrolled processes until they have a session of their own. */
+#define SESSION_STANDING (1 << 1)
+#define SESSION_HAS_ALIASES (1 << 2)
+
+struct address {
+	__u32 words[4];
+};
+
+struct session {
+	__u64 cgroup;
+	/* One bit per anchor, to spare most directories a lookup. */
+	__u64 anchor_filter[4];
+	/* Inode numbers of the namespaces that it started in. */
+	__u32 mount_ns;
+	__u32 net_ns;
+	__u32 table;
+	__u32 table_bytes;
+	__u32 flags;
+	__u32 resolvers;
+	struct address resolver[MAX_RESOLVERS];
+};
+
+enum label_kind {
+	/* The path at which a directory was mounted when the session started. */
+	LABEL_ANCHOR,
+	/* The protected name of a file that has several. */
+	LABEL_ALIAS,
+	/* One of the names of an address; NAME_SLOTS kinds start here. */
+	LABEL_HOST,
+};
+#define NAME_SLOTS 8
+
+struct label_key {
+	__u32 session;
+	__u32 kind;
+	__u64 id[2];
+};
+
+struct label {
+	/* An anchor's inode number; the time at which a learned name expires. */
+	__u64 stamp;
+	__u64 length;
+	char text[MAX_LABEL];
+};
+
+/* Followed by `first` bytes of target, then `second` bytes of destination, arguments or name. */
+struct event {
+	__u64 time;
+	__u64 image;
+	/* For an exec, the image that it replaces. */
+	__u64 previous_image;
+	__u32 session;
+	__u32 table;
+	__u32 pid;
+	__u32 uid;
+	/* For an exec, bytes of arguments left out after the first ARGUMENT_HEAD. */
+	__u32 omitted;
+	__u16 rule;
+	__u16 first;
+	__u16 second;
+	__u8 op;
+	__u8 verdict;
+	__u32 thread_flags;
+};
+#define ARGUMENT_HEAD 2048
+#define ARGUMENT_BYTES 16384
+
+#define CALLER_OTHER_USER_NS (1 << 0)
+#define CALLER_OTHER_PID_NS (1 << 1)
+#define CALLER_SIGNALLED (1 << 2)
+/* No other thread can change what its descriptors refer to. */
+#define CALLER_SOLE_DESCRIPTORS (1 << 3)
+
+/* What a broker needs to act with a caller's rights. */
+struct caller {
+	__u64 root[2];
+	__u64 namespaces[3];
+	__u64 capabilities;
+	__u32 pid;
+	__u32 flags;
+	__u32 umask;
+	__u32 terminal;
+	__u32 euid;
+	__u32 egid;
+	__u32 fsuid;
+	__u32 fsgid;
+	__u32 groups;
+	__u32 unused;
+	__u32 group[MAX_GROUPS];
+};
+
+/* What user space can ask of the `control` program. */
+enum command {
+	COMMAND_SET_UP,
+	COMMAND_JOIN,
+	COMMAND_ANCHOR,
+	COMMAND_ALIAS,
+	COMMAND_DESCRIBE,
+	COMMAND_PROC_SELF,
+	COMMAND_OPEN,
+	COMMAND_CHANGE,
+	COMMAND_MOVE,
+	COMMAND_EXEC,
+	COMMAND_FOLLOW,
+	COMMAND_IS_HIDDEN,
+	COMMAND_UNIX,
+	COMMAND_SOCKET,
+	COMMAND_GUARD,
+};
+
+/* Answered in place of an errno when these programs do not know the calling thread. */
+#define UNKNOWN_THREAD 0x7fffffff

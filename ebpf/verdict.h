@@ -1,0 +1,188 @@
+/* From the rules that a text matches to the first one that applies, and the event that says so. */
+#pragma once
+
+#include "name.h"
+#include "table.h"
+
+#define NEEDS_PROGRAM (-1)
+
+INLINE bool is_blocked(struct work *w)
+{
+	return w->verdict & VERDICT_ENFORCED && (w->verdict & VERDICT_DECISION) >= ASK;
+}
+
+INLINE bool is_allowed(struct work *w)
+{
+	return (w->verdict & VERDICT_DECISION) == ALLOW;
+}
+
+/* What the call fails with, negated; zero if it goes ahead. */
+INLINE int result(struct work *w)
+{
+	if (!is_blocked(w))
+		return 0;
+	if (w->verdict & VERDICT_COPY_INSTEAD)
+		return -EXDEV;
+	return w->verdict & VERDICT_HIDES ? -ENOENT : -EACCES;
+}
+
+SEPARATE int lowest_bit(u64 word)
+{
+	/* Counts the bits below the lowest one, without a branch for the verifier to follow. */
+	word = (word & -word) - 1;
+	word -= word >> 1 & 0x5555555555555555;
+	word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+	return ((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
+}
+
+INLINE void take_rule(void *memory, struct work *w, u32 word, u64 rules)
+{
+	w->rule = word * 64 + lowest_bit(rules);
+	w->verdict = TABLE(u8, memory, w, header(memory, w, HEADER_RULES) + w->rule);
+}
+
+INLINE void take_guard(struct work *w, u32 guard, bool always)
+{
+	w->rule = guard;
+	w->verdict = DENY | (always || w->table_flags & TABLE_ENFORCES ? VERDICT_ENFORCED : 0);
+}
+
+INLINE u64 targeted(void *memory, struct work *w, struct bits *bits, u32 word)
+{
+	word = MASKED(word, RULE_WORDS - 1);
+	return (bits->matched[word] | mask(memory, w, MASK_ANY_TARGET, word)) & ~bits->excepted[word];
+}
+
+/* Tries 64 rules. */
+SEPARATE int try_word(struct work *w, u32 side, u32 op, u32 context, u32 word)
+{
+	void *memory = globals();
+	if (!w || !memory)
+		return false;
+	u64 rules = targeted(memory, w, &place_of(w, side)->bits, word) & op_mask(memory, w, op, context, word);
+	if (rules & -rules & mask(memory, w, MASK_ASKS_PROGRAM, word) && !w->program_known)
+		return NEEDS_PROGRAM;
+	if (w->program_known) {
+		struct bits *program = &w->place[PROGRAM].bits;
+		word = MASKED(word, RULE_WORDS - 1);
+		rules &= program->matched[word] | ~mask(memory, w, MASK_NEEDS_PROGRAM, word);
+		rules &= ~program->excepted[word];
+	}
+	if (rules)
+		take_rule(memory, w, word, rules);
+	return rules != 0;
+}
+
+/* Matches `file` as the program that the `programs` of a rule are asked about. */
+INLINE void take_program(struct work *w, u64 dentry, u64 mount)
+{
+	aim(w, PROGRAM, (void *)dentry, (void *)mount);
+	name(w, PROGRAM);
+	scan(w, PROGRAM, SUBJECT_PROGRAM);
+	w->program_known = true;
+}
+
+SEPARATE int first_match(struct work *w, u32 side, u32 op, u32 context)
+{
+	if (!w)
+		return 0;
+	w->rule = NO_RULE;
+	w->verdict = ALLOW;
+	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++) {
+		int found = try_word(w, side, op, context, word);
+		if (found)
+			return found;
+	}
+	return 0;
+}
+
+/* Sets the verdict on `op` for a side that has been scanned. */
+INLINE void decide(struct work *w, u32 side, u32 op, u32 context)
+{
+	context |= w->thread.flags & THREAD_CALL ? 0 : CONTEXT_RUNTIME;
+	if (first_match(w, side, op, context) == NEEDS_PROGRAM) {
+		struct file *program = READ(READ((struct task_struct *)w->task, mm), exe_file);
+		take_program(w, (u64)READ(program, f_path.dentry), (u64)READ(program, f_path.mnt));
+		first_match(w, side, op, context);
+	}
+	u32 fault = place_of(w, side)->fault;
+	if (fault && !is_blocked(w))
+		take_guard(w, fault, false);
+}
+
+INLINE u32 copy_text(struct work *w, u32 offset, struct place *place)
+{
+	u32 length = MASKED(PATH_BYTES - place->start, PATH_BYTES - 1);
+	bpf_probe_read_kernel(&w->payload[MASKED(offset, PATH_BYTES - 1)], length,
+			      (void *)address_of(text_at(place, place->start)));
+	return length;
+}
+
+/* Sends the last verdict, with the payload that the event's lengths describe. */
+SEPARATE int send(struct work *w, u32 op)
+{
+	struct globals *g = globals();
+	if (!w || !g)
+		return 0;
+	struct event *event = &w->event;
+	event->time = bpf_ktime_get_boot_ns();
+	event->image = w->thread.image;
+	event->session = w->thread.session;
+	event->table = w->table;
+	event->pid = w->thread.pid;
+	event->uid = READ(READ((struct task_struct *)w->task, real_cred), uid.val);
+	event->rule = w->rule;
+	event->op = op;
+	event->verdict = w->verdict;
+	event->thread_flags = w->thread.flags;
+	u64 size = MASKED(event->first + event->second, 0xffff);
+	u64 capacity = bpf_ringbuf_query(&events, BPF_RB_RING_SIZE);
+	u64 waiting = bpf_ringbuf_query(&events, BPF_RB_AVAIL_DATA);
+	/* The last eighth is kept for denials. Other events wait for the daemon's next round. */
+	bool is_urgent = !is_allowed(w) || op == OP_ENROL;
+	u64 wake = is_urgent || waiting > capacity / 8 ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
+	if (size > sizeof w->payload || (!is_urgent && waiting + size > capacity - capacity / 8) ||
+	    bpf_ringbuf_output(&events, event, sizeof *event + size, wake))
+		__sync_fetch_and_add(&g->lost, 1);
+	event->previous_image = event->omitted = 0;
+	return 0;
+}
+
+/* Reports the last verdict on the source, and on the destination too if there is one. */
+SEPARATE int report(struct work *w, u32 op, u32 with_destination)
+{
+	if (!w)
+		return 0;
+	w->event.first = copy_text(w, 0, &w->place[SOURCE]);
+	w->event.second = with_destination ? copy_text(w, w->event.first, &w->place[DESTINATION]) : 0;
+	send(w, op);
+	return result(w);
+}
+
+/* True the first time that the current image reports `thing`. */
+INLINE bool is_news(struct work *w, u64 thing)
+{
+	struct seen_key key = { w->thread.image, thing };
+	u8 present = 1;
+	return !bpf_map_lookup_elem(&seen, &key) && !bpf_map_update_elem(&seen, &key, &present, BPF_ANY);
+}
+
+LOOP_BODY(hash_step)
+{
+	struct work *w = loop->work;
+	u8 byte = *text_at(place_of(w, w->side), w->cursor++);
+	w->hash = (w->hash ^ byte) * 0x100000001b3;
+	return CONTINUE;
+}
+
+/* Leaves the FNV-1a hash of the text from `start` on in `w->hash`. */
+SEPARATE int hash_text(struct work *w, u32 side, u32 start, u64 seed)
+{
+	if (!w)
+		return 0;
+	w->side = side;
+	w->cursor = start;
+	w->hash = 0xcbf29ce484222325 ^ seed * 0x9e3779b97f4a7c15;
+	repeat(w, (PATH_BYTES - start) % PATH_BYTES, hash_step);
+	return 0;
+}

@@ -1,0 +1,123 @@
+/* The working memory of one decision; the stack is far too small for it. */
+#pragma once
+
+#include "kernel.h"
+#include "shared.h"
+
+#define PATH_BYTES 4096
+#define MAX_RUNS 64
+#define RULE_WORDS 32
+
+/* What a decision looks at: the object, where it is going, and the program that acts. */
+enum side { SOURCE, DESTINATION, PROGRAM, SIDES = 4 };
+
+/* One pass of one automaton. */
+struct run {
+	u32 start;
+	u16 position;
+	u16 component;
+	u32 state;
+};
+
+/* One bit per rule. */
+struct bits {
+	u64 matched[RULE_WORDS];
+	u64 excepted[RULE_WORDS];
+};
+
+#define PLACE_DIRECTORY (1 << 0)
+#define PLACE_ANONYMOUS (1 << 1)
+#define PLACE_OWN_CGROUP (1 << 2)
+/* `dentry` is the directory, and the name in it is already in `text`. */
+#define PLACE_HAS_LEAF (1 << 3)
+
+/* A file, an address or a host name, as text, and the rules that the text matches. */
+struct place {
+	u64 dentry;
+	u64 mount;
+	u64 inode;
+	u64 parent_inode;
+	u64 magic;
+	u32 flags;
+	/* Why it has no name, or zero. */
+	u32 fault;
+	/* The text runs from `start` to PATH_BYTES; its last component starts at `leaf`. */
+	u32 start;
+	u32 leaf;
+	u32 runs;
+	u32 unused;
+	struct run run[MAX_RUNS];
+	struct bits bits;
+	char text[PATH_BYTES + MAX_LABEL];
+};
+
+struct work {
+	u32 busy;
+	u32 table;
+	u32 table_flags;
+	u32 words;
+	u64 task;
+	struct thread thread;
+	struct session session;
+
+	/* The last verdict. */
+	u32 rule;
+	u32 verdict;
+	u32 program_known;
+
+	/* Loops keep their state here, where the verifier does not follow it. */
+	u32 side;
+	u32 cursor;
+	u32 component;
+	u32 starts;
+	u32 candidate;
+	u32 done;
+	u32 op;
+	u32 context;
+	u64 walk_dentry;
+	u64 walk_mount;
+	u64 hash;
+	u64 row;
+
+	struct address address;
+	u32 port;
+	u32 names;
+
+	/* What holds for all that is below each end of a move, what may, and where they differ. */
+	struct bits sure[2];
+	struct bits maybe[2];
+	struct bits unshared[2];
+
+	struct place place[SIDES];
+	union {
+		struct label label;
+		struct caller caller;
+	};
+	struct event event;
+	char payload[PATH_BYTES + ARGUMENT_BYTES + ARGUMENT_HEAD];
+};
+
+/* bpf_loop passes only stack memory to its body. */
+struct loop {
+	struct work *work;
+};
+
+INLINE void repeat(struct work *w, u32 times, void *body)
+{
+	struct loop loop = { w };
+	bpf_loop(times, body, &loop, 0);
+}
+
+#define LOOP_BODY(name) static long name(u64 index __attribute__((unused)), struct loop *loop)
+#define CONTINUE 0
+#define BREAK 1
+
+INLINE struct place *place_of(struct work *w, u32 side)
+{
+	return &w->place[MASKED(side, SIDES - 1)];
+}
+
+INLINE char *text_at(struct place *place, u32 position)
+{
+	return &place->text[MASKED(position, PATH_BYTES - 1)];
+}

@@ -1,0 +1,3 @@
+# Records what `safety` would do, and denies nothing.
+preset: safety
+enforce: false

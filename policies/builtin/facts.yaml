@@ -1,0 +1,26 @@
+# Sets of files that the kernel asks about. They decide nothing, and ebpf/table.h has their order.
+rules:
+  - id: bailiff-unremarkable
+    description: Reading or writing these is recorded only when it is denied.
+    decision: allow
+    match:
+      paths: ["/{dev,proc}/**", "/({proc,devpts})/**", $BAILIFF_CONFIG, /run/nscd/socket]
+      exceptPaths: ["/dev/shm/**"]
+
+  - id: bailiff-system
+    description: Reading these is recorded only when it is denied.
+    decision: allow
+    match:
+      paths: ["/{usr,bin,sbin,lib,lib32,lib64,libx32,etc,sys,nix/store}/**", "**/"]
+
+  - id: bailiff-loader
+    description: What one of these opens, it runs.
+    decision: allow
+    match:
+      programs: ["ld-linux*.so*", "ld-musl*.so*", "ld-*.so", ld.so]
+
+  - id: bailiff-runtime
+    description: Started by the runtime, these are the runtime too.
+    decision: allow
+    match:
+      programs: [$AGENT_PROGRAMS, $BAILIFF_PROGRAM]

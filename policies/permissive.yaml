@@ -1,0 +1,3 @@
+# Records everything and denies nothing.
+defaultPolicy: allow
+enforce: false

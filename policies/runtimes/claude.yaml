@@ -1,0 +1,19 @@
+# Claude Code.
+name: claude
+commands: [claude, claude.exe, claude-code]
+programs: ["**/claude", "**/claude.exe", "**/claude/versions/*"]
+stateVariable: CLAUDE_CONFIG_DIR
+stateDirectory: ~/.claude
+state:
+  - $STATE/**
+  - ~/.claude.json**
+  - ~/.config/anthropic/**
+  - ~/.cache/claude**
+  - ~/.local/state/claude/**
+  - ~/.local/share/claude/**
+  - /tmp/claude-**
+  - /tmp/cc-socks/**
+login: [$STATE/.credentials.json]
+hosts: ["api.anthropic.com:443", "console.anthropic.com:443", "platform.claude.com:443"]
+endpointVariables: [ANTHROPIC_BASE_URL, HTTPS_PROXY, https_proxy]
+hookConfig: [/etc/claude-code, /etc/claude-code/**]
