@@ -105,6 +105,7 @@ SEPARATE int judge_address(struct work *w, u32 is_datagram)
 	for (int word = 3; word >= 0; word--)
 		prepend_hex(place, bpf_ntohl(words[word]), 8);
 	scan_more(w, SOURCE, SUBJECT_HOST);
+	prepare(w, SOURCE, OP_CONNECT, OP_CONNECT);
 	bool is_trusted = w->table_flags & TABLE_TRUSTS_LOOPBACK && is_loopback(&w->address);
 	decide(w, SOURCE, OP_CONNECT, is_trusted ? CONTEXT_SPECIAL : 0);
 	hash_text(w, SOURCE, place->start, OP_CONNECT);
@@ -121,6 +122,7 @@ SEPARATE int judge_unix(struct work *w, u32 is_abstract)
 	if (!is_abstract)
 		name(w, SOURCE);
 	scan(w, SOURCE, SUBJECT_PATH);
+	prepare(w, SOURCE, OP_CONNECT_UNIX, OP_CONNECT_UNIX);
 	decide(w, SOURCE, OP_CONNECT_UNIX, 0);
 	/* Closing a lookup service is routine: the C library goes on to DNS. */
 	if (result(w) == -ENOENT)

@@ -89,6 +89,7 @@ SEPARATE int judge_question(struct work *w, u32 is_simple)
 		scan(w, SOURCE, SUBJECT_HOST);
 		if (!is_readable)
 			clear_bits(w, &place->bits);
+		prepare(w, SOURCE, OP_RESOLVE, OP_RESOLVE);
 		decide(w, SOURCE, OP_RESOLVE, 0);
 		refusal = is_allowed(w) ? 0 : report(w, OP_RESOLVE, false);
 	}

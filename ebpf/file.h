@@ -51,15 +51,17 @@ SEPARATE int note_birth(struct work *w, u32 side)
 }
 
 /* Sets the verdict on the source, by its own name and by any other that it is known by. */
-SEPARATE int decide_source(struct work *w, u32 op)
+INLINE int decide_source(struct work *w, u32 op)
 {
-	if (!w || is_guarded_file(w, op))
+	if (is_guarded_file(w, op))
 		return 0;
+	prepare(w, SOURCE, op, op);
 	decide_file(w, SOURCE, op);
 	if (is_blocked(w) || op > OP_WRITE || !name_alias(w))
 		return 0;
 	u32 rule = w->rule, verdict = w->verdict;
 	scan(w, DESTINATION, SUBJECT_PATH);
+	prepare(w, DESTINATION, op, op);
 	decide_file(w, DESTINATION, op);
 	/* A second name counts only where a rule names it. */
 	struct bits *alias = &w->place[DESTINATION].bits;
@@ -178,6 +180,7 @@ SEPARATE int judge_access(struct work *w)
 	if (!w || !(w->table_flags & TABLE_HIDES))
 		return 0;
 	look_at(w, SOURCE);
+	prepare(w, SOURCE, OP_READ, OP_READ);
 	decide_file(w, SOURCE, OP_READ);
 	return result(w) == -ENOENT ? report(w, OP_READ, false) : 0;
 }

@@ -146,7 +146,10 @@ struct unix_sock { struct unix_address *addr; struct path path; };
 
 #define CURRENT ((struct task_struct *)bpf_get_current_task())
 
-/* The verifier checks such a function once, not once for each way of reaching it. */
+/*
+ * The verifier checks such a function once, not once for each way of reaching it. Calls nest eight
+ * deep at most, in 512 bytes of stack, which is why some functions are inlined instead.
+ */
 #define SEPARATE __attribute__((noinline))
 #define INLINE static inline __attribute__((always_inline))
 

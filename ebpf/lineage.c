@@ -5,8 +5,12 @@ SEC("raw_tp/task_newtask")
 int on_fork(struct bpf_raw_tracepoint_args *trace)
 {
 	struct thread *parent = current_thread();
-	if (parent)
-		track(trace->args[0], parent->session, parent->flags & ~THREAD_FIRST, parent->image);
+	u64 task = trace->args[0];
+	if (!parent || track(task, parent->session, parent->flags & ~THREAD_FIRST, parent->image))
+		return 0;
+	struct thread *child = thread_of(task);
+	if (child)
+		child->serves = parent->serves;
 	return 0;
 }
 
@@ -73,7 +77,7 @@ SEPARATE int try_enrolment(u32 index)
 		return false;
 	struct file *program = READ(READ(CURRENT, mm), exe_file);
 	take_program(w, (u64)READ(program, f_path.dentry), (u64)READ(program, f_path.mnt));
-	bool is_picked = finish(w, !rule->by_program || holds(&w->place[PROGRAM].bits, FACT_RUNTIME));
+	bool is_picked = finish(w, !rule->by_program || holds(&w->place[PROGRAM].bits, FACT_ENROLLED));
 	return is_picked && !track(bpf_get_current_task(), rule->session, THREAD_FIRST, 0);
 }
 

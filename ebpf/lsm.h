@@ -31,6 +31,8 @@ INLINE int as_errno(int result)
 		if (!is_governed(thread))                                       \
 			return 0;                                               \
 		struct work *w = begin(bpf_get_current_task(), thread);         \
+		if (w && w->session.flags & SESSION_BROKERED)                   \
+			return finish(w, 0);                                    \
 		return as_errno(w ? finish(w, judge_##hook##_hook(w, arguments)) : -EACCES); \
 	}                                                                       \
 	INLINE int judge_##hook##_hook(struct work *w __attribute__((unused)), u64 *arguments __attribute__((unused)))

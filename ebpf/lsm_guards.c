@@ -4,6 +4,8 @@
 
 #define PTRACE_MODE_ATTACH 0x2
 #define CLONE_INTO_CGROUP 0x200000000
+/* A driver loads this when a device is opened. */
+#define FIRMWARE 1
 #define TIOCSTI 0x5412
 #define TIOCLINUX 0x541c
 /* Forks that are under way when the limit is reached must still fit. */
@@ -40,8 +42,8 @@ HOOK(sb_pivotroot) { return judge_guard(w, GUARD_MOUNT, 0, 0); }
 HOOK(move_mount) { return judge_guard(w, GUARD_MOUNT, 0, 0); }
 
 HOOK(bpf) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
-HOOK(kernel_load_data) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
-HOOK(kernel_read_file) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
+HOOK_IF(kernel_load_data, (int)arguments[0] != FIRMWARE) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
+HOOK_IF(kernel_read_file, (int)arguments[1] != FIRMWARE) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
 /* Borrowed credentials would pass for overlayfs repeating a call. */
 HOOK(uring_override_creds) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
 

@@ -159,6 +159,8 @@ SEPARATE int judge_move(struct work *w, u32 kind)
 	u32 op = kind == MOVE_LINK ? OP_LINK : OP_RENAME;
 	look_at(w, SOURCE);
 	look_at(w, DESTINATION);
+	prepare(w, SOURCE, OP_READ, OP_RENAME);
+	prepare(w, DESTINATION, OP_READ, OP_RENAME);
 	w->rule = NO_RULE;
 	w->verdict = ALLOW;
 	if (kind != MOVE_LINK && !is_guarded_file(w, OP_RENAME))

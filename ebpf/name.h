@@ -110,10 +110,8 @@ SEPARATE int leave_filesystem(struct work *w)
 }
 
 /* Names one component. True if the walk goes on. */
-SEPARATE int climb(struct work *w)
+INLINE bool climb(struct work *w)
 {
-	if (!w)
-		return false;
 	struct place *place = place_of(w, w->side);
 	struct dentry *dentry = (void *)w->walk_dentry, *parent = READ(dentry, d_parent);
 	if (place->magic == CGROUP2_SUPER_MAGIC && READ(READ(dentry, d_inode), i_ino) == w->session.cgroup)

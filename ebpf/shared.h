@@ -103,6 +103,8 @@ struct thread {
 /* Holds enrolled processes until they have a session of their own. */
 #define SESSION_STANDING (1 << 1)
 #define SESSION_HAS_ALIASES (1 << 2)
+/* A broker judges its calls, so LSM hooks need not. */
+#define SESSION_BROKERED (1 << 3)
 
 struct address {
 	__u32 words[4];

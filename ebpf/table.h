@@ -27,7 +27,7 @@ enum subject { SUBJECT_PATH, SUBJECT_PROGRAM, SUBJECT_HOST };
 enum state_field { STATE_MATCHES = 0, STATE_STARTS = 4, STATE_AHEAD = 8, STATE_UNDERWAY = 12 };
 #define FLOATS (1 << 16)
 
-enum fact { FACT_SECRET, FACT_UNREMARKABLE, FACT_SYSTEM, FACT_LOADER, FACT_RUNTIME };
+enum fact { FACT_SECRET, FACT_UNREMARKABLE, FACT_SYSTEM, FACT_LOADER, FACT_RUNTIME, FACT_ENROLLED };
 
 enum mask { MASK_ANY_TARGET, MASK_NEEDS_PROGRAM, MASK_ASKS_PROGRAM, MASK_FIRST_OP };
 /* Each operation has one row for each of eight contexts, and then these. */
@@ -114,10 +114,10 @@ SEPARATE int queue_runs(struct work *w, u32 list, u32 position, u32 component)
 }
 
 /* Takes the current run through some bytes; true once there is no run left. */
-SEPARATE int advance(struct work *w)
+INLINE bool advance(struct work *w)
 {
 	void *memory = globals();
-	if (!w || !memory)
+	if (!memory)
 		return true;
 	struct place *place = place_of(w, w->side);
 	if (w->cursor >= place->runs)

@@ -4,8 +4,6 @@
 #include "name.h"
 #include "table.h"
 
-#define NEEDS_PROGRAM (-1)
-
 INLINE bool is_blocked(struct work *w)
 {
 	return w->verdict & VERDICT_ENFORCED && (w->verdict & VERDICT_DECISION) >= ASK;
@@ -60,8 +58,6 @@ SEPARATE int try_word(struct work *w, u32 side, u32 op, u32 context, u32 word)
 	if (!w || !memory)
 		return false;
 	u64 rules = targeted(memory, w, &place_of(w, side)->bits, word) & op_mask(memory, w, op, context, word);
-	if (rules & -rules & mask(memory, w, MASK_ASKS_PROGRAM, word) && !w->program_known)
-		return NEEDS_PROGRAM;
 	if (w->program_known) {
 		struct bits *program = &w->place[PROGRAM].bits;
 		word = MASKED(word, RULE_WORDS - 1);
@@ -82,32 +78,47 @@ INLINE void take_program(struct work *w, u64 dentry, u64 mount)
 	w->program_known = true;
 }
 
-SEPARATE int first_match(struct work *w, u32 side, u32 op, u32 context)
+SEPARATE int asks_about_program(struct work *w, u32 side, u32 op)
 {
-	if (!w)
+	void *memory = globals();
+	u64 asking = 0;
+	for (u32 word = 0; w && memory && word < RULE_WORDS && word < w->words; word++) {
+		u64 rules = op_mask(memory, w, op, MAY_BLOCK, word) | op_mask(memory, w, op, MAY_EXEMPT, word);
+		asking |= rules & mask(memory, w, MASK_ASKS_PROGRAM, word) & targeted(memory, w, &place_of(w, side)->bits, word);
+	}
+	return asking != 0;
+}
+
+/* Matches the acting program, if a rule for one of these operations on a scanned side asks about it. */
+SEPARATE int prepare(struct work *w, u32 side, u32 first_op, u32 last_op)
+{
+	if (!w || w->program_known)
 		return 0;
-	w->rule = NO_RULE;
-	w->verdict = ALLOW;
-	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++) {
-		int found = try_word(w, side, op, context, word);
-		if (found)
-			return found;
+	bool is_asked = false;
+	for (u32 op = 0; op <= OP_CONNECT_UNIX && !is_asked; op++)
+		is_asked = op >= first_op && op <= last_op && asks_about_program(w, side, op);
+	if (is_asked) {
+		struct file *program = READ(READ((struct task_struct *)w->task, mm), exe_file);
+		take_program(w, (u64)READ(program, f_path.dentry), (u64)READ(program, f_path.mnt));
 	}
 	return 0;
 }
 
-/* Sets the verdict on `op` for a side that has been scanned. */
-INLINE void decide(struct work *w, u32 side, u32 op, u32 context)
+/* Sets the verdict on `op` for a side that has been scanned and prepared. */
+SEPARATE int decide(struct work *w, u32 side, u32 op, u32 context)
 {
+	if (!w)
+		return 0;
 	context |= w->thread.flags & THREAD_CALL ? 0 : CONTEXT_RUNTIME;
-	if (first_match(w, side, op, context) == NEEDS_PROGRAM) {
-		struct file *program = READ(READ((struct task_struct *)w->task, mm), exe_file);
-		take_program(w, (u64)READ(program, f_path.dentry), (u64)READ(program, f_path.mnt));
-		first_match(w, side, op, context);
-	}
+	w->rule = NO_RULE;
+	w->verdict = ALLOW;
+	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++)
+		if (try_word(w, side, op, context, word))
+			break;
 	u32 fault = place_of(w, side)->fault;
 	if (fault && !is_blocked(w))
 		take_guard(w, fault, false);
+	return 0;
 }
 
 INLINE u32 copy_text(struct work *w, u32 offset, struct place *place)

@@ -24,3 +24,9 @@ rules:
     decision: allow
     match:
       programs: [$AGENT_PROGRAMS, $BAILIFF_PROGRAM]
+
+  - id: bailiff-enrolled
+    description: Running one of these brings a process into this standing session.
+    decision: allow
+    match:
+      programs: [$ENROLLED]

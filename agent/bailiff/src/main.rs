@@ -1,2 +1,66 @@
-//! The command line.
-fn main() {}
+//! bailiff governs AI agents from the kernel and signs the record.
+#![forbid(unsafe_code)]
+
+mod cli;
+mod client;
+mod commands;
+mod daemon;
+mod hook;
+mod paths;
+mod policy_file;
+mod protocol;
+mod run;
+mod surroundings;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(error) => {
+            let _ = error.print();
+            // `run` passes its command's codes on, so its own must differ.
+            let is_run = std::env::args_os().nth(1).is_some_and(|word| word == "run");
+            return ExitCode::from(if is_run && error.use_stderr() {
+                run::OWN_FAILURE
+            } else {
+                error.exit_code() as u8
+            });
+        }
+    };
+    let failure = match command {
+        Command::Run(_) => run::OWN_FAILURE,
+        Command::Audit(_) => commands::audit::COULD_NOT_CHECK,
+        _ => 1,
+    };
+    let outcome = match command {
+        Command::Run(options) => run::run(&options),
+        Command::Daemon(options) => daemon::serve(&options),
+        Command::Status { json } => commands::status::status(json),
+        Command::Doctor { json } => commands::status::doctor(json),
+        Command::Hook(options) => Ok(hook::answer(&options)),
+        Command::Integrate(options) => commands::integrate::integrate(&options),
+        Command::Policy(command) => commands::policy::policy(&command),
+        Command::Audit(command) => commands::audit::audit(&command),
+        Command::Sessions(command) => commands::sessions::sessions(command),
+        Command::Broker { pins } => {
+            bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
+        }
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| {
+        let closed = |cause: &(dyn std::error::Error + 'static)| {
+            cause
+                .downcast_ref()
+                .is_some_and(|error: &terminal::OutputClosed| error.is_broken_pipe())
+        };
+        // Whoever was reading, such as `head`, has all that they wanted.
+        if !error.chain().any(closed) {
+            terminal::warn(format_args!("{error:#}"));
+        }
+        failure
+    }))
+}

@@ -25,6 +25,8 @@ keywords! {
         AgentInstall = "$AGENT_INSTALL",
         /// Programs that belong to the runtime.
         AgentPrograms = "$AGENT_PROGRAMS",
+        /// Programs that an enrolment rule picks.
+        Enrolled = "$ENROLLED",
         /// Files that the runtime keeps.
         AgentState = "$AGENT_STATE",
         /// The runtime's own credentials.
@@ -86,6 +88,12 @@ impl Bindings {
     pub fn add_below(&mut self, variable: Variable, directory: &str, prefix: &str) {
         let directory = glob::escape(directory.trim_end_matches('/'));
         self.add_pattern(variable, format!("{directory}/{}**", glob::escape(prefix)));
+    }
+
+    /// Adds a program by its path or, in any directory, by its name.
+    pub fn add_program(&mut self, variable: Variable, program: &str) {
+        let anywhere = if program.starts_with('/') { "" } else { "**/" };
+        self.add_pattern(variable, format!("{anywhere}{}", glob::escape(program)));
     }
 
     /// Adds a host to `$AGENT_HOSTS`, if it is one.

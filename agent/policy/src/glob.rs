@@ -99,7 +99,8 @@ pub(crate) fn check(pattern: &str) -> Result<(), String> {
 pub(crate) fn path(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
     let mut all = Vec::new();
     for alternative in expand_braces(pattern)? {
-        let (start, rest) = alternative.split_at(alternative.find('/').unwrap_or(alternative.len()));
+        let (start, rest) =
+            alternative.split_at(alternative.find('/').unwrap_or(alternative.len()));
         let (variable, rest) = match start {
             "~" => (Variable::Home, rest.to_owned()),
             "." => (Variable::Workspace, rest.to_owned()),
@@ -179,7 +180,8 @@ pub(crate) fn expand_braces(pattern: &str) -> Result<Vec<String>, String> {
                 if all.len() * ends.len() > MAX_ALTERNATIVES {
                     return Err(format!("braces give more than {MAX_ALTERNATIVES} patterns"));
                 }
-                let join = |start: &String| ends.iter().map(|end| format!("{start}{end}")).collect();
+                let join =
+                    |start: &String| ends.iter().map(|end| format!("{start}{end}")).collect();
                 all = all.iter().flat_map::<Vec<_>, _>(join).collect();
                 choices = None;
             }
@@ -198,5 +200,7 @@ pub(crate) fn expand_braces(pattern: &str) -> Result<Vec<String>, String> {
 
 /// A pattern that matches exactly this text.
 pub(crate) fn escape(text: &str) -> String {
-    text.chars().flat_map(|c| r"\*?{},[".contains(c).then_some('\\').into_iter().chain([c])).collect()
+    text.chars()
+        .flat_map(|c| r"\*?{},[".contains(c).then_some('\\').into_iter().chain([c]))
+        .collect()
 }

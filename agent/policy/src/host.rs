@@ -59,7 +59,9 @@ fn one(pattern: &str) -> Result<HostPattern, String> {
 
 fn split_port(text: &str) -> (&str, Option<&str>) {
     match text.rsplit_once(':') {
-        Some((host, port)) if !port.contains(']') && (!host.contains(':') || host.contains(']')) => {
+        Some((host, port))
+            if !port.contains(']') && (!host.contains(':') || host.contains(']')) =>
+        {
             (host, Some(port))
         }
         _ => (text, None),
@@ -98,14 +100,17 @@ impl HostPattern {
         let hosts = match &self.host {
             Host::Anywhere => vec![vec![Token::Any]],
             Host::Name(name) => vec![literal(&format!("={name}"))],
-            Host::Below(parent) => vec![[vec![Token::Any], literal(&format!(".{parent}"))].concat()],
+            Host::Below(parent) => {
+                vec![[vec![Token::Any], literal(&format!(".{parent}"))].concat()]
+            }
             Host::Networks(networks) => networks
                 .iter()
                 .flat_map(|net| hex_range(number(net.network()), number(net.broadcast()), 32))
                 .collect(),
         };
         let ports = hex_range((*self.ports.start()).into(), (*self.ports.end()).into(), 4);
-        let mut ends: Vec<_> = ports.into_iter().map(|port| [literal(":"), port].concat()).collect();
+        let mut ends: Vec<_> =
+            ports.into_iter().map(|port| [literal(":"), port].concat()).collect();
         if !blocks || self.ports == (0..=u16::MAX) {
             ends.push(literal("?"));
         }

@@ -32,4 +32,4 @@ pub use redact::redact;
 pub use rule::{Decision, Rule};
 pub use scope::Layer;
 pub use source::{Error, MAX_POLICY_BYTES};
-pub use tool::Category;
+pub use tool::{Category, identify};

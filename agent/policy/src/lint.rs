@@ -25,8 +25,16 @@ impl Compiled {
                 "can never fire: nothing matches all of its fields".to_owned()
             } else if let Some(earlier) = self.shadow(index) {
                 format!("can never fire: `{}` comes first and matches all that it does", earlier.id)
-            } else if looks_around && rule.at.is_none() && Op::ALL.iter().any(|op| m.covers(*op, true)) {
-                "is enforced at the hook only: the kernel has no lookaround or backreferences".into()
+            } else if looks_around
+                && rule.at.is_none()
+                && Op::ALL.iter().any(|op| m.covers(*op, true))
+            {
+                "is enforced at the hook only: the kernel has no lookaround or backreferences"
+                    .into()
+            } else if let Some((_, link, real)) =
+                self.not_followed.iter().find(|link| link.0 == index)
+            {
+                format!("does not follow the link {link}, which a session can change; name {real}")
             } else if let Some(directory) = bare_directory(m) {
                 format!("names only the directory `{directory}`; add `**` for what is in it")
             } else {
@@ -95,6 +103,8 @@ fn covers_calls(earlier: &Rule, later: &Match) -> bool {
 fn bare_directory(m: &Match) -> Option<&str> {
     let paths = m.paths.iter().flatten().map(String::as_str);
     paths.clone().find(|path| {
-        path.ends_with('/') && !path.ends_with("**/") && !paths.clone().any(|p| p == format!("{path}**"))
+        path.ends_with('/')
+            && !path.ends_with("**/")
+            && !paths.clone().any(|p| p == format!("{path}**"))
     })
 }

@@ -88,7 +88,9 @@ impl Match {
         fn empty<T>(list: &Option<Vec<T>>) -> bool {
             list.as_ref().is_some_and(Vec::is_empty)
         }
-        [&self.tools, &self.paths, &self.programs, &self.hosts, &self.sockets].into_iter().any(empty)
+        [&self.tools, &self.paths, &self.programs, &self.hosts, &self.sockets]
+            .into_iter()
+            .any(empty)
             || empty(&self.categories)
             || empty(&self.target_patterns)
             || empty(&self.effects)
@@ -119,7 +121,10 @@ impl Match {
     /// Whether `targetPatterns` can meet a command, a URL or other plain text.
     pub(crate) fn meets_text(&self) -> bool {
         let about_text = |category| {
-            !matches!(category, Category::FileRead | Category::FileWrite | Category::CredentialAccess)
+            !matches!(
+                category,
+                Category::FileRead | Category::FileWrite | Category::CredentialAccess
+            )
         };
         admits(&self.tools, |tool| about_text(identify(tool).1))
             && admits(&self.categories, |category| about_text(*category))

@@ -42,7 +42,7 @@ const TOOLS: &[(&str, Category, &[&str])] = &[
 ];
 
 /// The common name and category of a tool, however its runtime spells it.
-pub(crate) fn identify(tool: &str) -> (&str, Category) {
+pub fn identify(tool: &str) -> (&str, Category) {
     let is = |name: &str| name.eq_ignore_ascii_case(tool);
     match TOOLS.iter().find(|(name, _, others)| is(name) || others.iter().any(|other| is(other))) {
         Some((name, category, _)) => (name, *category),

@@ -51,6 +51,7 @@ pub struct Compiled {
     pub(crate) texts: TextSet,
     /// The regexes among them, for paths; globs over paths are in the table.
     pub(crate) path_regexes: TextSet,
+    pub(crate) not_followed: BTreeSet<(usize, String, String)>,
 }
 
 impl Compiled {
@@ -91,7 +92,8 @@ impl Compiled {
             TextSet::new(patterns).map_err(|error| failed(error.to_string()))
         };
         let (texts, path_regexes) = (text_set(Match::meets_text)?, text_set(Match::is_regex)?);
-        Ok(Self { policy, bindings, slots, table, texts, path_regexes })
+        let not_followed = patterns.not_followed;
+        Ok(Self { policy, bindings, slots, table, texts, path_regexes, not_followed })
     }
 
     /// The policy that this was compiled from.
@@ -114,6 +116,11 @@ impl Compiled {
         self.slots.iter().map(|slot| slot.rule.info()).collect()
     }
 
+    /// Whether the file at `path` is one that holds secrets.
+    pub fn is_secret(&self, path: &[u8]) -> bool {
+        self.table.scan(Subject::Path, path).holds(FACT_SECRET)
+    }
+
     /// The rule that keeps a call from reading, or else from changing, the file at `path`.
     pub fn protector(&self, path: &[u8]) -> Option<&str> {
         let found = self.table.scan(Subject::Path, path);
@@ -124,7 +131,8 @@ impl Compiled {
         [Op::Read, Op::Write].into_iter().find_map(|op| {
             let (_, slot) = self.slots.iter().enumerate().find(|(index, slot)| {
                 let rule = &slot.rule;
-                let by_name = found.holds(*index) || (case.special && !rule.criteria.names_targets());
+                let by_name =
+                    found.holds(*index) || (case.special && !rule.criteria.names_targets());
                 let for_all = rule.decision.blocks() || rule.criteria.programs.is_none();
                 by_name && for_all && slot.binds(op, case)
             })?;
@@ -155,7 +163,8 @@ impl Policy {
 
     /// The programs that rules name without a directory.
     pub fn program_names(&self) -> BTreeSet<String> {
-        let lists = self.rules.iter().flat_map(|r| [&r.criteria.programs, &r.criteria.except_programs]);
+        let lists =
+            self.rules.iter().flat_map(|r| [&r.criteria.programs, &r.criteria.except_programs]);
         let names = lists.flatten().flatten().flat_map(|p| crate::glob::expand_braces(p)).flatten();
         names.filter(|name| !name.contains(['/', '*', '?', '$', '\\'])).collect()
     }

@@ -14,6 +14,8 @@ pub(super) struct Patterns<'a> {
     pub by_subject: [Vec<(Tokens, Label)>; 3],
     pub regexes: Vec<(&'a str, Label)>,
     pub fixed_paths: BTreeSet<String>,
+    /// Rule, link and target, for each link in a rule that allows.
+    pub not_followed: BTreeSet<(usize, String, String)>,
 }
 
 impl<'a> Patterns<'a> {
@@ -25,7 +27,12 @@ impl<'a> Patterns<'a> {
         Ok(patterns)
     }
 
-    fn add_rule(&mut self, index: usize, slot: &'a Slot, bindings: &Bindings) -> Result<(), String> {
+    fn add_rule(
+        &mut self,
+        index: usize,
+        slot: &'a Slot,
+        bindings: &Bindings,
+    ) -> Result<(), String> {
         let (rule, m) = (&slot.rule, &slot.rule.criteria);
         let label = |except| Label { rule: index, except };
         for (list, except) in [(&m.paths, false), (&m.sockets, false), (&m.except_paths, true)] {
@@ -69,11 +76,12 @@ impl<'a> Patterns<'a> {
     /// The kernel sees real paths, so a pattern that starts with a link is added under both names.
     fn add_name(&mut self, to: Subject, tokens: Tokens, label: Label, slot: &Slot, b: &Bindings) {
         let fixed = fixed_path(&tokens);
-        // An earlier session could have planted a link in a place that it may write to.
-        let opens = label.except == slot.rule.decision.blocks();
-        let inside = |dir: &str| fixed.strip_prefix(dir).is_some_and(|rest| rest.starts_with('/'));
-        let untrusted = opens && (inside(&b.workspace) || inside("/tmp") && !inside(&b.home));
-        let real = b.real_paths.get(&fixed).filter(|_| !untrusted);
+        let mut real = b.real_paths.get(&fixed);
+        if let Some(target) = real.filter(|_| could_be_planted(&fixed, label, slot, b)) {
+            self.not_followed
+                .extend((!label.except).then(|| (label.rule, fixed.clone(), target.clone())));
+            real = None;
+        }
         let real = real.map(|real| [&glob::literal(real)[..], &tokens[fixed.len()..]].concat());
         for mut tokens in [tokens].into_iter().chain(real) {
             if slot.rule.criteria.ignore_case {
@@ -84,6 +92,22 @@ impl<'a> Patterns<'a> {
         if fixed.len() > 1 {
             self.fixed_paths.insert(fixed);
         }
+    }
+}
+
+/// Whether following a link at `path` would open its target, though an earlier session could have
+/// made the link.
+fn could_be_planted(path: &str, label: Label, slot: &Slot, bindings: &Bindings) -> bool {
+    let inside =
+        |directory: &str| path.strip_prefix(directory).is_some_and(|rest| rest.starts_with('/'));
+    let is_writable = inside(&bindings.workspace) || inside("/tmp") && !inside(&bindings.home);
+    match (slot.rule.decision.blocks(), label.except) {
+        (true, true) => is_writable || slot.rule.binds(Op::Read, Context::default()),
+        // The baseline comes after every denial, so it cannot lift one.
+        (false, false) => {
+            !slot.rule.id.starts_with("bailiff-") && (is_writable || inside(&bindings.home))
+        }
+        _ => false,
     }
 }
 

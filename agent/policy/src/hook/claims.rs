@@ -49,7 +49,11 @@ pub(super) fn target(category: Category, params: &Value) -> Option<&str> {
         Category::Network => &["url", "query"],
         _ => &[],
     };
-    first.iter().chain(&PATH_KEYS).chain(&["pattern", "command", "url"]).find_map(|k| string(params, k))
+    first
+        .iter()
+        .chain(&PATH_KEYS)
+        .chain(&["pattern", "command", "url"])
+        .find_map(|k| string(params, k))
 }
 
 pub(super) fn of(call: ToolCall<'_>, category: Category, home: &str) -> Result<Vec<Claim>, String> {
@@ -61,7 +65,12 @@ pub(super) fn of(call: ToolCall<'_>, category: Category, home: &str) -> Result<V
         }
         Category::Network => {
             let host = text.as_deref().and_then(host::subject_of_url);
-            return Ok(vec![Claim { text, host, effect: Some(Effect::Connect), ..Claim::default() }]);
+            return Ok(vec![Claim {
+                text,
+                host,
+                effect: Some(Effect::Connect),
+                ..Claim::default()
+            }]);
         }
         Category::FileRead => Some(Op::Read),
         Category::FileWrite => Some(Op::Write),
@@ -101,7 +110,12 @@ fn shell(text: String, place: Place<'_>) -> Result<Vec<Claim>, String> {
     if !is_whole {
         let parts_suffice = analysis.complete && claims.iter().any(|c| c.weight == Weight::Full);
         let weight = if parts_suffice { Weight::Text } else { Weight::Full };
-        claims.push(Claim { weight, text: Some(text), effect: Some(Effect::Exec), ..Claim::default() });
+        claims.push(Claim {
+            weight,
+            text: Some(text),
+            effect: Some(Effect::Exec),
+            ..Claim::default()
+        });
     }
     Ok(claims)
 }

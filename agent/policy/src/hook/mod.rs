@@ -85,7 +85,12 @@ impl Compiled {
             Ok(claims) => claims,
             Err(cause) => {
                 let reason = format!("This call cannot be checked: {cause}. Split it up.");
-                return Verdict { decision: Decision::Deny, rule: LIMIT_RULE.into(), reason, ..verdict };
+                return Verdict {
+                    decision: Decision::Deny,
+                    rule: LIMIT_RULE.into(),
+                    reason,
+                    ..verdict
+                };
             }
         };
         let mut worst: Option<(&Slot, &Claim, bool)> = None;
@@ -127,7 +132,8 @@ impl Compiled {
         if let Some(text) = &claim.text {
             self.texts.add_matches(text, &mut texts);
         } else if let Some(path) = &claim.path {
-            let inside = path.strip_prefix(&self.bindings.workspace).and_then(|p| p.strip_prefix('/'));
+            let inside =
+                path.strip_prefix(&self.bindings.workspace).and_then(|p| p.strip_prefix('/'));
             for spelling in [&**path].into_iter().chain(inside) {
                 self.path_regexes.add_matches(spelling, &mut texts);
             }
@@ -140,12 +146,20 @@ impl Compiled {
         }
     }
 
-    fn applies(&self, index: usize, claim: &Claim, found: &Found, tool: &str, category: Category) -> bool {
+    fn applies(
+        &self,
+        index: usize,
+        claim: &Claim,
+        found: &Found,
+        tool: &str,
+        category: Category,
+    ) -> bool {
         let rule = &self.slots[index].rule;
         let m = &rule.criteria;
         let by_text = found.texts.matched.contains(&index)
             || (rule.decision.blocks() && found.texts.exhausted.contains(&index));
-        let by_name = found.target.matched(index) && (m.target_patterns.is_none() || claim.text.is_none());
+        let by_name =
+            found.target.matched(index) && (m.target_patterns.is_none() || claim.text.is_none());
         if (m.names_targets() && !by_text && !by_name)
             || (m.programs.is_some() && !found.program.matched(index))
             || found.target.excepted(index)

@@ -55,7 +55,8 @@ impl Automata {
         let (mut class_of, mut samples) = ([0; 256], Vec::new());
         for byte in 0..=u8::MAX {
             let by_token = tokens.iter().map(|token| u8::from(accepts(*token, byte)));
-            let signature: Vec<u8> = by_token.chain(regexes.iter().map(|r| r.class(byte))).collect();
+            let signature: Vec<u8> =
+                by_token.chain(regexes.iter().map(|r| r.class(byte))).collect();
             class_of[usize::from(byte)] = *classes.entry(signature).or_insert_with(|| {
                 samples.push(byte);
                 (samples.len() - 1) as u8
@@ -67,7 +68,8 @@ impl Automata {
 
     /// Adds patterns that match from the first byte of a text.
     pub fn add(&mut self, patterns: &[(Tokens, Label)]) -> Result<Vec<Start>, String> {
-        let patterns: Vec<Suffix<'_>> = patterns.iter().map(|(t, label)| (&t[..], *label)).collect();
+        let patterns: Vec<Suffix<'_>> =
+            patterns.iter().map(|(t, label)| (&t[..], *label)).collect();
         Ok(self.piece(None, &patterns)?.into_iter().collect())
     }
 

@@ -77,7 +77,8 @@ impl Writer {
         if labels.is_empty() {
             return 0;
         }
-        let plane = |except| self.bits(labels.iter().filter(|l| l.except == except).map(|l| l.rule));
+        let plane =
+            |except| self.bits(labels.iter().filter(|l| l.except == except).map(|l| l.rule));
         self.share([plane(false), plane(true)].concat())
     }
 

@@ -11,9 +11,9 @@ mod regex;
 mod scan;
 mod trie;
 
+pub(crate) use self::regex::PathRegex;
 pub(crate) use automaton::{Automata, Label};
 pub(crate) use layout::{Masks, Plan};
-pub(crate) use self::regex::PathRegex;
 pub(crate) use scan::Matches;
 pub use scan::Table;
 

@@ -106,7 +106,9 @@ impl Table {
             }
             let row = self.field(states + state * STATE_BYTES);
             if row != 0 {
-                for (plane, bits) in [&mut found.matched, &mut found.excepted].into_iter().enumerate() {
+                for (plane, bits) in
+                    [&mut found.matched, &mut found.excepted].into_iter().enumerate()
+                {
                     bits.resize(words, 0);
                     for (word, bits) in bits.iter_mut().enumerate() {
                         *bits |= u64::from_ne_bytes(self.bytes(row + 8 * (plane * words + word)));

@@ -1,0 +1,40 @@
+//! `sessions`.
+
+use anyhow::Result;
+
+use crate::cli::Sessions;
+use crate::protocol::Order;
+use crate::terminal::{print, table};
+use crate::{client, paths, policy_file};
+
+pub fn sessions(command: Sessions) -> Result<u8> {
+    client::order(&match command {
+        Sessions::List { json } => return list(json),
+        Sessions::Freeze { id } => Order::Freeze { session: id, frozen: true },
+        Sessions::Resume { id } => Order::Freeze { session: id, frozen: false },
+        Sessions::Kill { id, exclude, .. } => Order::Kill { session: id, spared: exclude },
+        Sessions::Attach { pid, governance } => Order::Attach {
+            pid,
+            policy: governance.policy.as_deref().map(policy_file::read).transpose()?,
+            agent: governance.agent,
+            workspace: governance.workspace.as_deref().map(paths::real),
+        },
+    })
+}
+
+fn list(json: bool) -> Result<u8> {
+    let sessions = super::status::fetch()?.sessions;
+    if json {
+        print(serde_json::to_string(&sessions)?)?;
+        return Ok(0);
+    }
+    let head =
+        ["ID", "AGENT", "UID", "STATE", "PROCESSES", "CALLS", "DENIALS", "POLICY", "WORKSPACE"];
+    let rows = sessions.into_iter().map(|s| {
+        let [uid, processes, calls, denials] =
+            [s.uid.into(), s.processes as u64, s.calls, s.denials].map(|n| n.to_string());
+        vec![s.id, s.agent, uid, s.state, processes, calls, denials, s.policy, s.workspace]
+    });
+    table(&[head.map(String::from).into()].into_iter().chain(rows).collect::<Vec<_>>())?;
+    Ok(0)
+}

@@ -1,0 +1,115 @@
+//! `status` and `doctor`.
+
+use anyhow::{Result, bail};
+use bailiff_enforce::{Backend, check_host, probe_lsm};
+use serde_json::json;
+
+use crate::client;
+use crate::protocol::{PolicyStatus, Reply, Request, Status};
+use crate::terminal::{print, say, table};
+
+pub fn fetch() -> Result<Status> {
+    match client::ask(&Request::Status)? {
+        Reply::Status(status) => Ok(*status),
+        _ => Err(client::unexpected()),
+    }
+}
+
+pub fn describe_policy(policy: &PolicyStatus) -> String {
+    let PolicyStatus { source, preset, rules, default, .. } = policy;
+    let mode = if policy.enforce { "enforced" } else { "recorded only" };
+    let hash = policy.hash.get(..12).unwrap_or_default();
+    format!("{source} (preset {preset}, {rules} rules, default {default}, {mode}, hash {hash})")
+}
+
+pub fn status(json: bool) -> Result<u8> {
+    let status = match fetch() {
+        Ok(status) => status,
+        Err(error) if json => {
+            return Ok(print(json!({ "ok": false, "error": format!("{error:#}") })).map(|()| 1)?);
+        }
+        Err(error) => return Err(error),
+    };
+    let ok = status.enforcing && status.ledger.writable;
+    if json {
+        let mut fields = serde_json::to_value(&status)?;
+        fields["ok"] = ok.into();
+        print(fields)?;
+        return Ok((!ok).into());
+    }
+    let hooks: Vec<_> =
+        status.hooks_seen.iter().map(|(name, time)| format!("{name}, last at {time:.0}")).collect();
+    let ledger = match &status.ledger.error {
+        Some(error) => format!("NOT WRITABLE: {error}"),
+        None => format!(
+            "writable, {} records, {} events lost",
+            status.ledger.records, status.lost_events
+        ),
+    };
+    let rows = [
+        ("daemon", format!("bailiff {}, pid {}", status.version, status.pid)),
+        (
+            "back end",
+            format!(
+                "{}, {}",
+                status.backend,
+                if status.enforcing { "enforcing" } else { "NOT ENFORCING" }
+            ),
+        ),
+        ("policy", describe_policy(&status.policy)),
+        ("sessions", status.sessions.len().to_string()),
+        (
+            "hooks",
+            if hooks.is_empty() {
+                "none seen working".into()
+            } else {
+                format!("seen working: {}", hooks.join("; "))
+            },
+        ),
+        ("ledger", ledger),
+    ];
+    table(&rows.map(|(name, value)| vec![name.to_owned(), value]))?;
+    status.warnings.iter().try_for_each(|warning| say(format_args!("warning: {warning}")))?;
+    Ok((!ok).into())
+}
+
+/// Fails with all that the host lacks, and the fix for each.
+pub fn require_host() -> Result<()> {
+    let lacking = check_host()
+        .into_iter()
+        .filter_map(|check| Some(format!("{}: {}; {}", check.name, check.found, check.fix?)));
+    let lacking: Vec<_> = lacking.collect();
+    if !lacking.is_empty() {
+        bail!("{}", lacking.join(". Also, "));
+    }
+    Ok(())
+}
+
+pub fn doctor(json: bool) -> Result<u8> {
+    let mut checks = check_host();
+    let can_enforce = checks.iter().all(|check| check.ok);
+    checks.extend(can_enforce.then(probe_lsm));
+    let best = if checks.iter().all(|check| check.ok) { Backend::Lsm } else { Backend::Seccomp };
+    let backend = can_enforce.then_some(best);
+    if json {
+        print(json!({ "ok": can_enforce, "backend": backend, "checks": checks }))?;
+        return Ok((!can_enforce).into());
+    }
+    let mut rows = Vec::new();
+    for check in &checks {
+        rows.push(vec![
+            if check.ok { "ok" } else { "no" }.to_owned(),
+            check.name.to_owned(),
+            check.found.clone(),
+        ]);
+        rows.extend(
+            check.fix.iter().map(|fix| vec![String::new(), String::new(), format!("fix: {fix}")]),
+        );
+    }
+    table(&rows)?;
+    match backend {
+        Some(backend) => say(format_args!("This host can enforce, with the {backend} back end."))?,
+        None => say("bailiff cannot enforce here until these are fixed.")?,
+    }
+    Ok((!can_enforce).into())
+}

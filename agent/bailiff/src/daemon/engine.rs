@@ -1,0 +1,250 @@
+//! The daemon's state, and the round that turns kernel events into records.
+
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use bailiff_enforce::{Backend, Effect, Event, Kernel};
+use bailiff_policy::{Compiled, Policy};
+use serde_json::json;
+use tokio::sync::Notify;
+
+use super::effects::Observer;
+use super::recorder::{Recorder, host_entry};
+use super::session::Session;
+use crate::cli::Daemon;
+use crate::paths::Paths;
+use crate::protocol::Status;
+
+/// Holds the socket's path while a daemon runs or has left sessions behind.
+const MARKER: &str = "serving";
+/// Events per round, so that a flood cannot keep hooks waiting.
+const ROUND: u64 = 2048;
+
+pub struct Engine {
+    pub kernel: Kernel,
+    pub recorder: Recorder,
+    pub paths: Paths,
+    pub policy: Arc<Policy>,
+    /// What `--policy` said, to read it again.
+    pub policy_argument: Option<PathBuf>,
+    pub backend: Option<Backend>,
+    /// By the kernel's number for each.
+    pub sessions: BTreeMap<u32, Session>,
+    pub observer: Observer,
+    pub transient: bool,
+    pub clients: usize,
+    pub has_served: bool,
+    /// Asks the main loop for another round.
+    pub wake: Rc<Notify>,
+    /// Processes that a rule has enrolled, with its standing session, that await a session of their own.
+    pub enrolled: Vec<(u32, u32)>,
+    pub hooks_seen: BTreeMap<String, jiff::Timestamp>,
+    /// The daemon's policy as compiled for hooks from outside any session, newest first.
+    pub ungoverned: VecDeque<Arc<Compiled>>,
+    pub recorded_policies: HashSet<String>,
+    pub reload_error: Option<String>,
+    /// Policy changes and session starts take turns, so that none starts under a stale policy.
+    pub reloading: Rc<tokio::sync::RwLock<()>>,
+    pub lost_events: u64,
+    /// Held open until the process ends, which is how `run` knows that it has.
+    pub farewells: Vec<std::os::unix::net::UnixStream>,
+}
+
+pub fn socket_in_use(state: &Path) -> Option<PathBuf> {
+    std::fs::read_to_string(state.join(MARKER)).ok().filter(|path| !path.is_empty()).map(Into::into)
+}
+
+impl Engine {
+    pub fn new(
+        kernel: Kernel,
+        recorder: Recorder,
+        paths: Paths,
+        policy: Arc<Policy>,
+        options: &Daemon,
+    ) -> Result<Self> {
+        Ok(Self {
+            kernel,
+            recorder,
+            paths,
+            policy,
+            policy_argument: options.policy.clone(),
+            // A `run` that starts a daemon chooses for itself only.
+            backend: options.backend.wanted().filter(|_| !options.transient),
+            sessions: BTreeMap::new(),
+            observer: Observer::new(
+                std::env::current_exe().context("cannot find bailiff's own path")?,
+            ),
+            transient: options.transient,
+            clients: 0,
+            has_served: false,
+            wake: Rc::default(),
+            enrolled: Vec::new(),
+            hooks_seen: BTreeMap::new(),
+            ungoverned: VecDeque::new(),
+            recorded_policies: HashSet::new(),
+            reload_error: None,
+            reloading: Rc::default(),
+            lost_events: 0,
+            farewells: Vec::new(),
+        })
+    }
+
+    /// Marks the state as in use, and says whether the daemon before stopped with work unfinished.
+    pub fn claim_state(&self) -> bool {
+        let marker = self.paths.state.join(MARKER);
+        let was_there = marker.exists();
+        // On a full disk an empty file still says as much.
+        let _ = std::fs::write(marker, self.paths.socket.as_os_str().as_encoded_bytes());
+        was_there
+    }
+
+    /// Takes one round of events. True if the ring is empty now.
+    pub fn collect(&mut self) -> bool {
+        self.kernel.acknowledge(self.recorder.take_durable_events());
+        if self.recorder.is_full() {
+            return false;
+        }
+        let events: Vec<_> =
+            std::iter::from_fn(|| self.kernel.next_event()).take(ROUND as usize).collect();
+        let count = events.len() as u64;
+        if count > 0 {
+            self.record(events, count);
+        }
+        if count == ROUND {
+            self.wake.notify_one();
+        }
+        count < ROUND
+    }
+
+    /// Takes the events that have happened so far, as far as the ledger keeps up.
+    pub fn catch_up(&mut self) -> bool {
+        (0..8).any(|_| self.collect())
+    }
+
+    /// `taken` of the events count towards the kernel's tally.
+    pub fn record(&mut self, events: Vec<Event>, taken: u64) {
+        self.observer.set_clock();
+        let mut entries = Vec::with_capacity(events.len());
+        for event in events {
+            if matches!(event.effect, Effect::Exec { enrolled: true, .. }) && !event.blocked {
+                self.enrolled.push((event.pid, event.session));
+            }
+            entries.extend(self.observer.observe(self.sessions.get_mut(&event.session), &event));
+        }
+        self.recorder.append_events(entries, taken);
+    }
+
+    pub fn record_losses(&mut self) {
+        let lost = if self.recorder.is_full() { 0 } else { self.kernel.take_lost() };
+        if lost > 0 {
+            self.lost_events += lost;
+            self.recorder.append_events(
+                vec![host_entry("gap", json!({ "cause": "ring_full", "lost": lost }))],
+                lost,
+            );
+        }
+    }
+
+    /// Closes the sessions that have ended, and forgets the processes that have.
+    pub fn tidy(&mut self) {
+        self.record_losses();
+        let is_over = |session: &Session| {
+            session.watcher.is_none()
+                && session.saved.spec.cgroup.as_ref().is_some_and(|cgroup| !cgroup.is_populated())
+        };
+        let over: Vec<_> = self
+            .sessions
+            .iter()
+            .filter(|(_, session)| is_over(session))
+            .map(|(number, _)| *number)
+            .collect();
+        if !over.is_empty() && self.catch_up() {
+            over.into_iter().for_each(|number| self.close(number));
+        }
+        if self.sessions.values().any(|session| session.calls.wants_sweep()) {
+            let alive = self.kernel.members().iter().map(|member| member.image).collect();
+            // An image that was dead at the census has sent all its events before it.
+            let known: Vec<_> =
+                self.sessions.values().map(|session| session.calls.newest_image()).collect();
+            if self.catch_up() {
+                self.sessions
+                    .values_mut()
+                    .zip(known)
+                    .for_each(|(session, known)| session.calls.sweep(&alive, known));
+            }
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.transient && self.sessions.is_empty() && self.clients == 0
+    }
+
+    /// Root sees every session; others see their own.
+    pub fn status(&self, uid: u32) -> Status {
+        let members = self.kernel.members();
+        let processes = |number: u32| {
+            members
+                .iter()
+                .filter(|m| m.session == number)
+                .map(|m| m.pid)
+                .collect::<HashSet<_>>()
+                .len()
+        };
+        let visible =
+            self.sessions.iter().filter(|(_, session)| uid == 0 || session.saved.uid == uid);
+        let sessions: Vec<_> =
+            visible.map(|(number, session)| session.status(processes(*number))).collect();
+        let mut warnings: Vec<_> = self
+            .reload_error
+            .iter()
+            .map(|error| format!("the last reload was refused: {error}"))
+            .collect();
+        warnings
+            .extend((!self.policy.enforce).then(|| "the daemon's policy only records".to_owned()));
+        warnings.extend(
+            (self.lost_events > 0)
+                .then(|| "events were lost: see `bailiff audit query --kind gap`".to_owned()),
+        );
+        let hookless =
+            sessions.iter().filter(|session| session.calls == 0 && session.state != "standing");
+        warnings.extend(hookless.map(|session| {
+            format!("session {} has announced no tool call, so its effects name none", session.id)
+        }));
+        Status {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            pid: std::process::id(),
+            backend: self.kernel.backend(self.backend).unwrap_or(Backend::Seccomp),
+            enforcing: self.kernel.is_intact(),
+            policy: (&*self.policy).into(),
+            sessions,
+            hooks_seen: self.hooks_seen.clone(),
+            ledger: self.recorder.status(),
+            lost_events: self.lost_events,
+            warnings,
+        }
+    }
+
+    /// Live sessions stay governed, for the next daemon. Without any, nothing is left in the kernel.
+    pub fn stop(mut self) -> Result<()> {
+        self.sessions.values_mut().for_each(|session| session.watcher = None);
+        self.tidy();
+        self.catch_up();
+        let Self { kernel, recorder, sessions, paths, farewells, .. } = self;
+        std::mem::forget(farewells);
+        recorder.stop(|durable, written| {
+            kernel.acknowledge(durable);
+            // The kernel's tally of unwritten events must survive for the next daemon to report.
+            written?;
+            if kernel.sessions().is_empty() {
+                kernel.unload()?;
+                let _ = std::fs::remove_file(paths.state.join(MARKER));
+            } else {
+                tracing::info!("leaving {} sessions governed", sessions.len());
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,154 @@
+//! The daemon. Data flows one way: hook or kernel event, attribution, record, ledger.
+//!
+//! One thread owns the [`Engine`]. Whatever can take long (compiling a policy, parsing a command,
+//! writing the ledger) runs elsewhere, and no verdict of the kernel's waits for any of it.
+
+mod adopt;
+mod calls;
+mod effects;
+mod engine;
+mod hooks;
+mod lifecycle;
+mod listen;
+mod orders;
+mod peer;
+mod recorder;
+mod resume;
+mod session;
+mod spawn_match;
+
+use std::cell::RefCell;
+use std::os::unix::fs::DirBuilderExt;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use bailiff_enforce::{Kernel, Options, block_signals_except, release_memory};
+use bailiff_ledger::Writer;
+use nix::sys::signal::Signal;
+use tokio::io::unix::AsyncFd;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::cli::Daemon;
+use crate::client::Connection;
+use crate::paths::Paths;
+use crate::{commands, policy_file};
+pub use adopt::EnrolmentRule;
+use engine::Engine;
+use listen::Sockets;
+use recorder::Recorder;
+
+type Shared = Rc<RefCell<Engine>>;
+
+/// How often routine events are collected. Denials wake the daemon at once.
+const TICK: Duration = Duration::from_millis(100);
+/// How long a transient daemon waits for its first client.
+const FIRST_CLIENT: Duration = Duration::from_secs(5);
+/// How long another daemon may take to leave or to start answering.
+const HANDOVER: Duration = Duration::from_secs(60);
+
+pub fn serve(options: &Daemon) -> Result<u8> {
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .init();
+    let ring_kib = options.ring_kib;
+    ensure!(
+        ring_kib.is_power_of_two() && (64..=1 << 20).contains(&ring_kib),
+        "--ring-kib must be a power of two from 64 to 1048576"
+    );
+    let policy = policy_file::check(policy_file::read_or_default(options.policy.as_deref())?)?;
+    policy.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let policy = { policy }.policy().clone();
+    commands::status::require_host()?;
+    block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
+    nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
+
+    let paths = Paths::from_environment();
+    let Some(writer) = open_ledger(&paths, options.transient)? else { return Ok(0) };
+    let kernel = Kernel::open(&Options {
+        state_dir: paths.state.clone(),
+        backend: options.backend.wanted(),
+        ring_bytes: ring_kib << 10,
+    })?;
+    let engine = Engine::new(kernel, Recorder::start(writer)?, paths, policy, options)?;
+    let engine = Rc::new(RefCell::new(engine));
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(16)
+        .build()?;
+    let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&engine, options));
+    runtime.shutdown_background();
+    let engine = Rc::into_inner(engine).context("a task still holds the engine")?;
+    outcome.and(engine.into_inner().stop()).map(|()| 0)
+}
+
+/// Holding the ledger is what makes this the only daemon. `None` if another serves in its place.
+fn open_ledger(paths: &Paths, transient: bool) -> Result<Option<Writer>> {
+    // Others may pass through to a socket that is kept here; each file is root's alone.
+    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
+    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    let started = Instant::now();
+    loop {
+        if Connection::open(&paths.socket, TICK).is_ok() {
+            ensure!(transient, "another daemon is already serving {}", paths.socket.display());
+            return Ok(None);
+        }
+        match Writer::open(&paths.state) {
+            Err(bailiff_ledger::Error::Locked { .. }) => {}
+            opened => return opened.map(Some).context("cannot open the ledger"),
+        }
+        let elsewhere =
+            engine::socket_in_use(&paths.state).is_some_and(|socket| socket != paths.socket);
+        if elsewhere || started.elapsed() > HANDOVER {
+            bail!("another daemon is already writing the ledger in {}", paths.state.display());
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
+    let [hangup, terminate, interrupt] =
+        [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()].map(signal);
+    let (mut hangup, mut terminate, mut interrupt) = (hangup?, terminate?, interrupt?);
+    resume::resume(engine, options).await?;
+    if options.unload {
+        return orders::unload(engine).await;
+    }
+    let sockets = Sockets::bind(&engine.borrow().paths)?;
+    #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
+    let ring = AsyncFd::with_interest(
+        engine.borrow().kernel.ring_fd().try_clone_to_owned()?,
+        tokio::io::Interest::READABLE,
+    )?;
+    let wake = Rc::clone(&engine.borrow().wake);
+    let (started, mut tick) = (Instant::now(), tokio::time::interval(TICK));
+    tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    release_memory();
+    tracing::info!("ready on {}", engine.borrow().paths.socket.display());
+    loop {
+        tokio::select! {
+            () = sockets.accept(engine) => {}
+            ready = ring.readable() => ready?.clear_ready(),
+            () = wake.notified() => {}
+            _ = tick.tick() => engine.borrow_mut().tidy(),
+            _ = hangup.recv() => {
+                let engine = Rc::clone(engine);
+                tokio::task::spawn_local(async move {
+                    orders::reload(&engine, None).await.inspect_err(|error| tracing::error!("{error:#}")).ok()
+                });
+            }
+            _ = terminate.recv() => return Ok(()),
+            _ = interrupt.recv() => return Ok(()),
+        }
+        let mut state = engine.borrow_mut();
+        state.collect();
+        for (pid, standing) in std::mem::take(&mut state.enrolled) {
+            tokio::task::spawn_local(adopt::settle(Rc::clone(engine), pid, standing));
+        }
+        if state.is_done() && (state.has_served || started.elapsed() > FIRST_CLIENT) {
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! One live session, and the file that lets the next daemon take it over.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::{Cgroup, SessionSpec, View};
+use bailiff_ledger::Entry;
+use bailiff_policy::{Bindings, Compiled, RuleInfo, Source};
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc::Sender;
+
+use super::adopt::EnrolmentRule;
+use super::calls::Calls;
+use super::recorder::entry;
+use crate::protocol::SessionStatus;
+
+pub const FORMAT: u32 = 1;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Saved {
+    pub format: u32,
+    pub id: String,
+    pub spec: SessionSpec,
+    pub agent: String,
+    pub uid: u32,
+    pub started: jiff::Timestamp,
+    pub policy: Source,
+    /// A reload of the daemon's policy applies to it.
+    pub follows_daemon: bool,
+    pub bindings: Bindings,
+    pub search_path: String,
+    /// The process whose view of the files it started with, and that one's namespaces.
+    pub origin: (u32, (u32, u32)),
+    /// The rules of its latest tables, by the number that events name each by.
+    pub tables: BTreeMap<u32, Vec<RuleInfo>>,
+    pub table: u32,
+    /// Set for the standing session of an enrolment rule.
+    pub enrolment: Option<EnrolmentRule>,
+    /// An administrator has frozen it.
+    pub frozen: bool,
+}
+
+pub struct Session {
+    pub saved: Saved,
+    pub compiled: Arc<Compiled>,
+    pub policy_hash: String,
+    pub calls: Calls,
+    /// The `run` that started it, while that is connected. The session stays open for as long.
+    pub watcher: Option<Sender<String>>,
+    pub exit_code: Option<u8>,
+    /// The ids of the latest calls whose results were recorded.
+    pub last_results: Vec<String>,
+    pub call_count: u64,
+    pub denial_count: u64,
+}
+
+fn directory(state: &Path) -> PathBuf {
+    state.join("sessions")
+}
+
+impl Saved {
+    fn file(&self, state: &Path) -> PathBuf {
+        directory(state).join(format!("{}.json", self.id))
+    }
+
+    pub fn write(&self, state: &Path) -> Result<()> {
+        let (file, draft) = (self.file(state), self.file(state).with_extension("new"));
+        let write = || {
+            fs::DirBuilder::new().recursive(true).mode(0o700).create(directory(state))?;
+            let mut out = fs::File::options()
+                .write(true)
+                .create(true)
+                .truncate(true)
+                .mode(0o600)
+                .open(&draft)?;
+            out.write_all(&serde_json::to_vec(self)?)?;
+            fs::rename(&draft, &file)
+        };
+        write()
+            .inspect_err(|_| drop(fs::remove_file(&draft)))
+            .with_context(|| format!("cannot write {}", file.display()))
+    }
+
+    pub fn delete(&self, state: &Path) {
+        let _ = fs::remove_file(self.file(state));
+    }
+
+    /// After a reboot no session is alive, and a file that was cut short does not matter.
+    pub fn read_all(state: &Path, may_be_alive: bool) -> Result<Vec<Self>> {
+        let files = fs::read_dir(directory(state))
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        let mut all = Vec::new();
+        for file in
+            files.filter(|file| file.extension().is_some_and(|extension| extension == "json"))
+        {
+            match Self::read(&file) {
+                Ok(saved) => all.push(saved),
+                Err(error) if may_be_alive => {
+                    return Err(error.context(format!("cannot take over {}", file.display())));
+                }
+                Err(_) => fs::remove_file(file)?,
+            }
+        }
+        Ok(all)
+    }
+
+    fn read(file: &Path) -> Result<Self> {
+        let value: serde_json::Value = serde_json::from_slice(&fs::read(file)?)?;
+        ensure!(
+            value["format"] == FORMAT,
+            "it has format {}, and this release reads {FORMAT}",
+            value["format"]
+        );
+        Ok(serde_json::from_value(value)?)
+    }
+
+    /// Its first view of the files, from any process that still has it.
+    pub fn view(&self) -> Result<View> {
+        let (origin, namespaces) = self.origin;
+        let members = self.spec.cgroup.iter().flat_map(Cgroup::processes);
+        let mut views =
+            [origin, std::process::id()].into_iter().chain(members).flat_map(View::of_process);
+        views
+            .find(|view| view.namespaces() == namespaces)
+            .context("no process is left in the session's first namespaces")
+    }
+
+    /// Events that the table before this one judged may still be on their way.
+    pub fn note_table(&mut self, table: u32, compiled: &Compiled) {
+        let previous = std::mem::replace(&mut self.table, table);
+        self.tables.retain(|number, _| *number == previous);
+        self.tables.insert(table, compiled.rule_infos());
+        self.policy = compiled.policy().source.clone();
+    }
+}
+
+impl Session {
+    pub fn new(saved: Saved, compiled: Arc<Compiled>) -> Self {
+        let policy_hash = compiled.policy().hash();
+        Self {
+            saved,
+            compiled,
+            policy_hash,
+            calls: Calls::default(),
+            watcher: None,
+            exit_code: None,
+            last_results: Vec::new(),
+            call_count: 0,
+            denial_count: 0,
+        }
+    }
+
+    pub fn entry(&self, kind: &str, fields: serde_json::Value) -> Entry {
+        Entry { session: Some(self.saved.id.clone()), signed: true, ..entry(kind, fields) }
+    }
+
+    pub fn status(&self, processes: usize) -> SessionStatus {
+        let saved = &self.saved;
+        let state = match saved.spec.cgroup {
+            None => "standing",
+            Some(_) if saved.frozen => "frozen",
+            Some(_) => "running",
+        };
+        SessionStatus {
+            id: saved.id.clone(),
+            agent: saved.agent.clone(),
+            uid: saved.uid,
+            backend: saved.spec.backend,
+            policy: saved.policy.origin.clone(),
+            workspace: saved.bindings.workspace.clone(),
+            started: saved.started,
+            state: state.to_owned(),
+            processes,
+            calls: self.call_count,
+            denials: self.denial_count,
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Reads a `FILE|PRESET` argument.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use bailiff_policy::{Bindings, Compiled, MAX_POLICY_BYTES, PRESETS, Policy, Preset, Source};
+
+use crate::paths::{CONFIG_DIR, real};
+
+/// A preset's name wins over a file called the same, which a session could have made.
+pub fn read(argument: &Path) -> Result<Source> {
+    if let Some(preset) = argument.to_str().and_then(Preset::named) {
+        return Ok(preset.into());
+    }
+    if !argument.exists() && argument.extension().is_none() && argument.components().count() == 1 {
+        let names: Vec<_> = PRESETS.iter().map(|preset| preset.name).collect();
+        bail!("`{}` is neither a file nor a preset ({})", argument.display(), names.join(", "));
+    }
+    let mut bytes = Vec::new();
+    std::fs::File::open(argument)
+        .and_then(|file| file.take(MAX_POLICY_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read the policy {}", argument.display()))?;
+    Ok(Source::from_bytes(&real(argument).to_string_lossy(), &bytes)?)
+}
+
+/// The host's policy file if there is one, and otherwise `safety`.
+pub fn read_or_default(argument: Option<&Path>) -> Result<Source> {
+    let host = Path::new(CONFIG_DIR).join("policy.yaml");
+    read(argument.unwrap_or(if host.symlink_metadata().is_ok() {
+        &host
+    } else {
+        Path::new("safety")
+    }))
+}
+
+/// Parses a policy and compiles it once, so that every fault shows before anything starts.
+pub fn check(source: Source) -> Result<Compiled> {
+    let policy = Arc::new(Policy::parse(source)?);
+    Ok(Compiled::new(policy, Bindings::new("/home/user", "/home/user/workspace"))?)
+}

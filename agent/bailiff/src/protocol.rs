@@ -1,0 +1,196 @@
+//! What clients and the daemon say to each other: one JSON value per line.
+
+use std::path::PathBuf;
+
+use bailiff_enforce::{Backend, Ticket};
+use bailiff_policy::{Bindings, Decision, Source};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+/// The largest hook payload.
+pub const MAX_PAYLOAD_BYTES: usize = 16 << 20;
+pub const MAX_MESSAGE_BYTES: usize = MAX_PAYLOAD_BYTES + (1 << 20);
+
+/// Requests that anyone may make.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Request {
+    Hook(Box<HookEvent>),
+    Status,
+    Policy,
+}
+
+/// Requests on the administrative socket.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    /// Opens a session for the sender's child. The connection then carries its denials.
+    Start {
+        state_dir: PathBuf,
+        session: Box<NewSession>,
+    },
+    /// Picks a session's denials up again, from a new daemon.
+    Watch {
+        session: String,
+    },
+    /// Answered once the session's records are durable.
+    Exited {
+        session: String,
+        code: u8,
+    },
+    Attach {
+        pid: u32,
+        policy: Option<Source>,
+        agent: Option<String>,
+        workspace: Option<PathBuf>,
+    },
+    Reload,
+    Freeze {
+        session: String,
+        frozen: bool,
+    },
+    /// `None` is every session that is not spared.
+    Kill {
+        session: Option<String>,
+        spared: Vec<String>,
+    },
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct NewSession {
+    pub agent: String,
+    pub command: String,
+    pub uid: u32,
+    pub backend: Option<Backend>,
+    /// `None` follows the daemon's policy.
+    pub policy: Option<Source>,
+    pub bindings: Bindings,
+    pub search_path: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reply {
+    Failed(String),
+    Done {
+        notes: Vec<String>,
+    },
+    Started {
+        session: String,
+        ticket: Ticket,
+        transient: bool,
+        warnings: Vec<String>,
+    },
+    Denied(String),
+    /// If `leaving`, the daemon has no session left, and the connection closes when it has gone.
+    Recorded {
+        leaving: bool,
+    },
+    Hook(HookReply),
+    Status(Box<Status>),
+    Policy(Source),
+}
+
+/// A runtime's hook event, in common terms.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct HookEvent {
+    pub runtime: String,
+    pub runtime_session: Option<String>,
+    pub cwd: String,
+    pub home: String,
+    pub moment: Moment,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Moment {
+    Before {
+        call_id: Option<String>,
+        tool: String,
+        params: Value,
+    },
+    After {
+        call_id: Option<String>,
+        failed: bool,
+        result: Value,
+        duration_ms: Option<f64>,
+    },
+    /// These calls are over, whether or not they ran.
+    Settled {
+        call_ids: Vec<String>,
+    },
+    Unreadable {
+        cause: String,
+    },
+    Other,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct HookReply {
+    /// `deny` or `ask`, with the reason.
+    pub objection: Option<(Decision, String)>,
+    /// What the kernel has denied.
+    pub denials: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    pub pid: u32,
+    pub backend: Backend,
+    /// Whether the programs are in the kernel.
+    pub enforcing: bool,
+    pub policy: PolicyStatus,
+    pub sessions: Vec<SessionStatus>,
+    /// The runtimes whose hooks have reached this daemon, each with the latest time.
+    pub hooks_seen: std::collections::BTreeMap<String, jiff::Timestamp>,
+    pub ledger: LedgerStatus,
+    pub lost_events: u64,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PolicyStatus {
+    pub source: String,
+    pub preset: String,
+    pub hash: String,
+    pub enforce: bool,
+    pub default: Decision,
+    pub rules: usize,
+}
+
+impl From<&bailiff_policy::Policy> for PolicyStatus {
+    fn from(policy: &bailiff_policy::Policy) -> Self {
+        Self {
+            source: policy.source.origin.clone(),
+            preset: policy.preset.to_owned(),
+            hash: policy.hash(),
+            enforce: policy.enforce,
+            default: policy.default,
+            rules: policy.rules.len(),
+        }
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SessionStatus {
+    pub id: String,
+    pub agent: String,
+    pub uid: u32,
+    pub backend: Backend,
+    pub policy: String,
+    pub workspace: String,
+    pub started: jiff::Timestamp,
+    pub state: String,
+    pub processes: usize,
+    /// Since this daemon started.
+    pub calls: u64,
+    pub denials: u64,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct LedgerStatus {
+    pub writable: bool,
+    pub records: u64,
+    pub error: Option<String>,
+}

@@ -1,0 +1,107 @@
+//! `bailiff run`: starts a command in a new session and stays with it.
+
+mod link;
+mod notices;
+mod supervise;
+mod user;
+
+use std::io::ErrorKind;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Context, Result, bail};
+use bailiff_policy::Variable;
+
+use crate::cli::Run;
+use crate::paths::{Paths, SOCKET_VARIABLE};
+use crate::protocol::NewSession;
+use crate::surroundings::{Surroundings, home_of, own_environment};
+use crate::terminal::{quote, warn};
+use crate::{commands, policy_file};
+use link::Link;
+use supervise::Signals;
+
+/// The exit code when bailiff fails, as opposed to the command.
+pub const OWN_FAILURE: u8 = 125;
+const CANNOT_RUN: u8 = 126;
+const NOT_FOUND: u8 = 127;
+
+pub fn run(options: &Run) -> Result<u8> {
+    let policy = options.governance.policy.as_deref().map(policy_file::read).transpose()?;
+    if let Some(source) = &policy {
+        bailiff_policy::Policy::parse(source.clone())?;
+    }
+    commands::status::require_host().context("nothing was started")?;
+    let (program, arguments) = options.command.split_first().context("no command was given")?;
+    let mut command = Command::new(program);
+    command.args(arguments);
+    let user = user::target(options.user.as_deref())?;
+    let mut environment = own_environment();
+    if let Some(user) = &user {
+        user.dress(&mut command, &mut environment);
+    }
+    let workspace = match &options.governance.workspace {
+        Some(given) if !given.is_dir() => {
+            bail!("the workspace {} is not a directory", given.display())
+        }
+        Some(given) => given.clone(),
+        None => std::env::current_dir().context("cannot find the current directory")?,
+    };
+    let home = environment.get("HOME").filter(|home| home.starts_with('/')).map(PathBuf::from);
+    let home = home.or_else(|| home_of(0)).unwrap_or_default();
+    let agent = options.governance.agent.clone();
+    let surroundings =
+        Surroundings { home, workspace, command: program.into(), agent, environment };
+    let (agent, mut bindings) = surroundings.bind()?;
+    // Scripts reopen their own output as /dev/stdout, wherever the user has sent it.
+    for output in ["/proc/self/fd/1", "/proc/self/fd/2"].into_iter().flat_map(std::fs::canonicalize)
+    {
+        output.to_str().inspect(|path| bindings.add_path(Variable::Caches, path));
+    }
+    let words: Vec<_> = options.command.iter().map(|word| quote(&word.to_string_lossy())).collect();
+    let session = NewSession {
+        agent,
+        command: words.join(" "),
+        uid: user.as_ref().map_or(0, |user| user.credentials.uid),
+        backend: options.backend.wanted(),
+        policy,
+        bindings,
+        search_path: surroundings.search_path().to_owned(),
+    };
+
+    let paths = Paths::from_environment();
+    command.env(SOCKET_VARIABLE, &paths.socket);
+    let (mut link, ticket) = Link::start(paths, session, options.backend)?;
+    let signals = Signals::take_over()?;
+    let mut broker = own_program();
+    broker.arg("broker");
+    let launched = bailiff_enforce::launch(
+        &ticket,
+        command,
+        user.map(|u| u.credentials),
+        signals.before,
+        broker,
+    );
+    let outcome = match launched {
+        Ok(Ok(child)) => signals.supervise(&child, &mut link),
+        Ok(Err(error)) => {
+            warn(format_args!("cannot run {}: {error}", program.display()));
+            Ok(if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN })
+        }
+        Err(error) => Err(error.into()),
+    };
+    signals.give_back();
+    let code = *outcome.as_ref().unwrap_or(&OWN_FAILURE);
+    let recorded = link.finish(code).with_context(|| {
+        format!("the command ended with {code}, but its records are not durable yet")
+    });
+    outcome.and_then(|code| recorded.map(|()| code))
+}
+
+/// This very program, even if its file has been replaced since.
+fn own_program() -> Command {
+    let mut command = Command::new("/proc/self/exe");
+    command.arg0("bailiff");
+    command
+}

@@ -1,0 +1,185 @@
+//! The types of `ebpf/shared.h`, which documents them.
+
+use bytemuck::{Pod, Zeroable};
+
+/// Raised when events or tables change their layout, so that an upgrade does not misread them.
+pub const VERSION: u32 = 1;
+
+pub const ARENA_BYTES: usize = 16 << 20;
+pub const MAX_RESOLVERS: usize = 4;
+pub const MAX_ENROLMENTS: usize = 16;
+pub const MAX_GROUPS: usize = 256;
+pub const MAX_LABEL: usize = 512;
+pub const UNIT_NAME: usize = 64;
+pub const ARGUMENT_HEAD: usize = 2048;
+pub const UNKNOWN_THREAD: i32 = 0x7fff_ffff;
+
+pub const OP_LINK: u8 = 10;
+pub const OP_GUARD: u8 = 11;
+pub const OP_ENROL: u8 = 12;
+
+pub const FIRST_GUARD: u16 = 0xff00;
+pub const NO_RULE: u16 = 0xffff;
+pub const VERDICT_DECISION: u8 = 3;
+pub const VERDICT_ENFORCED: u8 = 1 << 2;
+pub const VERDICT_COPY_INSTEAD: u8 = 1 << 4;
+
+pub const THREAD_CALL: u32 = 1 << 0;
+pub const THREAD_FIRST: u32 = 1 << 3;
+pub const THREAD_GUARDED: u32 = 1 << 4;
+
+pub const SESSION_ADOPTED: u32 = 1 << 0;
+pub const SESSION_STANDING: u32 = 1 << 1;
+pub const SESSION_BROKERED: u32 = 1 << 3;
+
+pub const LABEL_HOST: u32 = 2;
+pub const NAME_SLOTS: u32 = 8;
+
+pub const CALLER_OTHER_USER_NS: u32 = 1 << 0;
+pub const CALLER_OTHER_PID_NS: u32 = 1 << 1;
+pub const CALLER_SIGNALLED: u32 = 1 << 2;
+pub const CALLER_SOLE_DESCRIPTORS: u32 = 1 << 3;
+
+/// Offsets of the 64-bit counters in `struct globals`.
+#[derive(Debug, Clone, Copy)]
+pub enum Counter {
+    Lost = 0,
+    Taken = 8,
+    Durable = 16,
+    LastImage = 24,
+    LiveThreads = 32,
+}
+
+/// Offsets of its 32-bit settings.
+#[derive(Debug, Clone, Copy)]
+pub enum Setting {
+    ScratchMask = 52,
+    Adopting = 60,
+    Enrolments = 64,
+}
+
+pub const ENROLMENTS_OFFSET: usize = 72;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Command {
+    SetUp,
+    Join,
+    Anchor,
+    Alias,
+    Describe,
+    ProcSelf,
+    Open,
+    Change,
+    Move,
+    Exec,
+    Follow,
+    IsHidden,
+    Unix,
+    Socket,
+    Guard,
+}
+
+macro_rules! shared {
+    ($($name:ident { $($field:ident: $type:ty,)* })*) => {$(
+        #[repr(C)]
+        #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+        pub struct $name { $(pub $field: $type,)* }
+    )*};
+}
+
+shared! {
+    Enrolment { session: u32, uid: u32, by_uid: u32, by_program: u32, unit: [u8; UNIT_NAME], }
+    Thread { image: u64, serves: u64, session: u32, flags: u32, tid: u32, pid: u32, }
+    Session {
+        cgroup: u64,
+        anchor_filter: [u64; 4],
+        mount_ns: u32,
+        net_ns: u32,
+        table: u32,
+        table_bytes: u32,
+        flags: u32,
+        resolvers: u32,
+        resolver: [[u8; 16]; MAX_RESOLVERS],
+    }
+    LabelKey { session: u32, kind: u32, id: [u8; 16], }
+    Label { stamp: u64, length: u64, text: [u8; MAX_LABEL], }
+    Event {
+        time: u64,
+        image: u64,
+        previous_image: u64,
+        session: u32,
+        table: u32,
+        pid: u32,
+        uid: u32,
+        omitted: u32,
+        rule: u16,
+        first: u16,
+        second: u16,
+        op: u8,
+        verdict: u8,
+        thread_flags: u32,
+    }
+    Caller {
+        root: [u64; 2],
+        namespaces: [u64; 3],
+        capabilities: u64,
+        pid: u32,
+        flags: u32,
+        umask: u32,
+        terminal: u32,
+        euid: u32,
+        egid: u32,
+        fsuid: u32,
+        fsgid: u32,
+        groups: u32,
+        unused: u32,
+        group: [u32; MAX_GROUPS],
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::mem::offset_of;
+    use std::process::{Command as Process, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn layouts_agree_with_the_c_header() {
+        let facts = [
+            ("sizeof(struct enrolment)", size_of::<Enrolment>()),
+            ("sizeof(struct thread)", size_of::<Thread>()),
+            ("sizeof(struct session)", size_of::<Session>()),
+            ("sizeof(struct label_key)", size_of::<LabelKey>()),
+            ("sizeof(struct label)", size_of::<Label>()),
+            ("sizeof(struct event)", size_of::<Event>()),
+            ("sizeof(struct caller)", size_of::<Caller>()),
+            ("offsetof(struct event, verdict)", offset_of!(Event, verdict)),
+            ("offsetof(struct session, flags)", offset_of!(Session, flags)),
+            ("offsetof(struct caller, fsuid)", offset_of!(Caller, fsuid)),
+            ("offsetof(struct globals, durable)", Counter::Durable as usize),
+            ("offsetof(struct globals, live_threads)", Counter::LiveThreads as usize),
+            ("offsetof(struct globals, scratch_mask)", Setting::ScratchMask as usize),
+            ("offsetof(struct globals, adopting)", Setting::Adopting as usize),
+            ("offsetof(struct globals, enrolments)", Setting::Enrolments as usize),
+            ("offsetof(struct globals, enrolment)", ENROLMENTS_OFFSET),
+            ("COMMAND_GUARD", Command::Guard as usize),
+            ("OP_CONNECT_UNIX", bailiff_policy::table::Op::ConnectUnix as usize),
+            ("OP_ENROL", OP_ENROL.into()),
+            ("GUARD_TERMINAL", crate::Guard::Terminal.number().into()),
+            ("ARENA_BYTES", ARENA_BYTES),
+        ];
+        let mut clang = Process::new("clang")
+            .args(["-fsyntax-only", "-include", "stddef.h", "-include", "../../ebpf/shared.h"])
+            .args(["-x", "c", "-"])
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
+        for (c, rust) in facts {
+            writeln!(clang.stdin.as_ref().unwrap(), "_Static_assert({c} == {rust}, \"\");")
+                .unwrap();
+        }
+        assert!(clang.wait().unwrap().success());
+    }
+}

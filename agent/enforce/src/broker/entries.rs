@@ -1,0 +1,182 @@
+//! Making, removing, renaming and linking names.
+
+use std::ffi::CString;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::PoisonError;
+
+use bailiff_policy::table::Op;
+use nix::errno::Errno;
+use nix::fcntl::AtFlags;
+use nix::sys::stat::{fstat, fstatat};
+
+use super::call::{Answer, At, Call, c_string, path_to};
+use super::resolve::{Path, is_kind, split};
+use crate::abi::Command;
+use crate::control::{Operand, Request};
+use crate::sys::calls;
+
+const MOVE_RENAME: u64 = 0;
+const MOVE_EXCHANGE: u64 = 1;
+const MOVE_LINK: u64 = 2;
+
+pub enum Kind {
+    Directory { mode: u64 },
+    Node { mode: u64, device: u64 },
+    Symlink { target: u64 },
+}
+
+/// A name in a directory.
+pub struct Entry {
+    directory: OwnedFd,
+    /// As the caller wrote it, with any slashes after it.
+    written: CString,
+    name: Vec<u8>,
+    /// Whether it is a directory, or why it cannot be looked at.
+    found: nix::Result<bool>,
+}
+
+impl Entry {
+    /// The kernel refuses to make, move or remove these, so there is nothing to judge.
+    fn is_special(&self) -> bool {
+        matches!(&self.name[..], b"" | b"." | b"..")
+    }
+
+    fn at(&self) -> (BorrowedFd<'_>, &std::ffi::CStr) {
+        (self.directory.as_fd(), &self.written)
+    }
+
+    fn operand(&self, would_be_directory: bool) -> Operand<'_> {
+        let is_directory = self.found.unwrap_or(would_be_directory);
+        Operand {
+            is_directory,
+            exists: self.found.is_ok(),
+            ..Operand::named(self.directory.as_fd(), &self.name)
+        }
+    }
+
+    /// The errors that come before any check of rights when a name is to be made.
+    fn must_be_free(&self) -> nix::Result<()> {
+        match self.found {
+            Err(Errno::ENOENT) if !self.is_special() => Ok(()),
+            Ok(_) | Err(Errno::ENOENT) => Err(Errno::EEXIST),
+            Err(errno) => Err(errno),
+        }
+    }
+}
+
+impl Call<'_> {
+    fn entry(&self, path: &Path) -> nix::Result<Entry> {
+        self.entry_in(self.parent(path)?, path)
+    }
+
+    fn entry_in(&self, directory: OwnedFd, path: &Path) -> nix::Result<Entry> {
+        let written = split(&path.bytes).1;
+        let name = written.split(|&byte| byte == b'/').next().unwrap_or_default().to_vec();
+        let found = self.act(|| fstatat(&directory, &name[..], AtFlags::AT_SYMLINK_NOFOLLOW));
+        Ok(Entry {
+            found: found.map(|stat| is_kind(&stat, libc::S_IFDIR)),
+            directory,
+            written: c_string(written)?,
+            name,
+        })
+    }
+
+    /// Judges the making of `path`, which must not exist.
+    pub fn new_entry(&self, path: &Path, is_directory: bool) -> nix::Result<Entry> {
+        let entry = self.entry(path)?;
+        entry.must_be_free()?;
+        self.judge(Command::Change, Op::Create as u64, entry.operand(is_directory))?;
+        Ok(entry)
+    }
+
+    pub fn make(&self, at: At, kind: Kind) -> nix::Result<Answer> {
+        let target = match kind {
+            Kind::Symlink { target } => {
+                Some(self.read_string(target)?).filter(|t| !t.is_empty()).ok_or(Errno::ENOENT)?
+            }
+            _ => Vec::new(),
+        };
+        let (target, path) = (c_string(target)?, self.path(at)?);
+        self.assume()?;
+        let entry = self.new_entry(&path, matches!(kind, Kind::Directory { .. }))?;
+        let (directory, name) = entry.at();
+        self.act(|| match kind {
+            Kind::Directory { mode } => calls::make_directory(directory, name, mode),
+            Kind::Node { mode, device } => calls::make_node(directory, name, mode, device),
+            Kind::Symlink { .. } => calls::make_symlink(&target, directory, name),
+        })?;
+        Ok(Answer::Done)
+    }
+
+    pub fn remove(&self, at: At, flags: i32) -> nix::Result<Answer> {
+        if flags & !libc::AT_REMOVEDIR != 0 {
+            return Err(Errno::EINVAL);
+        }
+        let path = self.path(at)?;
+        self.assume()?;
+        let entry = self.entry(&path)?;
+        if !entry.is_special() {
+            entry.found?;
+            self.judge(Command::Change, Op::Delete as u64, entry.operand(false))?;
+        }
+        self.act(|| calls::unlink(entry.at().0, entry.at().1, flags))?;
+        Ok(Answer::Done)
+    }
+
+    pub fn rename(&self, from: At, to: At, flags: u32) -> nix::Result<Answer> {
+        let is_exchange = flags & libc::RENAME_EXCHANGE != 0;
+        if flags > 7 || (is_exchange && flags != libc::RENAME_EXCHANGE) {
+            return Err(Errno::EINVAL);
+        }
+        let (from, to) = (self.path(from)?, self.path(to)?);
+        self.assume()?;
+        let source = self.parent(&from)?;
+        // Reaching the source's directory comes before anything about the destination.
+        self.act(|| calls::locate(source.as_fd(), c".", 0, 0))?;
+        let destination = self.parent(&to)?;
+        self.act(|| calls::locate(destination.as_fd(), c".", 0, 0))?;
+        let device = fstat(&source)?.st_dev;
+        let locks = &self.broker.renames;
+        let _alone =
+            locks[device as usize % locks.len()].lock().unwrap_or_else(PoisonError::into_inner);
+        let (from, to) = (self.entry_in(source, &from)?, self.entry_in(destination, &to)?);
+        if !from.is_special() && !to.is_special() {
+            if calls::mount_id(from.at().0)? != calls::mount_id(to.at().0)? {
+                return Err(Errno::EXDEV);
+            }
+            let is_directory = from.found?;
+            match to.found {
+                Ok(_) if flags & libc::RENAME_NOREPLACE != 0 => return Err(Errno::EEXIST),
+                Err(errno) if errno != Errno::ENOENT || is_exchange => return Err(errno),
+                _ => {}
+            }
+            let kind = if is_exchange { MOVE_EXCHANGE } else { MOVE_RENAME };
+            self.judge_move(kind, from.operand(false), to.operand(is_directory))?;
+        }
+        self.act(|| calls::rename(from.at(), to.at(), flags))?;
+        Ok(Answer::Done)
+    }
+
+    pub fn link(&self, from: At, to: At, flags: i32) -> nix::Result<Answer> {
+        if flags & !(libc::AT_SYMLINK_FOLLOW | libc::AT_EMPTY_PATH) != 0 {
+            return Err(Errno::EINVAL);
+        }
+        let (from, to) = (self.path_or_descriptor(from, flags)?, self.path(to));
+        self.assume()?;
+        let object = self.object(&from, flags & libc::AT_SYMLINK_FOLLOW != 0)?;
+        let entry = self.entry(&to?)?;
+        entry.must_be_free()?;
+        if calls::mount_id(object.as_fd())? != calls::mount_id(entry.at().0)? {
+            return Err(Errno::EXDEV);
+        }
+        self.judge_move(MOVE_LINK, Operand::object(object.as_fd()), entry.operand(false))?;
+        let source = path_to(object.as_fd())?;
+        self.act(|| calls::link(&source, entry.at().0, entry.at().1))?;
+        Ok(Answer::Done)
+    }
+
+    fn judge_move(&self, kind: u64, from: Operand<'_>, to: Operand<'_>) -> nix::Result<()> {
+        self.ask(Request { operands: [from, to], ..Request::new(Command::Move, [kind, 0]) })
+            .map(drop)
+    }
+}

@@ -1,0 +1,77 @@
+//! The broker's line to the evaluator in the kernel.
+
+use std::fs::File;
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{PoisonError, RwLock};
+
+use nix::errno::Errno;
+
+use crate::abi::{self, Command};
+use crate::control::{Control, Request, UNKNOWN};
+use crate::kernel::pins::CURRENT;
+use crate::sys::bpf::Map;
+
+struct Programs {
+    control: Control,
+    callers: Map<u32, abi::Caller>,
+}
+
+pub struct Judge {
+    programs: RwLock<Programs>,
+    /// Asks a thread that has kept the broker's own root and rights to open the current programs.
+    reopen: Sender<Sender<nix::Result<Programs>>>,
+}
+
+impl Programs {
+    fn open(pins: &Path) -> nix::Result<Self> {
+        let current = File::open(pins.join(CURRENT)).map_err(|_| Errno::ENOENT)?;
+        let generation = Path::new("/proc/self/fd").join(current.as_raw_fd().to_string());
+        Ok(Self {
+            control: Control::open(&generation)?,
+            callers: Map::open(&generation.join("callers"))?,
+        })
+    }
+}
+
+impl Judge {
+    /// Also closes the calling thread, and those that it starts, to sessions.
+    pub fn open(pins: &Path) -> nix::Result<Self> {
+        let programs = Programs::open(pins)?;
+        programs.control.guard_self()?;
+        let (reopen, requests) = channel::<Sender<_>>();
+        let pins = pins.to_owned();
+        let serve =
+            move || requests.into_iter().for_each(|reply| drop(reply.send(Programs::open(&pins))));
+        std::thread::Builder::new().spawn(serve).map_err(|_| Errno::EAGAIN)?;
+        Ok(Self { programs: RwLock::new(programs), reopen })
+    }
+
+    /// Tries once more with the current programs if these have been replaced.
+    fn with<T>(&self, work: impl Fn(&Programs) -> nix::Result<T>) -> nix::Result<T> {
+        let attempt = || work(&self.programs.read().unwrap_or_else(PoisonError::into_inner));
+        match attempt() {
+            Err(UNKNOWN) => {
+                let (reply, answer) = channel();
+                self.reopen.send(reply).map_err(|_| Errno::EPERM)?;
+                let current = answer.recv().ok().and_then(Result::ok).ok_or(Errno::EPERM)?;
+                *self.programs.write().unwrap_or_else(PoisonError::into_inner) = current;
+                attempt().map_err(|errno| if errno == UNKNOWN { Errno::EPERM } else { errno })
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub fn ask(&self, request: &Request<'_>) -> nix::Result<u32> {
+        self.with(|programs| programs.control.ask(request))
+    }
+
+    /// Who `thread` is. From now on the kernel counts connections made by `worker` as its.
+    pub fn describe(&self, thread: u32, worker: u32) -> nix::Result<abi::Caller> {
+        self.with(|programs| {
+            programs.control.ask(&Request { thread, ..Request::new(Command::Describe, [0, 0]) })?;
+            programs.callers.get(&worker).ok_or(UNKNOWN)
+        })
+    }
+}

@@ -1,0 +1,167 @@
+//! The `seccomp` back end: a process that makes a session's file calls for it.
+//!
+//! For each trapped call a worker takes on the caller's rights, resolves the path to an object, has
+//! the eBPF evaluator judge that object, and acts on it by descriptor. Nothing that decides access
+//! is read twice, so a thread that swaps a path or a link meanwhile gains nothing. The broker needs
+//! no daemon. If it dies, trapped calls fail.
+
+mod actor;
+mod attributes;
+mod call;
+mod dispatch;
+mod entries;
+mod exec;
+mod filter;
+mod guards;
+mod judge;
+mod open;
+mod resolve;
+mod sockets;
+mod watch;
+
+use std::fs::File;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+use crate::error::{During, Result};
+use crate::sys::notify::{Listener, Notification};
+use crate::sys::process;
+use actor::Actor;
+use call::{Answer, Call};
+pub(crate) use filter::filter;
+use judge::Judge;
+use watch::Watch;
+
+const MAX_IDLE_WORKERS: usize = 4;
+/// Each call that blocks, such as the open of a FIFO, holds one.
+const MAX_WORKERS: usize = 4096;
+/// What the kernel turns into a restart or `EINTR`, as the caller's handler asks.
+const ERESTARTSYS: i32 = 512;
+
+/// What all workers share.
+struct Broker {
+    listener: Listener,
+    judge: Judge,
+    watch: Watch,
+    /// The broker's own `/proc`, which stays in reach whatever root a worker takes.
+    proc: OwnedFd,
+    /// Whether the kernel protects symbolic links, FIFOs and regular files in sticky directories.
+    protected: [u8; 3],
+    /// One rename at a time per filesystem, so that what was judged a file is not a directory next.
+    renames: [Mutex<()>; 16],
+    workers: AtomicUsize,
+    idle: AtomicUsize,
+}
+
+/// Serves the session whose listener arrives on standard input, until its last process ends.
+pub fn serve(pins: &Path) -> Result<()> {
+    let socket = std::io::stdin();
+    let prepared = prepare(pins);
+    let greeting = prepared.as_ref().map_or_else(ToString::to_string, |_| "\n".to_owned());
+    nix::unistd::write(&socket, greeting.as_bytes()).during("answer")?;
+    let (judge, proc) = prepared?;
+    let Some(listener) =
+        process::receive_descriptor(socket.as_fd()).during("receive the listener")?
+    else {
+        return Ok(());
+    };
+    let setting = |name| {
+        std::fs::read(format!("/proc/sys/fs/protected_{name}")).ok()?.first().map(|level| level & 3)
+    };
+    let broker = Arc::new(Broker {
+        listener: Listener::new(listener),
+        judge,
+        watch: Watch::default(),
+        proc,
+        protected: ["symlinks", "fifos", "regular"].map(|name| setting(name).unwrap_or(1)),
+        renames: Default::default(),
+        workers: AtomicUsize::new(0),
+        idle: AtomicUsize::new(0),
+    });
+    broker.add_worker().during("start a worker")?;
+    let watched = Arc::clone(&broker);
+    std::thread::Builder::new()
+        .spawn(move || watched.watch.run(&watched))
+        .during("start a thread")?;
+    while poll(&mut [PollFd::new(broker.listener.as_fd(), PollFlags::empty())], PollTimeout::NONE)
+        == Err(Errno::EINTR)
+    {}
+    Ok(())
+}
+
+fn prepare(pins: &Path) -> Result<(Judge, OwnedFd)> {
+    process::interrupt_on(watch::INTERRUPT).during("set up signals")?;
+    process::block_signals_except(&[]).during("set up signals")?;
+    let judge = Judge::open(pins).during("open the daemon's programs")?;
+    nix::sys::prctl::set_dumpable(false).during("protect the broker")?;
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE).during("read a limit")?;
+    setrlimit(Resource::RLIMIT_NOFILE, most, most).during("raise a limit")?;
+    // Until a call is received, a signal can still interrupt it.
+    process::hurry();
+    Ok((judge, File::open("/proc").during("open /proc")?.into()))
+}
+
+impl Broker {
+    fn add_worker(self: &Arc<Self>) -> std::io::Result<()> {
+        let broker = Arc::clone(self);
+        self.workers.fetch_add(1, Ordering::SeqCst);
+        self.idle.fetch_add(1, Ordering::SeqCst);
+        let (ready, started) = std::sync::mpsc::channel();
+        let spawned = std::thread::Builder::new().stack_size(512 << 10).spawn(move || {
+            let actor = Actor::new(broker.proc.as_fd());
+            let _ = ready.send(actor.as_ref().map(drop).map_err(|errno| *errno));
+            if let Ok(actor) = actor {
+                broker.work(&actor);
+            }
+        });
+        // Until it has a root and umask of its own, it shares this thread's.
+        let outcome = spawned.and_then(|_| Ok(started.recv().unwrap_or(Err(Errno::EIO))?));
+        outcome.inspect_err(|_| {
+            self.workers.fetch_sub(1, Ordering::SeqCst);
+            self.idle.fetch_sub(1, Ordering::SeqCst);
+        })
+    }
+
+    fn work(self: &Arc<Self>, actor: &Actor) {
+        loop {
+            let Ok(notification) = self.listener.receive() else { continue };
+            let was_last = self.idle.fetch_sub(1, Ordering::SeqCst) == 1;
+            if was_last && self.workers.load(Ordering::SeqCst) < MAX_WORKERS {
+                // Without one more, further calls wait for this one.
+                let _ = self.add_worker();
+            }
+            self.reply(notification, actor);
+            let rejoin = |idle| (idle < MAX_IDLE_WORKERS).then_some(idle + 1);
+            if self.idle.fetch_update(Ordering::SeqCst, Ordering::SeqCst, rejoin).is_err() {
+                self.workers.fetch_sub(1, Ordering::SeqCst);
+                return;
+            }
+        }
+    }
+
+    fn reply(&self, notification: Notification, actor: &Actor) {
+        let (listener, id) = (&self.listener, notification.id);
+        match Call::new(self, actor, notification).and_then(|call| dispatch::answer(&call)) {
+            Ok(Answer::Done) => listener.succeed(id, 0),
+            Ok(Answer::Proceed) => listener.proceed(id),
+            Ok(Answer::Interrupted) => listener.fail(id, ERESTARTSYS),
+            Ok(Answer::File { file, close_on_exec }) => {
+                let given = listener.give(id, file.as_fd(), close_on_exec);
+                // Closed before the caller goes on: a copy left here would keep its locks held
+                // and its new program busy.
+                drop(file);
+                match given {
+                    Ok(number) => listener.succeed(id, number.into()),
+                    Err(errno) => listener.fail(id, errno as i32),
+                }
+            }
+            Err(errno) => listener.fail(id, errno as i32),
+        }
+    }
+}

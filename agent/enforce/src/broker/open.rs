@@ -1,0 +1,189 @@
+//! `open` and `access`.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use bailiff_policy::table::Op;
+use libc::{
+    O_CREAT, O_DIRECTORY, O_EXCL, O_NOCTTY, O_NOFOLLOW, O_TMPFILE, O_TRUNC, S_IFCHR, S_IFDIR,
+    S_IFIFO, S_IFLNK, S_IFREG,
+};
+use nix::errno::Errno;
+use nix::sys::stat::{FileStat, fstat, makedev};
+
+use super::call::{Answer, At, Call, c_string, path_to};
+use super::resolve::{Found, OWN_PROC, Object, Path, is_kind, is_proc, split};
+use crate::abi::{self, Command};
+use crate::control::Operand;
+use crate::sys::{calls, rights};
+
+const WANTS_READ: u64 = 1;
+const WANTS_WRITE: u64 = 2;
+const TERMINAL: u64 = makedev(5, 0);
+const PTY_MAJOR: u64 = 136;
+/// How often a name may appear and vanish again between looking and creating.
+const CREATE_ATTEMPTS: usize = 64;
+
+impl Call<'_> {
+    pub fn open(&self, at: At, flags: i32, mode: u32) -> nix::Result<Answer> {
+        let is_temporary = flags & (O_TMPFILE & !O_DIRECTORY) != 0;
+        if is_temporary || flags & (O_CREAT | O_DIRECTORY) == O_CREAT | O_DIRECTORY {
+            // The kernel refuses some mixtures of these before it looks at the path.
+            if let Err(Errno::EINVAL) = calls::open(self.broker.proc.as_fd(), c"", flags, mode) {
+                return Err(Errno::EINVAL);
+            }
+        }
+        let path = self.path(at)?;
+        self.assume()?;
+        let opened = if is_temporary {
+            self.open_temporary(&path, flags, mode)
+        } else {
+            self.open_path(&path, flags, mode)
+        };
+        self.unless_interrupted(
+            opened.map(|file| Answer::File { file, close_on_exec: flags & libc::O_CLOEXEC != 0 }),
+        )
+    }
+
+    fn open_temporary(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<OwnedFd> {
+        let directory = self.object(path, flags & O_NOFOLLOW == 0)?;
+        if !is_kind(&fstat(&directory)?, S_IFDIR) {
+            return Err(Errno::ENOTDIR);
+        }
+        self.judge(
+            Command::Change,
+            Op::Create as u64,
+            Operand::named(directory.as_fd(), b"#unnamed"),
+        )?;
+        self.act(|| calls::open(directory.as_fd(), c".", flags, mode))
+    }
+
+    fn open_path(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<OwnedFd> {
+        let creates = flags & O_CREAT != 0;
+        let is_exclusive = creates && flags & O_EXCL != 0;
+        let last = split(&path.bytes).1;
+        if creates
+            && last.ends_with(b"/")
+            && !matches!(last.split(|&b| b == b'/').next(), Some(b"" | b"." | b".."))
+        {
+            // Looking `.` up in the parent gives the errors that come before this one.
+            let parent = self.parent(path)?;
+            self.act(|| calls::locate(parent.as_fd(), c".", 0, 0))?;
+            return Err(Errno::EISDIR);
+        }
+        for _ in 0..CREATE_ATTEMPTS {
+            match self.find(path, flags & O_NOFOLLOW == 0 && !is_exclusive, creates)? {
+                Found::Object(_) if is_exclusive => return Err(Errno::EEXIST),
+                Found::Object(object) => return self.reopen(path, &object, flags),
+                Found::Missing { .. } if !creates => return Err(Errno::ENOENT),
+                Found::Missing { name, .. } if name.ends_with(b"/") => return Err(Errno::EISDIR),
+                Found::Missing { directory, name } => {
+                    match self.create(directory.as_fd(), &name, flags, mode) {
+                        Err(Errno::EEXIST) => {}
+                        created => return created,
+                    }
+                }
+            }
+        }
+        Err(if is_exclusive { Errno::EEXIST } else { Errno::EAGAIN })
+    }
+
+    fn create(
+        &self,
+        directory: BorrowedFd<'_>,
+        name: &[u8],
+        flags: i32,
+        mode: u32,
+    ) -> nix::Result<OwnedFd> {
+        self.judge(Command::Change, Op::Create as u64, Operand::named(directory, name))?;
+        let name = c_string(name)?;
+        // O_EXCL: whatever has taken the name meanwhile was not judged.
+        self.act(|| calls::open(directory, &name, flags | O_EXCL, mode))
+    }
+
+    /// Opens the object that a path was resolved to, if the policy allows it.
+    fn reopen(&self, path: &Path, object: &Object, flags: i32) -> nix::Result<OwnedFd> {
+        let stat = fstat(&object.fd)?;
+        let is_directory = is_kind(&stat, S_IFDIR);
+        let access = flags & libc::O_ACCMODE;
+        let writes = access != libc::O_RDONLY
+            || (flags & O_TRUNC != 0 && (is_directory || is_kind(&stat, S_IFREG)));
+        if flags & O_CREAT != 0 && self.is_trap(path, &stat) {
+            return Err(Errno::EACCES);
+        } else if flags & O_DIRECTORY != 0 && !is_directory {
+            return Err(Errno::ENOTDIR);
+        } else if is_kind(&stat, S_IFLNK) {
+            return Err(Errno::ELOOP);
+        } else if is_directory && (writes || flags & O_CREAT != 0) {
+            return Err(Errno::EISDIR);
+        }
+        let wants = if access == libc::O_WRONLY { 0 } else { WANTS_READ }
+            | if writes { WANTS_WRITE } else { 0 };
+        self.judge(Command::Open, wants, Operand::object(object.fd.as_fd()))?;
+
+        let kept_excl = if flags & O_CREAT == 0 { 0 } else { O_EXCL };
+        let flags = flags & !(O_CREAT | O_NOFOLLOW | kept_excl) | O_NOCTTY;
+        if is_kind(&stat, S_IFCHR) && stat.st_rdev == TERMINAL {
+            return self.open_terminal(flags);
+        }
+        let name = path_to(object.fd.as_fd())?;
+        let open = || calls::open(self.broker.proc.as_fd(), &name, flags, 0);
+        let in_namespace = self.has(abi::CALLER_OTHER_USER_NS) && is_proc(object.fd.as_fd());
+        if object.in_own_proc && (is_directory || !in_namespace) {
+            self.actor.with(
+                self.host_capabilities()
+                    | if is_directory { OWN_PROC } else { rights::CAP_SYS_PTRACE },
+                open,
+            )
+        } else if in_namespace {
+            self.act_in_namespace(open)
+        } else if is_directory || is_kind(&stat, S_IFREG) {
+            self.act(open)
+        } else {
+            self.blocking(open)
+        }
+    }
+
+    /// Whether someone else has left this file in a sticky directory for the caller to write to.
+    fn is_trap(&self, path: &Path, file: &FileStat) -> bool {
+        let setting = [S_IFIFO, S_IFREG].iter().position(|kind| is_kind(file, *kind));
+        let directory = || self.parent(path).and_then(fstat).ok();
+        file.st_uid != self.caller.fsuid
+            && setting.zip(directory()).is_some_and(|(setting, directory)| {
+                self.is_protected(setting + 1, &directory, file)
+            })
+    }
+
+    /// `/dev/tty` would be the broker's own terminal, so the caller's is found by its number.
+    fn open_terminal(&self, flags: i32) -> nix::Result<OwnedFd> {
+        let (major, minor) =
+            (u64::from(self.caller.terminal >> 20), u64::from(self.caller.terminal & 0xf_ffff));
+        let node = match major {
+            0 => return Err(Errno::ENXIO),
+            PTY_MAJOR => format!("/dev/pts/{minor}"),
+            _ if minor < 64 => format!("/dev/tty{minor}"),
+            _ => format!("/dev/ttyS{}", minor - 64),
+        };
+        let by_name =
+            |node: String| self.object(&Path { start: None, bytes: node.into_bytes() }, true);
+        let candidates = (0..3)
+            .map(|standard| self.place(standard))
+            .chain([node, "/dev/console".into()].into_iter().map(by_name));
+        let is_it = |file: &OwnedFd| {
+            fstat(file).is_ok_and(|s| is_kind(&s, S_IFCHR) && s.st_rdev == makedev(major, minor))
+        };
+        let terminal = candidates.flatten().find(is_it).ok_or(Errno::ENXIO)?;
+        let name = path_to(terminal.as_fd())?;
+        // Anyone may open their own terminal this way, whoever owns its node.
+        self.privileged(|| calls::open(self.broker.proc.as_fd(), &name, flags, 0))
+    }
+
+    /// Only makes hidden files seem absent; the call gives no access, so the kernel can run it.
+    pub fn access(&self, at: At) -> nix::Result<Answer> {
+        let object =
+            self.path(at).and_then(|path| self.assume().and_then(|()| self.object(&path, true)));
+        if let Ok(object) = object {
+            self.judge(Command::IsHidden, 0, Operand::object(object.as_fd()))?;
+        }
+        Ok(Answer::Proceed)
+    }
+}

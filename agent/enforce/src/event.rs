@@ -1,0 +1,219 @@
+//! What the kernel reports.
+
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use bailiff_policy::Decision;
+use bailiff_policy::table::Op;
+
+use crate::abi;
+
+/// One effect of a governed process, with its verdict.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Event {
+    /// When, since boot.
+    pub since_boot: Duration,
+    /// The kernel's number for the session.
+    pub session: u32,
+    /// The table that judged it, as [`crate::Kernel::set_table`] returned.
+    pub table: u32,
+    /// The process, in the daemon's PID namespace.
+    pub pid: u32,
+    /// Its real user id.
+    pub uid: u32,
+    /// One run of one program: new at exec, inherited at fork.
+    pub image: u64,
+    /// Whether the process is the runtime itself.
+    pub by_runtime: bool,
+    /// What it did or tried.
+    pub effect: Effect,
+    /// What decided.
+    pub ruling: Ruling,
+    /// The decision.
+    pub decision: Decision,
+    /// Whether the call was stopped.
+    pub blocked: bool,
+    /// A move was refused with `EXDEV`, so that the caller would copy instead.
+    pub copy_instead: bool,
+}
+
+/// What a process did or tried. Paths and arguments are bytes, as the kernel has them.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the fields' names say what they are")]
+pub enum Effect {
+    /// `op` is `read`, `write`, `create`, `delete`, `rename` or `link`.
+    File { op: &'static str, path: Vec<u8>, destination: Option<Vec<u8>> },
+    /// `previous_image` is `None` if the program did not start. Of long arguments the middle is
+    /// left out, and `omitted` gives its position and length. `enrolled` marks a process that an
+    /// enrolment rule has just brought in.
+    Exec {
+        path: Vec<u8>,
+        arguments: Vec<u8>,
+        omitted: Option<(usize, usize)>,
+        previous_image: Option<u64>,
+        enrolled: bool,
+    },
+    /// `name` is the latest host name that the session learned for the address.
+    Connect { address: SocketAddr, name: Option<String> },
+    /// A DNS question that was not simply allowed.
+    Resolve { name: String },
+    /// An abstract socket's name starts with `@`.
+    ConnectUnix { path: Vec<u8> },
+    /// `detail` is the process that was aimed at, or a socket's family.
+    Guarded { detail: u32 },
+}
+
+/// What decided an event.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ruling {
+    /// The rule at this index of the table.
+    Rule(usize),
+    /// A fixed protection.
+    Guard(Guard),
+    /// No rule applies to this kind of effect.
+    None,
+}
+
+/// The protections that are not rules of a policy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs, reason = "`reason` describes each")]
+pub enum Guard {
+    Unresolvable,
+    Overlay,
+    Signal,
+    Trace,
+    Cgroup,
+    Mount,
+    Kernel,
+    RawSocket,
+    Terminal,
+}
+
+const GUARDS: [(Guard, &str, &str); 9] = [
+    (
+        Guard::Unresolvable,
+        "bailiff-unresolvable",
+        "This file's path is longer than 4,095 bytes or cannot be named. Use a shorter path.",
+    ),
+    (
+        Guard::Overlay,
+        "bailiff-new-overlay",
+        "An overlay mounted after the session began could show any file. Mount it beforehand.",
+    ),
+    (Guard::Signal, "bailiff-signal", "A session cannot signal bailiff. Ask the administrator."),
+    (
+        Guard::Trace,
+        "bailiff-trace",
+        "A session can inspect only its own processes. Start the program from inside the session.",
+    ),
+    (
+        Guard::Cgroup,
+        "bailiff-cgroup",
+        "A session can change only the cgroups below its own. Make one there.",
+    ),
+    (
+        Guard::Mount,
+        "bailiff-mount",
+        "A session cannot change the host's mounts. Use a mount namespace, as `unshare -m` does.",
+    ),
+    (
+        Guard::Kernel,
+        "bailiff-kernel",
+        "A session cannot load code into the kernel or go around its file checks. Ask the user.",
+    ),
+    (
+        Guard::RawSocket,
+        "bailiff-raw-socket",
+        "Where a policy limits addresses, only TCP, UDP and Unix sockets can be made. Use those.",
+    ),
+    (
+        Guard::Terminal,
+        "bailiff-terminal",
+        "Input pushed into the terminal would run outside the session. Print it instead.",
+    ),
+];
+
+impl Guard {
+    pub(crate) fn number(self) -> u16 {
+        abi::FIRST_GUARD + self as u16
+    }
+
+    /// Its name in records.
+    pub fn id(self) -> &'static str {
+        GUARDS[self as usize].1
+    }
+
+    /// Why it refuses, and what to do instead.
+    pub fn reason(self) -> &'static str {
+        GUARDS[self as usize].2
+    }
+}
+
+impl Event {
+    pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
+        let (header, payload) = bytes.split_at_checked(size_of::<abi::Event>())?;
+        let raw: abi::Event = bytemuck::try_pod_read_unaligned(header).ok()?;
+        let (first, rest) = payload.split_at_checked(raw.first.into())?;
+        let decision = [Decision::Allow, Decision::Warn, Decision::Ask, Decision::Deny]
+            [usize::from(raw.verdict & abi::VERDICT_DECISION)];
+        Some(Self {
+            since_boot: Duration::from_nanos(raw.time),
+            session: raw.session,
+            table: raw.table,
+            pid: raw.pid,
+            uid: raw.uid,
+            image: raw.image,
+            by_runtime: raw.thread_flags & abi::THREAD_CALL == 0,
+            effect: effect(&raw, first, rest.get(..raw.second.into())?)?,
+            ruling: match raw.rule.checked_sub(abi::FIRST_GUARD) {
+                _ if raw.rule == abi::NO_RULE => Ruling::None,
+                Some(guard) => Ruling::Guard(GUARDS.get(usize::from(guard))?.0),
+                None => Ruling::Rule(raw.rule.into()),
+            },
+            decision,
+            blocked: decision.blocks() && raw.verdict & abi::VERDICT_ENFORCED != 0,
+            copy_instead: raw.verdict & abi::VERDICT_COPY_INSTEAD != 0,
+        })
+    }
+}
+
+fn effect(raw: &abi::Event, first: &[u8], second: &[u8]) -> Option<Effect> {
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+    let file = |op| Effect::File {
+        op,
+        path: first.to_vec(),
+        destination: (!second.is_empty()).then(|| second.to_vec()),
+    };
+    let exec = || Effect::Exec {
+        path: first.to_vec(),
+        arguments: second.to_vec(),
+        omitted: (raw.omitted != 0).then_some((abi::ARGUMENT_HEAD, raw.omitted as usize)),
+        previous_image: (raw.previous_image != 0).then_some(raw.previous_image),
+        enrolled: raw.op == abi::OP_ENROL,
+    };
+    Some(match raw.op {
+        abi::OP_LINK => file("link"),
+        abi::OP_GUARD => Effect::Guarded { detail: u32::from_ne_bytes(*first.first_chunk()?) },
+        abi::OP_ENROL => exec(),
+        op => match Op::ALL.get(usize::from(op))? {
+            Op::Read => file("read"),
+            Op::Write => file("write"),
+            Op::Create => file("create"),
+            Op::Delete => file("delete"),
+            Op::Rename => file("rename"),
+            Op::Exec | Op::Start => exec(),
+            Op::Connect => Effect::Connect {
+                address: address(std::str::from_utf8(first).ok()?)?,
+                name: (!second.is_empty()).then(|| text(second)),
+            },
+            Op::Resolve => Effect::Resolve { name: text(first).trim_matches(['=', '?']).into() },
+            Op::ConnectUnix => Effect::ConnectUnix { path: first.to_vec() },
+        },
+    })
+}
+
+fn address(hex: &str) -> Option<SocketAddr> {
+    let (address, port) = hex.split_once(':')?;
+    let address = IpAddr::V6(Ipv6Addr::from(u128::from_str_radix(address, 16).ok()?));
+    Some(SocketAddr::new(address.to_canonical(), u16::from_str_radix(port, 16).ok()?))
+}

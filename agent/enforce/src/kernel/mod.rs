@@ -1,0 +1,222 @@
+//! The daemon's hold on the kernel: programs, sessions and events.
+
+mod arena;
+mod generation;
+mod load;
+pub(crate) mod pins;
+mod session;
+mod upgrade;
+
+use std::os::fd::BorrowedFd;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+
+use crate::Backend;
+use crate::abi::{self, Command, Counter, Setting};
+use crate::control::Request;
+use crate::error::{During, Error, Result};
+use crate::event::Event;
+use crate::host::{Check, KERNEL_BTF, kernel_btf, lsm_check};
+use generation::Generation;
+use pins::Pins;
+pub use session::{Enrolment, SessionSpec};
+
+/// How to set the kernel up.
+#[derive(Debug, Clone)]
+pub struct Options {
+    /// Daemons with different state directories do not meet.
+    pub state_dir: PathBuf,
+    /// `None` takes `lsm` if a test denial holds.
+    pub backend: Option<Backend>,
+    /// The size of the event ring: a power of two, from 64 KiB.
+    pub ring_bytes: u32,
+}
+
+/// What the daemon found when it started.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Start {
+    /// Nothing: no session can have survived.
+    Fresh,
+    /// Its own programs, still enforcing.
+    Resumed,
+    /// Other programs. They enforce until [`Kernel::take_over`].
+    Upgrading,
+}
+
+/// A thread that the kernel follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Member {
+    /// Its session; zero for bailiff's own threads.
+    pub session: u32,
+    /// Its process.
+    pub pid: u32,
+    /// The run of a program that it belongs to.
+    pub image: u64,
+}
+
+impl From<abi::Thread> for Member {
+    fn from(thread: abi::Thread) -> Self {
+        Self { session: thread.session, pid: thread.pid, image: thread.image }
+    }
+}
+
+/// The loaded programs. Dropping this leaves them enforcing; [`Kernel::unload`] removes them.
+pub struct Kernel {
+    pins: Pins,
+    current: Generation,
+    start: Start,
+    lsm: Check,
+}
+
+impl Kernel {
+    /// Opens the programs that an earlier daemon left, or loads them. Call it before starting
+    /// threads: it marks the calling thread, and those that it starts, as closed to sessions.
+    pub fn open(options: &Options) -> Result<Self> {
+        let pins = Pins::open(&options.state_dir)?;
+        let before = pins.current();
+        let opened = Self::load(&pins, before.as_deref(), options);
+        let (current, lsm) = opened.inspect_err(|_| {
+            // A half-attached set must not stay behind, and the first error is the one to report.
+            let _ = if before.is_some() {
+                pins.remove_all_but(before.as_deref())
+            } else {
+                pins.remove()
+            };
+        })?;
+        let start = match before {
+            None => Start::Fresh,
+            Some(before) if before == current.directory => Start::Resumed,
+            Some(_) => Start::Upgrading,
+        };
+        if start == Start::Fresh {
+            pins.make_current(&current.directory)?;
+        }
+        Ok(Self { pins, current, start, lsm })
+    }
+
+    fn load(pins: &Pins, before: Option<&Path>, options: &Options) -> Result<(Generation, Check)> {
+        pins.remove_all_but(before)?;
+        let directory =
+            |with_lsm| pins.path().join(load::generation_name(options.ring_bytes, with_lsm));
+        // Sessions that rely on LSM hooks must not lose them to a change of options.
+        let had_lsm = before.is_some_and(|before| before.to_string_lossy().ends_with("-lsm"));
+        let btf = std::cell::LazyCell::new(|| kernel_btf(Path::new(KERNEL_BTF)));
+        let lsm = match options.backend {
+            _ if had_lsm => {
+                Check { name: "lsm", ok: true, found: "hooks are attached".into(), fix: None }
+            }
+            Some(Backend::Seccomp) => {
+                let fix = Some("start the daemon with --backend lsm".to_owned());
+                Check {
+                    name: "lsm",
+                    ok: false,
+                    found: "the daemon was started for seccomp".into(),
+                    fix,
+                }
+            }
+            _ => lsm_check(&btf),
+        };
+        if options.backend == Some(Backend::Lsm) && !lsm.ok {
+            return Err(unavailable(&lsm));
+        }
+        let directory = directory(lsm.ok);
+        if before != Some(&directory) {
+            let btf = btf.as_ref().map_err(|error| Error::new("cannot load eBPF", error))?;
+            load::load(
+                &directory,
+                btf,
+                options.ring_bytes,
+                lsm.ok,
+                &options.state_dir.join("verifier.log"),
+            )?;
+        }
+        let generation = Generation::open(&directory)?;
+        generation.arena.set(Setting::ScratchMask, load::scratch_slots() - 1);
+        generation
+            .control
+            .ask(&Request::new(Command::SetUp, [0, 0]))
+            .during("run the control program")?;
+        generation.control.guard_self().during("protect the daemon")?;
+        Ok((generation, lsm))
+    }
+
+    /// What was found at start.
+    pub fn start(&self) -> Start {
+        self.start
+    }
+
+    /// The back end for a session that asks for `wanted`, or for the best there is.
+    pub fn backend(&self, wanted: Option<Backend>) -> Result<Backend> {
+        match wanted {
+            Some(Backend::Lsm) if !self.lsm.ok => Err(unavailable(&self.lsm)),
+            Some(wanted) => Ok(wanted),
+            None => Ok(if self.lsm.ok { Backend::Lsm } else { Backend::Seccomp }),
+        }
+    }
+
+    /// The directory of the pins.
+    pub fn pins(&self) -> &Path {
+        self.pins.path()
+    }
+
+    /// Whether the programs are still pinned, so that a new session can be entered.
+    pub fn is_intact(&self) -> bool {
+        ["control", "on_fork", "on_exec", "on_exit"]
+            .iter()
+            .all(|pin| self.current.directory.join(pin).exists())
+    }
+
+    /// Readable when an urgent event waits. Others wait until they are asked for.
+    pub fn ring_fd(&self) -> BorrowedFd<'_> {
+        self.current.ring_fd()
+    }
+
+    /// The oldest event that has not been taken.
+    pub fn next_event(&mut self) -> Option<Event> {
+        self.current.next_event()
+    }
+
+    /// Says that `events` more of the events that were taken need not be kept any longer.
+    pub fn acknowledge(&self, events: u64) {
+        self.current.arena.counter(Counter::Durable).fetch_add(events, Ordering::SeqCst);
+    }
+
+    /// Events that were taken and never acknowledged: at start, those that died with a daemon.
+    pub fn unacknowledged(&self) -> u64 {
+        self.current.count(Counter::Taken).saturating_sub(self.current.count(Counter::Durable))
+    }
+
+    /// Events lost since the last call. They count as taken, and so must be acknowledged.
+    pub fn take_lost(&self) -> u64 {
+        let lost = self.current.count(Counter::Lost);
+        self.current.arena.counter(Counter::Taken).fetch_add(lost, Ordering::SeqCst);
+        self.current.arena.counter(Counter::Lost).fetch_sub(lost, Ordering::SeqCst);
+        lost
+    }
+
+    /// What the kernel knows of the thread or process with this id.
+    pub fn member(&self, id: u32) -> Option<Member> {
+        let lineage = &self.current.lineage;
+        lineage.threads.get(&lineage.tasks.get(&id)?).map(Member::from)
+    }
+
+    /// Every governed thread.
+    pub fn members(&self) -> Vec<Member> {
+        let all = self.current.lineage.threads.entries().map(|(_, thread)| Member::from(thread));
+        all.filter(|member| member.session != 0).collect()
+    }
+
+    /// Detaches and removes everything. Call it only when no session is left.
+    pub fn unload(self) -> Result<()> {
+        drop(self.current);
+        self.pins.remove()
+    }
+}
+
+fn unavailable(lsm: &Check) -> Error {
+    let fix = lsm.fix.as_deref().unwrap_or_default();
+    Error::new(
+        "the lsm back end is not available",
+        format!("{}. Use --backend seccomp, or {fix}", lsm.found),
+    )
+}

@@ -1,0 +1,69 @@
+//! Hands live sessions from one generation of programs to the next.
+
+use std::sync::atomic::Ordering;
+
+use super::generation::{Generation, Lineage};
+use super::{Kernel, Start};
+use crate::abi::{self, Counter};
+use crate::error::{During, Result};
+use crate::event::Event;
+
+/// Image numbers of the new generation start this far beyond any that the old one has given out.
+const IMAGE_MARGIN: u64 = 1 << 32;
+
+impl Kernel {
+    /// Copies the threads of the old programs, then detaches those.
+    ///
+    /// Every session must have been added again, and be frozen, so that no thread is born or ends
+    /// meanwhile. Gives the old programs' unread events and the number that they lost; the events
+    /// are `None` if they are in a format that this release does not read.
+    pub fn take_over(&mut self) -> Result<(Option<Vec<Event>>, u64)> {
+        let Some(directory) = self.pins.current().filter(|_| self.start == Start::Upgrading) else {
+            return Ok((Some(Vec::new()), 0));
+        };
+        let (old, new) = (Lineage::open(&directory)?, &self.current);
+        let newest = old.threads.entries().map(|(_, thread)| thread.image).max().unwrap_or(0);
+        new.arena.counter(Counter::LastImage).fetch_max(newest + IMAGE_MARGIN, Ordering::SeqCst);
+        // Brokers are not frozen. Their threads are copied until none is new, and dropped if gone.
+        loop {
+            let missing: Vec<_> = old
+                .threads
+                .entries()
+                .filter(|(task, _)| new.lineage.threads.get(task).is_none())
+                .collect();
+            for (task, thread) in &missing {
+                new.lineage.threads.insert(task, thread).during("copy a thread")?;
+                new.lineage.tasks.insert(&thread.tid, task).during("copy a thread")?;
+                new.arena.counter(Counter::LiveThreads).fetch_add(1, Ordering::SeqCst);
+                if old.threads.get(task).is_none_or(|now| now.tid != thread.tid) {
+                    new.lineage.threads.remove(task);
+                    new.lineage.tasks.remove(&thread.tid);
+                }
+            }
+            if missing.is_empty() {
+                break;
+            }
+        }
+        let is_same_format = directory.to_string_lossy().contains(&format!("/v{}-", abi::VERSION));
+        let mut readable = is_same_format.then(|| Generation::open(&directory)).transpose()?;
+        if let Some(old) = &readable {
+            old.learned
+                .entries()
+                .try_for_each(|(key, name)| new.learned.insert(&key, &name))
+                .during("copy host names")?;
+            old.born
+                .entries()
+                .try_for_each(|(key, born)| new.born.insert(&key, &born))
+                .during("copy new files")?;
+        }
+        self.pins.make_current(&new.directory)?;
+        // A broker turns to the current programs when its own no longer know the caller.
+        old.tasks.keys().iter().for_each(|tid| old.tasks.remove(tid));
+        self.pins.remove_all_but(Some(&new.directory))?;
+        self.start = Start::Resumed;
+        let Some(old) = &mut readable else { return Ok((None, 0)) };
+        let lost = old.count(Counter::Lost)
+            + old.count(Counter::Taken).saturating_sub(old.count(Counter::Durable));
+        Ok((Some(std::iter::from_fn(|| old.next_event()).collect()), lost))
+    }
+}

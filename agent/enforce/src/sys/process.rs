@@ -1,0 +1,143 @@
+//! Signals, memory and the moment between fork and exec.
+
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use nix::errno::Errno;
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+
+use super::{bpf, notify};
+
+/// What a child does to enter a session. It is all made beforehand, since the child must not allocate.
+pub struct Entry {
+    pub cgroup_procs: OwnedFd,
+    pub control: OwnedFd,
+    pub join: [u64; 12],
+    /// The filter, and the socket over which its listener goes to the broker.
+    pub broker: Option<(Vec<libc::sock_filter>, OwnedFd)>,
+    /// User, group and supplementary groups.
+    pub ids: Option<(u32, u32, Vec<u32>)>,
+    pub signal_mask: SigSet,
+    /// Gets one byte once the child is governed, to tell our failures from the command's.
+    pub entered: OwnedFd,
+}
+
+impl Entry {
+    pub fn apply_to(self, command: &mut Command) {
+        // SAFETY: `enter` makes only system calls, on data that was allocated before the fork.
+        unsafe { command.pre_exec(move || self.enter().map_err(io::Error::from)) };
+    }
+
+    fn enter(&self) -> nix::Result<()> {
+        use std::os::fd::AsFd;
+        nix::unistd::write(&self.cgroup_procs, b"0")?;
+        match bpf::run(self.control.as_fd(), &self.join)? {
+            0 => {}
+            error => return Err(Errno::from_raw(-error)),
+        }
+        if let Some((filter, socket)) = &self.broker {
+            send_descriptor(socket.as_fd(), notify::install(filter)?.as_fd())?;
+        }
+        if let Some((user, group, groups)) = &self.ids {
+            // SAFETY: `groups` is valid for its length, and the other calls take plain numbers.
+            unsafe {
+                Errno::result(libc::setgroups(groups.len(), groups.as_ptr()))?;
+                Errno::result(libc::setresgid(*group, *group, *group))?;
+                Errno::result(libc::setresuid(*user, *user, *user))?;
+            }
+        }
+        self.signal_mask.thread_set_mask()?;
+        nix::unistd::write(&self.entered, b"1").map(drop)
+    }
+}
+
+/// A control message that carries one descriptor.
+#[repr(C)]
+struct Rights(libc::cmsghdr, [i32; 2]);
+
+fn transfer(socket: BorrowedFd<'_>, call: libc::c_long, fd: i32) -> nix::Result<Option<i32>> {
+    let cmsg_len = size_of::<libc::cmsghdr>() + 4;
+    let header =
+        libc::cmsghdr { cmsg_len, cmsg_level: libc::SOL_SOCKET, cmsg_type: libc::SCM_RIGHTS };
+    let (mut rights, mut byte) = (Rights(header, [fd, 0]), 0u8);
+    let mut data = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
+    let mut message = libc::msghdr {
+        msg_name: std::ptr::null_mut(),
+        msg_namelen: 0,
+        msg_iov: &raw mut data,
+        msg_iovlen: 1,
+        msg_control: (&raw mut rights).cast(),
+        msg_controllen: size_of::<Rights>(),
+        msg_flags: 0,
+    };
+    // SAFETY: every buffer that `message` names is a live local of the stated size.
+    Errno::result(unsafe {
+        libc::syscall(call, socket.as_raw_fd(), &raw mut message, libc::MSG_NOSIGNAL)
+    })?;
+    Ok(Some(rights.1[0])
+        .filter(|_| message.msg_controllen != 0 && rights.0.cmsg_type == libc::SCM_RIGHTS))
+}
+
+fn send_descriptor(socket: BorrowedFd<'_>, fd: BorrowedFd<'_>) -> nix::Result<()> {
+    transfer(socket, libc::SYS_sendmsg, fd.as_raw_fd()).map(drop)
+}
+
+/// `None` if the other end closed without sending one.
+pub fn receive_descriptor(socket: BorrowedFd<'_>) -> nix::Result<Option<OwnedFd>> {
+    // SAFETY: a descriptor in a received message is new, and nothing else owns it.
+    transfer(socket, libc::SYS_recvmsg, -1)?
+        .map(|fd| unsafe { super::owned(fd.into()) })
+        .transpose()
+}
+
+/// Makes `command` start in a session of its own with only its standard descriptors, so that it
+/// holds neither the terminal nor a pipe that someone waits on.
+pub fn detach(command: &mut Command) -> &mut Command {
+    let leave = || {
+        nix::unistd::setsid()?;
+        // SAFETY: the descriptors stay open until exec.
+        unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) };
+        Ok(())
+    };
+    // SAFETY: `leave` makes only system calls.
+    unsafe { command.pre_exec(leave) }.current_dir("/")
+}
+
+/// Blocks every other signal in this thread and in those that it starts. On `seccomp`, a session
+/// that runs as root can send a thread any signal but the few that the broker judges.
+pub fn block_signals_except(wanted: &[Signal]) -> nix::Result<()> {
+    let mut blocked = SigSet::all();
+    wanted.iter().for_each(|signal| blocked.remove(*signal));
+    blocked.thread_set_mask()
+}
+
+/// Lets `signal` end a blocking call with `EINTR` and do nothing else.
+pub fn interrupt_on(signal: Signal) -> nix::Result<()> {
+    extern "C" fn nothing(_: libc::c_int) {}
+    let action = SigAction::new(SigHandler::Handler(nothing), SaFlags::empty(), SigSet::empty());
+    // SAFETY: the handler does nothing.
+    unsafe { sigaction(signal, &action) }.map(drop)
+}
+
+/// Signals one thread: a worker, or its helper in a user namespace.
+pub fn signal_thread(thread: i32, signal: Signal) {
+    // SAFETY: plain numbers.
+    unsafe { libc::syscall(libc::SYS_tkill, thread, signal as i32) };
+}
+
+/// Asks to be scheduled ahead of ordinary processes. It is no error if that is refused.
+pub fn hurry() {
+    // SAFETY: plain numbers.
+    unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, -15) };
+}
+
+/// Returns freed memory to the system; loading eBPF and compiling a policy leave much of it.
+pub fn release_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the allocator's own call, which touches no live allocation.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

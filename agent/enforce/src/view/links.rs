@@ -1,0 +1,139 @@
+//! The other names that protected files had before the session began.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use bailiff_policy::{Compiled, Policy};
+
+const MAX_ENTRIES: usize = 500_000;
+const MAX_LINKS: usize = 512;
+/// One file under many names, each of which is a different program.
+const MULTI_CALL: [&str; 5] = ["busybox", "toybox", "coreutils", "rustup", "snap"];
+
+/// Where `path` leads, though its end need not exist.
+fn real_path(path: &Path, links_left: u32) -> Option<PathBuf> {
+    if let Ok(real) = path.canonicalize() {
+        return Some(real);
+    }
+    let parent = real_path(path.parent()?, links_left)?;
+    let here = parent.join(path.file_name()?);
+    match fs::read_link(&here) {
+        Ok(target) => real_path(&parent.join(target), links_left.checked_sub(1)?),
+        Err(_) => Some(here),
+    }
+}
+
+fn real_text(path: &Path) -> Option<String> {
+    let real = real_path(path, 8)?.into_os_string().into_string().ok()?;
+    // `~/.bash_history -> /dev/null` must not close the device.
+    Some(real)
+        .filter(|real| real != "/" && (!real.starts_with("/dev/") || path.starts_with("/dev")))
+}
+
+pub fn real_paths(named: &BTreeSet<String>) -> BTreeMap<String, String> {
+    let moved = |name: &String| {
+        Some((name.clone(), real_text(Path::new(name)).filter(|real| real != name)?))
+    };
+    named.iter().filter(|name| !name.starts_with("/proc/")).filter_map(moved).collect()
+}
+
+pub fn real_programs(
+    policy: &Policy,
+    search_path: &str,
+    warnings: &mut Vec<String>,
+) -> BTreeMap<String, Vec<String>> {
+    let usual = ["/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin"];
+    let directories: BTreeSet<_> =
+        search_path.split(':').filter(|d| d.starts_with('/')).chain(usual).collect();
+    let mut found = BTreeMap::new();
+    for name in policy.program_names() {
+        let files = directories
+            .iter()
+            .filter_map(|directory| Path::new(directory).join(&name).canonicalize().ok());
+        let renamed: BTreeSet<_> = files.filter(|file| !file.ends_with(&name)).collect();
+        let (shared, own): (Vec<_>, _) =
+            renamed.iter().partition(|file| MULTI_CALL.iter().any(|m| file.ends_with(m)));
+        warnings.extend(shared.iter().map(|file| {
+            format!(
+                "`{name}` is one name of {}; the kernel cannot tell it from the others",
+                file.display()
+            )
+        }));
+        found
+            .insert(name, own.iter().filter_map(|file| file.to_str().map(str::to_owned)).collect());
+    }
+    found
+}
+
+#[derive(Default)]
+pub struct Found {
+    /// Targets of symbolic links with protected names, each with the rule that protects it.
+    pub targets: Vec<(String, String)>,
+    /// Protected files that have more than one hard link.
+    pub shared: Vec<PathBuf>,
+}
+
+/// Looks through the workspace, and at the places in the home directory that the policy names.
+pub fn search(compiled: &Compiled, named: &BTreeSet<String>, warnings: &mut Vec<String>) -> Found {
+    let mut found = Found::default();
+    if !compiled.policy().rules.iter().any(|rule| rule.decision.blocks()) {
+        return found;
+    }
+    let bindings = compiled.bindings();
+    let is_fixed_place = |path: &&Path| {
+        path.starts_with(&bindings.home)
+            || compiled.protector(path_bytes(path)).is_some() && path.is_file()
+    };
+    for place in named.iter().map(Path::new).filter(is_fixed_place) {
+        found.note(compiled, place);
+        let inside = fs::read_dir(place).into_iter().flatten().flatten().take(4096);
+        inside.for_each(|entry| found.note(compiled, &entry.path()));
+    }
+    let device = fs::metadata(&bindings.workspace).map(|workspace| workspace.dev()).ok();
+    let mut pending = VecDeque::from_iter(
+        (bindings.workspace != "/").then(|| PathBuf::from(&bindings.workspace)),
+    );
+    let mut entries = 0;
+    while let Some(directory) = pending.pop_front() {
+        for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+            entries += 1;
+            if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                found.note(compiled, &entry.path());
+            } else if entry.metadata().is_ok_and(|directory| Some(directory.dev()) == device) {
+                pending.push_back(entry.path());
+            }
+        }
+        if entries > MAX_ENTRIES || found.shared.len() + found.targets.len() > MAX_LINKS {
+            warnings.push(format!(
+                "the search for older links to protected files stopped at {MAX_ENTRIES} files or \
+                 {MAX_LINKS} links; choose a smaller --workspace"
+            ));
+            break;
+        }
+    }
+    found
+}
+
+fn path_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_encoded_bytes()
+}
+
+impl Found {
+    fn note(&mut self, compiled: &Compiled, path: &Path) {
+        let Some(rule) = compiled.protector(path_bytes(path)) else { return };
+        let Ok(file) = fs::metadata(path) else { return };
+        if !file.is_file() {
+            return;
+        }
+        if file.nlink() > 1 && !self.shared.iter().any(|known| known == path) {
+            self.shared.push(path.to_owned());
+        }
+        if let Some(target) = path.is_symlink().then(|| real_text(path)).flatten()
+            && compiled.protector(target.as_bytes()) != Some(rule)
+        {
+            self.targets.push((rule.to_owned(), target));
+        }
+    }
+}

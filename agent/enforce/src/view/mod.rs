@@ -1,0 +1,138 @@
+//! The files as a session sees them, which need not be as the daemon does.
+
+mod links;
+pub(crate) mod mounts;
+mod names;
+
+use std::fs::File;
+use std::io::Read;
+use std::net::IpAddr;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bailiff_policy::{Bindings, Compiled, Policy};
+use nix::sched::{CloneFlags, unshare};
+
+use crate::error::{During, Error, Result};
+
+/// The root directory and namespaces of one process.
+#[derive(Debug)]
+pub struct View {
+    root: File,
+    mountinfo: Vec<u8>,
+    pub(crate) mount_ns: u32,
+    pub(crate) net_ns: u32,
+}
+
+/// A policy compiled for one view, with what the kernel needs in order to name its files.
+#[derive(Debug)]
+pub struct Survey {
+    /// The policy, with symbolic links followed.
+    pub compiled: Arc<Compiled>,
+    /// What could not be done as the policy says.
+    pub warnings: Vec<String>,
+    pub(crate) anchors: Vec<(OwnedFd, PathBuf)>,
+    /// Protected files that have other names, each with its protected name.
+    pub(crate) aliases: Vec<(OwnedFd, PathBuf)>,
+    pub(crate) resolvers: Vec<IpAddr>,
+    pub(crate) hosts: Vec<(IpAddr, String)>,
+    pub(crate) namespaces: (u32, u32),
+}
+
+impl Survey {
+    /// The inode numbers of its view's mount and network namespaces.
+    pub fn namespaces(&self) -> (u32, u32) {
+        self.namespaces
+    }
+}
+
+fn locate(path: &Path) -> std::io::Result<File> {
+    File::options().read(true).custom_flags(libc::O_PATH).open(path)
+}
+
+impl View {
+    /// The view of process `pid`.
+    pub fn of_process(pid: u32) -> Result<Self> {
+        let step = format!("look at process {pid}");
+        let namespace =
+            |kind| std::fs::metadata(format!("/proc/{pid}/ns/{kind}")).map(|ns| ns.ino() as u32);
+        Ok(Self {
+            root: locate(Path::new(&format!("/proc/{pid}/root"))).during(&step)?,
+            mountinfo: std::fs::read(format!("/proc/{pid}/mountinfo")).during(&step)?,
+            mount_ns: namespace("mnt").during(&step)?,
+            net_ns: namespace("net").during(&step)?,
+        })
+    }
+
+    /// The inode numbers of its mount and network namespaces.
+    pub fn namespaces(&self) -> (u32, u32) {
+        (self.mount_ns, self.net_ns)
+    }
+
+    /// Runs `work` on a thread whose paths lead where that process's do.
+    pub fn within<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
+        let enter = || {
+            unshare(CloneFlags::CLONE_FS)?;
+            nix::unistd::fchdir(&self.root)?;
+            nix::unistd::chroot(".").map(|()| work())
+        };
+        let outcome = std::thread::scope(|scope| {
+            std::thread::Builder::new().spawn_scoped(scope, enter).map(|t| t.join())
+        });
+        let outcome = outcome
+            .during("start a thread")?
+            .map_err(|_| Error::new("cannot survey", "it panicked"))?;
+        outcome.during("enter the session's root directory")
+    }
+
+    /// Compiles `policy`, following the links that stand in this view now. Bare program names are
+    /// looked up on `search_path`.
+    pub fn survey(
+        &self,
+        policy: &Arc<Policy>,
+        bindings: &Bindings,
+        search_path: &str,
+    ) -> Result<Survey> {
+        self.within(|| {
+            let refused = |error| Error::new("bad policy", error);
+            let mut warnings = Vec::new();
+            let mut bindings = bindings.clone();
+            let named = policy.fixed_paths(&bindings).map_err(refused)?;
+            bindings.real_paths = links::real_paths(&named);
+            bindings.real_programs = links::real_programs(policy, search_path, &mut warnings);
+            let mut compiled =
+                Compiled::new(Arc::clone(policy), bindings.clone()).map_err(refused)?;
+            let found = links::search(&compiled, &named, &mut warnings);
+            if !found.targets.is_empty() {
+                bindings.link_targets = found.targets;
+                compiled = Compiled::new(Arc::clone(policy), bindings.clone()).map_err(refused)?;
+            }
+            warnings.extend(compiled.warnings().iter().map(ToString::to_string));
+            let is_protected =
+                |path: &Path| compiled.protector(path.as_os_str().as_encoded_bytes()).is_some();
+            let mounts = mounts::parse(&self.mountinfo);
+            let points =
+                mounts::anchors(&mounts, Path::new(&bindings.workspace), &named, is_protected);
+            let open = |path: PathBuf| Some((locate(&path).ok()?.into(), path));
+            Ok(Survey {
+                anchors: points.into_iter().filter_map(open).collect(),
+                aliases: found.shared.into_iter().filter_map(open).collect(),
+                resolvers: names::resolvers(&read_small("/etc/resolv.conf")),
+                hosts: names::hosts(&read_small("/etc/hosts")),
+                namespaces: self.namespaces(),
+                compiled: Arc::new(compiled),
+                warnings,
+            })
+        })?
+    }
+}
+
+fn read_small(path: &str) -> String {
+    let mut bytes = Vec::new();
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
+    // A file that is missing or cut short names fewer hosts, and so allows fewer.
+    let _ = file.and_then(|file| file.take(1 << 20).read_to_end(&mut bytes));
+    String::from_utf8_lossy(&bytes).into_owned()
+}
