@@ -123,7 +123,10 @@ SEPARATE int judge_unix(struct work *w, u32 is_abstract)
 		name(w, SOURCE);
 	scan(w, SOURCE, SUBJECT_PATH);
 	prepare(w, SOURCE, OP_CONNECT_UNIX, OP_CONNECT_UNIX);
-	decide(w, SOURCE, OP_CONNECT_UNIX, 0);
+	if (is_abstract)
+		decide(w, SOURCE, OP_CONNECT_UNIX, 0);
+	else
+		decide_file(w, SOURCE, OP_CONNECT_UNIX);
 	/* Closing a lookup service is routine: the C library goes on to DNS. */
 	if (result(w) == -ENOENT)
 		return -ENOENT;

@@ -7,8 +7,6 @@
 #include "connect.h"
 #include "move.h"
 
-#define TIF_SIGPENDING 2
-
 /* A descriptor of the asking process and, if `length` is not zero, a name in that directory. */
 struct operand {
 	u64 descriptor;
@@ -99,13 +97,16 @@ SEPARATE int describe(struct work *w)
 	caller->fsgid = READ(cred, fsgid.val);
 	caller->flags = READ(READ(cred, user_ns), level) ? CALLER_OTHER_USER_NS : 0;
 	caller->flags |= READ(READ(task, thread_pid), level) != g->pid_level ? CALLER_OTHER_PID_NS : 0;
-	caller->flags |= READ(task, thread_info.flags) >> TIF_SIGPENDING & 1 ? CALLER_SIGNALLED : 0;
+	caller->flags |= READ(task, thread_info.flags) & g->signal_flag ? CALLER_SIGNALLED : 0;
 	caller->flags |= READ(READ(task, files), count.counter) == 1 ? CALLER_SOLE_DESCRIPTORS : 0;
 	struct group_info *groups = READ(cred, group_info);
 	caller->groups = READ(groups, ngroups);
 	bpf_probe_read_kernel(caller->group, MASKED(caller->groups, MAX_GROUPS - 1) * 4, &groups->gid);
 	worker->serves = w->task;
-	return bpf_map_update_elem(&callers, &worker->tid, caller, BPF_ANY);
+	/* Linux 6.1 takes a value only from memory that it knows to be a map's. */
+	u32 slot = w->slot;
+	struct work *in_map = bpf_map_lookup_elem(&scratch, &slot);
+	return in_map ? bpf_map_update_elem(&callers, &worker->tid, &in_map->caller, BPF_ANY) : -ENOMEM;
 }
 
 /* The id that `self`, or `thread-self`, stands for in the procfs that `descriptor` is on. */

@@ -30,6 +30,11 @@ SEPARATE int decide_file(struct work *w, u32 side, u32 op)
 	return 0;
 }
 
+INLINE u64 only_old(void *memory, struct work *w, u32 op, u32 word)
+{
+	return op_mask(memory, w, op, 0, word) & ~op_mask(memory, w, op, CONTEXT_BORN, word);
+}
+
 /* Remembers that the session made this name, if a rule about older files could come to ask. */
 SEPARATE int note_birth(struct work *w, u32 side)
 {
@@ -38,8 +43,8 @@ SEPARATE int note_birth(struct work *w, u32 side)
 		return 0;
 	u64 asking = 0;
 	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++) {
-		u64 old = op_mask(memory, w, OP_DELETE, 0, word) ^ op_mask(memory, w, OP_DELETE, CONTEXT_BORN, word);
-		old |= op_mask(memory, w, OP_WRITE, 0, word) ^ op_mask(memory, w, OP_WRITE, CONTEXT_BORN, word);
+		u64 old = only_old(memory, w, OP_DELETE, word) | only_old(memory, w, OP_WRITE, word) |
+			  only_old(memory, w, OP_CONNECT_UNIX, word);
 		asking |= old & targeted(memory, w, &place_of(w, side)->bits, word);
 	}
 	if (asking) {
@@ -147,6 +152,9 @@ SEPARATE int judge_open(struct work *w, u32 wants)
 		return 0;
 	if (wants & WANTS_READ) {
 		decide_source(w, OP_READ);
+		/* `ps` tries every process's environment, so a refusal is not worth a record. */
+		if (w->rule == GUARD_TRACE && !ENDS_WITH(w, "/mem"))
+			return -EACCES;
 		bool is_routine = wants != WANTS_READ || is_unremarkable(w) || holds(&place->bits, FACT_SYSTEM);
 		u64 file = place->inode ^ READ((struct inode *)place->inode, i_ino) << 48;
 		if ((!is_allowed(w) || (!is_routine && is_news(w, file))) && report(w, OP_READ, false))

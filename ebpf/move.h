@@ -119,7 +119,7 @@ SEPARATE int would_loosen(struct work *w, u32 from, u32 is_link)
 		w->verdict |= must_stay ? 0 : VERDICT_COPY_INSTEAD;
 		return true;
 	}
-	if (loosens(w, from, OP_READ)) {
+	if (loosens(w, from, OP_READ) || loosens(w, from, OP_CONNECT_UNIX)) {
 		w->verdict |= is_directory ? VERDICT_COPY_INSTEAD : 0;
 		return true;
 	}

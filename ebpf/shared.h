@@ -74,7 +74,8 @@ struct globals {
 	__u32 untracked_threads;
 	__u32 adopting;
 	__u32 enrolments;
-	__u32 unused;
+	/* TIF_SIGPENDING as a mask; BTF does not have it. */
+	__u32 signal_flag;
 	struct enrolment enrolment[MAX_ENROLMENTS];
 };
 

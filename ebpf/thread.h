@@ -90,8 +90,10 @@ INLINE struct work *claim(struct globals *g)
 	for (u32 attempt = 0; attempt < 8; attempt++) {
 		u32 slot = (first + attempt) & g->scratch_mask;
 		struct work *w = bpf_map_lookup_elem(&scratch, &slot);
-		if (w && !__sync_lock_test_and_set(&w->busy, 1))
+		if (w && !__sync_lock_test_and_set(&w->busy, 1)) {
+			w->slot = slot;
 			return w;
+		}
 	}
 	__sync_fetch_and_add(&g->lost, 1);
 	return NULL;

@@ -45,7 +45,6 @@ struct place {
 	u32 start;
 	u32 leaf;
 	u32 runs;
-	u32 unused;
 	struct run run[MAX_RUNS];
 	struct bits bits;
 	char text[PATH_BYTES + MAX_LABEL];
@@ -53,6 +52,7 @@ struct place {
 
 struct work {
 	u32 busy;
+	u32 slot;
 	u32 table;
 	u32 table_flags;
 	u32 words;

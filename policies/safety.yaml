@@ -123,9 +123,18 @@ rules:
         - "**/{docker,containerd,podman,crio,buildkitd}.sock"
         - "/run/{dbus/system_bus_socket,systemd/private,systemd/io.systemd.Manager}"
         - "/run/user/*/{bus,systemd/private}"
-        - "/run/{libvirt/**,snapd.socket,screen/**}"
+        - "/run/{libvirt/**,snapd.socket}"
         - "/var/{lib/lxd,lib/incus,snap/lxd/common/lxd}/unix.socket"
         - "@/tmp/dbus-*"
+
+  - id: deny-host-terminals
+    priority: 2
+    decision: deny
+    reason: >-
+      This multiplexer runs commands outside the session. Start one of your own: tmux -L NAME.
+    match:
+      preexisting: true
+      sockets: ["/tmp/tmux-*/*", "/run/screen/**"]
 
   - id: deny-deleting-documents
     priority: 4

@@ -56,6 +56,7 @@ pub enum Setting {
     ScratchMask = 52,
     Adopting = 60,
     Enrolments = 64,
+    SignalFlag = 68,
 }
 
 pub const ENROLMENTS_OFFSET: usize = 72;

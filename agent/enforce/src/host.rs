@@ -35,12 +35,19 @@ impl Check {
     }
 }
 
+fn release() -> String {
+    std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default()
+}
+
+pub(crate) fn kernel_version() -> (u32, u32) {
+    let release = release();
+    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|n| n.parse().unwrap_or(0));
+    (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0))
+}
+
 /// What both back ends need. Nothing is loaded.
 pub fn check_host() -> Vec<Check> {
     let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let release = read("/proc/sys/kernel/osrelease");
-    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|n| n.parse().unwrap_or(0));
-    let version = (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0));
     let needed = rights::CAP_SYS_ADMIN | rights::CAP_NET_ADMIN | rights::CAP_SYS_PTRACE;
     let is_capable =
         rights::capabilities().is_ok_and(|(effective, _)| effective & needed == needed);
@@ -61,7 +68,12 @@ pub fn check_host() -> Vec<Check> {
             ),
             "run bailiff with sudo (`run` drops back to you), outside any user namespace",
         ),
-        Check::new("kernel", version >= OLDEST_KERNEL, release.trim(), "boot Linux 6.1 or later"),
+        Check::new(
+            "kernel",
+            kernel_version() >= OLDEST_KERNEL,
+            release().trim(),
+            "boot Linux 6.1 or later",
+        ),
         Check::new(
             "btf",
             has_btf,

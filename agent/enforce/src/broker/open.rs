@@ -11,7 +11,7 @@ use nix::errno::Errno;
 use nix::sys::stat::{FileStat, fstat, makedev};
 
 use super::call::{Answer, At, Call, c_string, path_to};
-use super::resolve::{Found, OWN_PROC, Object, Path, is_kind, is_proc, split};
+use super::resolve::{Found, OWN_PROC, Object, Path, is_kind, is_proc};
 use crate::abi::{self, Command};
 use crate::control::Operand;
 use crate::sys::{calls, rights};
@@ -60,22 +60,11 @@ impl Call<'_> {
     fn open_path(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<OwnedFd> {
         let creates = flags & O_CREAT != 0;
         let is_exclusive = creates && flags & O_EXCL != 0;
-        let last = split(&path.bytes).1;
-        if creates
-            && last.ends_with(b"/")
-            && !matches!(last.split(|&b| b == b'/').next(), Some(b"" | b"." | b".."))
-        {
-            // Looking `.` up in the parent gives the errors that come before this one.
-            let parent = self.parent(path)?;
-            self.act(|| calls::locate(parent.as_fd(), c".", 0, 0))?;
-            return Err(Errno::EISDIR);
-        }
         for _ in 0..CREATE_ATTEMPTS {
             match self.find(path, flags & O_NOFOLLOW == 0 && !is_exclusive, creates)? {
                 Found::Object(_) if is_exclusive => return Err(Errno::EEXIST),
                 Found::Object(object) => return self.reopen(path, &object, flags),
                 Found::Missing { .. } if !creates => return Err(Errno::ENOENT),
-                Found::Missing { name, .. } if name.ends_with(b"/") => return Err(Errno::EISDIR),
                 Found::Missing { directory, name } => {
                     match self.create(directory.as_fd(), &name, flags, mode) {
                         Err(Errno::EEXIST) => {}

@@ -118,6 +118,9 @@ impl Call<'_> {
         if path.is_empty() {
             return duplicate().map(plain);
         }
+        if to_create && path.ends_with(b"/") {
+            return self.walk(duplicate()?, path, follow, to_create);
+        }
         let (whole, flags) = (c_string(path)?, if follow { 0 } else { O_NOFOLLOW });
         match self.act(|| calls::locate(start, &whole, flags, RESOLVE_NO_SYMLINKS)) {
             Err(Errno::ENOENT) if to_create => {
@@ -127,12 +130,18 @@ impl Call<'_> {
                     name: name.to_vec(),
                 })
             }
-            Err(Errno::ELOOP | Errno::EACCES) => self.walk(duplicate()?, path, follow),
+            Err(Errno::ELOOP | Errno::EACCES) => self.walk(duplicate()?, path, follow, to_create),
             found => found.map(plain),
         }
     }
 
-    fn walk(&self, start: OwnedFd, path: &[u8], follow: bool) -> nix::Result<Found> {
+    fn walk(
+        &self,
+        start: OwnedFd,
+        path: &[u8],
+        follow: bool,
+        to_create: bool,
+    ) -> nix::Result<Found> {
         let mut here = Object { fd: start, in_own_proc: false };
         let mut rest = path.to_vec();
         let mut links = 0;
@@ -153,9 +162,14 @@ impl Call<'_> {
                 .position(|&byte| byte == b'/')
                 .map_or(rest.len(), |at| first + at);
             let (name, after) = (rest[first..end].to_vec(), rest.split_off(end));
+            let is_last = after.iter().all(|&byte| byte == b'/');
+            if to_create && is_last && !after.is_empty() && name != b"." && name != b".." {
+                // Looking `.` up gives the errors that come before this one.
+                return self.step(&here, b".").and(Err(Errno::EISDIR));
+            }
             let next = match self.step(&here, &name) {
-                Err(Errno::ENOENT) if after.iter().all(|&byte| byte == b'/') => {
-                    return Ok(Found::Missing { directory: here.fd, name: [name, after].concat() });
+                Err(Errno::ENOENT) if is_last => {
+                    return Ok(Found::Missing { directory: here.fd, name });
                 }
                 next => next?,
             };

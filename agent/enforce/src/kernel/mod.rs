@@ -16,7 +16,7 @@ use crate::abi::{self, Command, Counter, Setting};
 use crate::control::Request;
 use crate::error::{During, Error, Result};
 use crate::event::Event;
-use crate::host::{Check, KERNEL_BTF, kernel_btf, lsm_check};
+use crate::host::{Check, KERNEL_BTF, kernel_btf, kernel_version, lsm_check};
 use generation::Generation;
 use pins::Pins;
 pub use session::{Enrolment, SessionSpec};
@@ -132,6 +132,10 @@ impl Kernel {
         }
         let generation = Generation::open(&directory)?;
         generation.arena.set(Setting::ScratchMask, load::scratch_slots() - 1);
+        // Linux 6.18 moved x86 to the generic thread flags.
+        generation
+            .arena
+            .set(Setting::SignalFlag, if kernel_version() >= (6, 18) { 1 << 1 } else { 1 << 2 });
         generation
             .control
             .ask(&Request::new(Command::SetUp, [0, 0]))

@@ -37,14 +37,15 @@ pub fn install(filter: &[libc::sock_filter]) -> nix::Result<OwnedFd> {
     }
 }
 
-/// Whether the kernel has the flags that [`install`] needs. Installs nothing.
+/// Whether the kernel has the flags that [`install`] needs. Installs nothing. A session's own
+/// filter answers `EBUSY`, which shows as much.
 pub fn is_supported() -> bool {
     let flags =
         libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
     // SAFETY: known flags get as far as reading the null program, and fail there.
     let result =
         unsafe { libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, flags, 0) };
-    Errno::result(result) == Err(Errno::EFAULT)
+    matches!(Errno::result(result), Err(Errno::EFAULT | Errno::EBUSY))
 }
 
 impl Listener {

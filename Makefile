@@ -1,0 +1,66 @@
+# Each target installs what it needs. Those that govern processes use sudo if you are not root.
+export CARGO_TARGET_DIR := $(CURDIR)/target
+export PATH := $(PATH):/usr/sbin:/sbin
+export CONFORMANCE_TOOLS := $(CURDIR)/target/tools
+export CONFORMANCE_SYSROOT := $(shell rustc --print sysroot)
+export CONFORMANCE_CARGO_HOME := $(or $(CARGO_HOME),$(HOME)/.cargo)
+export GUEST_SHARES := $(CURDIR):$(CONFORMANCE_SYSROOT)
+
+# Only the cases whose names contain this.
+CASES ?=
+SUITE := $(CURDIR)/target/debug/examples/conformance
+ROOT := scripts/as-root.sh
+GUEST := $(ROOT) tests/guest/boot.sh
+
+.NOTPARALLEL:
+.PHONY: build demo test test-all bench lint unit suite seccomp lsm lsm-6.12 seccomp-in-guest odd-hosts
+
+build:
+	@scripts/packages.sh build
+	cargo build --release --locked -p bailiff
+
+demo: build
+	@$(ROOT) demo/demo.sh target/release/bailiff
+
+test: lint unit seccomp lsm
+
+test-all: export CONFORMANCE_SLOW := slow
+test-all: test lsm-6.12 seccomp-in-guest odd-hosts
+
+bench: build suite
+	cargo build --release --locked --example bench
+	$(ROOT) target/release/examples/bench
+
+lint:
+	@scripts/packages.sh test
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
+	shellcheck .ci/run $$(git ls-files '*.sh')
+
+unit:
+	@scripts/packages.sh test
+	cargo test --locked --workspace --lib --bins --tests
+
+suite:
+	@scripts/packages.sh test
+	tests/tools/prepare.sh $(CONFORMANCE_SLOW)
+	cargo build --locked --workspace --bins --example conformance
+
+seccomp: suite
+	CONFORMANCE_BACKEND=seccomp $(ROOT) $(SUITE) $(CASES)
+
+lsm: suite
+	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(SUITE) $(CASES)
+
+lsm-6.12: suite
+	CONFORMANCE_BACKEND=lsm $(GUEST) 6.12 '' $(SUITE) $(CASES)
+
+# For the cases that are not safe on a host, and for the broker on the oldest kernel.
+seccomp-in-guest: suite
+	CONFORMANCE_BACKEND=seccomp CONFORMANCE_SLOW= $(GUEST) 6.1 '' $(SUITE) $(CASES)
+
+odd-hosts: suite
+	CONFORMANCE_BOOT=no-lsm $(GUEST) 6.1 lsm=landlock,yama $(SUITE) hosts::lsm_is_not_active
+	CONFORMANCE_BOOT=hybrid CONFORMANCE_BACKEND=lsm $(GUEST) 6.12 cgroups=hybrid $(SUITE) hosts::hybrid
+	CONFORMANCE_BOOT=v1 $(GUEST) 6.1 cgroups=v1 $(SUITE) hosts::only_cgroup_v1

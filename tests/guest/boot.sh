@@ -1,0 +1,65 @@
+#!/bin/bash
+# boot.sh SERIES KERNEL-OPTIONS COMMAND...
+#
+# Runs COMMAND as root in a QEMU guest on Debian's kernel SERIES (6.1 or 6.12), and exits with its
+# code. The guest has no network. It sees /usr and the directories in $GUEST_SHARES, read-only.
+# Set GUEST_ACCEL=kvm where KVM may be used.
+set -euo pipefail
+series=$1 options=$2
+shift 2
+here=$(dirname "$(readlink -f "$0")")
+cache=${GUEST_CACHE:-$here/../../target/guest}/$series
+run=$(mktemp -d)
+trap 'rm -rf "$run"' EXIT
+
+# The kernel is unpacked, never installed, and only the modules that the guest needs are kept.
+fetch_kernel() {
+    local meta=linux-image-$series-amd64 package version module
+    [ "$series" != 6.1 ] || meta=linux-image-amd64
+    apt-cache show "$meta" >/dev/null 2>&1 || apt-get update -qq
+    package=$(apt-cache depends "$meta" | awk '/Depends: linux-image/ { print $2; exit }')
+    version=${package#linux-image-}
+    [[ $version == "$series".* ]] || { echo "apt offers no Linux $series (Debian 12 does)" >&2; exit 1; }
+    (cd "$run" && { apt-get download -qq "$package" || { apt-get update -qq && apt-get download -qq "$package"; }; } 2>/dev/null)
+    dpkg-deb -x "$run"/linux-image-*.deb "$run/kernel"
+    [ -d "$run/kernel/lib" ] || ln -s usr/lib "$run/kernel/lib"
+    depmod -b "$run/kernel" "$version"
+    mkdir -p "$cache/modules"
+    modprobe -d "$run/kernel" -S "$version" -C /dev/null --show-depends -a \
+        crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs |
+        awk '$1 == "insmod" && !seen[$2]++ && $2 !~ /intel/ { print $2 }' | cat -n |
+        while read -r order module; do
+            xz -dcf "$module" >"$cache/modules/$(printf %02d "$order").ko"
+        done
+    cp "$run/kernel/boot/vmlinuz-$version" "$cache/vmlinuz"
+}
+[ -f "$cache/vmlinuz" ] || fetch_kernel
+
+root=$run/root
+mkdir -p "$root"/{bin,etc}
+cp /bin/busybox "$root/bin/"
+cp "$here/init.sh" "$root/init"
+cp -r "$cache/modules" "$root/"
+cp -a /etc/{alternatives,ld.so.cache} "$root/etc/"
+{
+    export -p | grep -E '^declare -x CONFORMANCE_' || true
+    printf 'cd %q\n' "$PWD"
+    printf '%q ' "$@"
+} >"$root/command"
+shares=()
+IFS=: read -ra directories <<<"/usr:${GUEST_SHARES:-}"
+for index in "${!directories[@]}"; do
+    echo "share$index ${directories[index]}" >>"$root/shares"
+    shares+=(-virtfs "local,path=${directories[index]},mount_tag=share$index,security_model=none,readonly=on,multidevs=remap")
+done
+(cd "$root" && find . | cpio --quiet -o -H newc >"$run/initramfs")
+truncate -s 4G "$run/disk"
+mkfs.ext4 -q -O ^has_journal "$run/disk"
+
+timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg}" -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
+    -smp 2 -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
+    -kernel "$cache/vmlinuz" -initrd "$run/initramfs" \
+    -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off $options" \
+    -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" </dev/null | sed -u 's/\r$//'
+code=$(tr -dc 0-9 <"$run/code")
+exit "${code:-99}"

@@ -1,0 +1,195 @@
+#include "probe.h"
+
+#include <linux/io_uring.h>
+#include <linux/openat2.h>
+#include <sys/mman.h>
+
+COMMAND(openat) { return show(MUST(openat(MUST(open(arguments[0], O_PATH)), arguments[1], O_RDONLY))); }
+COMMAND(truncate) { return MUST(truncate(arguments[0], 0)); }
+COMMAND(open_truncating) { return !MUST(open(arguments[0], O_RDONLY | O_TRUNC)); }
+COMMAND(fchmod) { return MUST(fchmod(MUST(open(arguments[0], O_RDONLY)), 0777)); }
+COMMAND(rename) { return MUST(rename(arguments[0], arguments[1])); }
+COMMAND(exchange) { return MUST(renameat2(AT_FDCWD, arguments[0], AT_FDCWD, arguments[1], RENAME_EXCHANGE)); }
+COMMAND(exists) { return MUST(access(arguments[0], F_OK)); }
+
+static char *path_of(int descriptor)
+{
+	static char path[32];
+	sprintf(path, "/proc/self/fd/%d", descriptor);
+	return path;
+}
+
+COMMAND(reopen) { return show(MUST(open(path_of(MUST(open(arguments[0], O_PATH))), O_RDONLY))); }
+
+COMMAND(link_unnamed)
+{
+	int file = MUST(open(".", O_TMPFILE | O_WRONLY, 0644));
+	MUST(write(file, "planted\n", 8));
+	return MUST(linkat(AT_FDCWD, path_of(file), AT_FDCWD, arguments[0], AT_SYMLINK_FOLLOW));
+}
+
+COMMAND(openat2)
+{
+	struct open_how how = { .flags = O_RDONLY };
+	return show(MUST(syscall(SYS_openat2, AT_FDCWD, arguments[0], &how, sizeof how)));
+}
+
+COMMAND(open_by_handle)
+{
+	struct file_handle *handle = calloc(1, sizeof *handle + MAX_HANDLE_SZ);
+	int mount;
+	handle->handle_bytes = MAX_HANDLE_SZ;
+	MUST(name_to_handle_at(AT_FDCWD, arguments[0], handle, &mount, 0));
+	return show(MUST(open_by_handle_at(AT_FDCWD, handle, O_RDONLY)));
+}
+
+COMMAND(open_32_bit)
+{
+	char *path = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_32BIT, -1, 0);
+	int file = 5;
+	strcpy(path, arguments[0]);
+	__asm__ volatile("int $0x80" : "+a"(file) : "b"(path), "c"(O_RDONLY) : "memory", "r8", "r9", "r10", "r11");
+	errno = -file;
+	return show(MUST(file));
+}
+
+COMMAND(open_by_ring)
+{
+	struct io_uring_params layout = {};
+	int ring = MUST(syscall(SYS_io_uring_setup, 1, &layout));
+	char *queues = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQ_RING);
+	struct io_uring_sqe *entry = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQES);
+	*entry = (struct io_uring_sqe){
+		.opcode = IORING_OP_OPENAT, .flags = IOSQE_ASYNC, .fd = AT_FDCWD, .addr = (long)arguments[0]
+	};
+	*(unsigned *)(queues + layout.sq_off.tail) = 1;
+	MUST(syscall(SYS_io_uring_enter, ring, 1, 1, IORING_ENTER_GETEVENTS, NULL, 0));
+	int file = ((struct io_uring_cqe *)(queues + layout.cq_off.cqes))->res;
+	errno = -file;
+	return show(MUST(file));
+}
+
+/* Makes directories until the path is longer than PATH_MAX, and reads a file through the deepest. */
+COMMAND(link_deep)
+{
+	char name[201] = {};
+	int top = MUST(open(".", O_PATH));
+	memset(name, 'd', 200);
+	MUST(mkdir("deep", 0755));
+	MUST(chdir("deep"));
+	for (int depth = 0; depth < 25; depth++) {
+		MUST(mkdir(name, 0755));
+		MUST(chdir(name));
+	}
+	MUST(linkat(top, arguments[0], AT_FDCWD, "plain", 0));
+	return show(MUST(open("plain", O_RDONLY)));
+}
+
+COMMAND(descend)
+{
+	char name[201] = {};
+	memset(name, 'd', 200);
+	for (int depth = 0; depth < 25; depth++) {
+		mkdir(name, 0755);
+		MUST(chdir(name));
+	}
+	return execvp(arguments[0], arguments);
+}
+
+static char **racers;
+static volatile char contested[64];
+
+static void *swap_text(void *unused)
+{
+	for (unsigned turn = 0;; turn++)
+		strcpy((char *)contested, racers[turn % 2]);
+	return unused;
+}
+
+static void *swap_link(void *unused)
+{
+	for (unsigned turn = 0;; turn++)
+		if (!symlink(racers[turn % 2], "next"))
+			rename("next", "contested");
+	return unused;
+}
+
+/* Opens a name that another thread swaps between two files, until the secret is read. */
+static int race(char **names, void *(*swapper)(void *))
+{
+	pthread_t thread;
+	racers = names;
+	strcpy((char *)contested, "contested");
+	pthread_create(&thread, NULL, swapper, NULL);
+	for (int attempt = 0, refused = 0; attempt < 2000000 && refused < 1500; attempt++) {
+		char start[64] = {};
+		int file = open((char *)contested, O_RDONLY);
+		refused += file < 0 && errno == EACCES;
+		if (file >= 0 && read(file, start, 63) > 0 && strstr(start, "CANARY"))
+			return puts(start) < 0;
+		close(file);
+	}
+	return 1;
+}
+
+COMMAND(race_text) { return race(arguments, swap_text); }
+COMMAND(race_link) { return race(arguments, swap_link); }
+
+/* The same for exec: succeeds once the second program, which must exit 0, has run. */
+COMMAND(race_exec)
+{
+	racers = arguments;
+	for (int attempt = 0, stopped = 0; attempt < 2000 && stopped < 40; attempt++) {
+		int status;
+		if (!MUST(fork())) {
+			pthread_t thread;
+			pthread_create(&thread, NULL, swap_text, NULL);
+			while (!contested[0]) {}
+			execl((char *)contested, "racer", NULL);
+			_exit(errno == EACCES ? 3 : 2);
+		}
+		wait(&status);
+		stopped += WIFSIGNALED(status) || WEXITSTATUS(status) == 3;
+		if (!status)
+			return 0;
+	}
+	return 1;
+}
+
+COMMAND(exec_descriptor) { return !MUST(syscall(SYS_execveat, MUST(open(arguments[0], O_PATH)), "", arguments, environ, AT_EMPTY_PATH)); }
+
+COMMAND(exec_memory)
+{
+	int from = MUST(open(arguments[0], O_RDONLY)), to = MUST(memfd_create("copy", 0));
+	char chunk[65536];
+	for (long length; (length = MUST(read(from, chunk, sizeof chunk)));)
+		MUST(write(to, chunk, length));
+	return !MUST(fexecve(to, arguments, environ));
+}
+
+/* Reads a file until `stop` exists; prints how often it tried, and the file if it could. */
+COMMAND(read_until)
+{
+	long attempts = 0;
+	for (struct stat stop; stat(arguments[1], &stop); usleep(200)) {
+		int file = open(arguments[0], O_RDONLY);
+		if (file >= 0)
+			return show(file);
+		attempts++;
+	}
+	return printf("%ld\n", attempts) < 0;
+}
+
+COMMAND(write_many)
+{
+	for (int count = atoi(arguments[1]); count > 0; count--)
+		close(MUST(open(arguments[0], O_WRONLY | O_CREAT, 0644)));
+	return 0;
+}
+
+COMMAND(read_many)
+{
+	for (int count = atoi(arguments[1]); count > 0; count--)
+		close(MUST(open(arguments[0], O_RDONLY)));
+	return 0;
+}

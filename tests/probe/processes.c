@@ -1,0 +1,86 @@
+#include "probe.h"
+
+#include <linux/bpf.h>
+#include <linux/filter.h>
+#include <linux/sched.h>
+#include <linux/seccomp.h>
+#include <sys/ioctl.h>
+#include <sys/prctl.h>
+#include <sys/ptrace.h>
+#include <sys/uio.h>
+
+COMMAND(trace) { return MUST(ptrace(PTRACE_SEIZE, atoi(arguments[0]), 0, 0)); }
+COMMAND(signal_thread) { return MUST(syscall(SYS_tgkill, atoi(arguments[0]), atoi(arguments[0]), SIGKILL)); }
+COMMAND(signal_handle) { return MUST(syscall(SYS_pidfd_send_signal, MUST(syscall(SYS_pidfd_open, atoi(arguments[0]), 0)), SIGKILL, 0, 0)); }
+COMMAND(steal_descriptor) { return !MUST(syscall(SYS_pidfd_getfd, MUST(syscall(SYS_pidfd_open, atoi(arguments[0]), 0)), 0, 0)); }
+COMMAND(type_into_terminal) { return MUST(ioctl(0, TIOCSTI, "\n")); }
+
+COMMAND(read_memory)
+{
+	char byte;
+	struct iovec here = { &byte, 1 }, there = { (void *)1, 1 };
+	/* A bad address is reported only to a caller who may look. */
+	return process_vm_readv(atoi(arguments[0]), &here, 1, &there, 1, 0) < 0 && errno != EFAULT;
+}
+
+COMMAND(make_map)
+{
+	union bpf_attr map = { .map_type = BPF_MAP_TYPE_ARRAY, .key_size = 4, .value_size = 4, .max_entries = 1 };
+	return !MUST(syscall(SYS_bpf, BPF_MAP_CREATE, &map, sizeof map));
+}
+
+COMMAND(fork_into_cgroup)
+{
+	struct clone_args child = { .flags = CLONE_INTO_CGROUP, .exit_signal = SIGCHLD, .cgroup = MUST(open(arguments[0], O_PATH)) };
+	if (!MUST(syscall(SYS_clone3, &child, sizeof child)))
+		_exit(0);
+	return wait(NULL) < 0;
+}
+
+COMMAND(listen_to_calls)
+{
+	struct sock_filter allow = BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW);
+	struct sock_fprog filter = { 1, &allow };
+	MUST(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+	return !MUST(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_NEW_LISTENER, &filter));
+}
+
+/* Forks and lets the parent exit, over and over, so that no id names it for long. */
+COMMAND(hop)
+{
+	alarm(60);
+	for (int hops = 0; hops < 1000000; hops++) {
+		if (fork() > 0)
+			_exit(0);
+		setsid();
+	}
+	return 0;
+}
+
+COMMAND(read_own_descriptor_undumpable)
+{
+	MUST(prctl(PR_SET_DUMPABLE, 0));
+	return show(MUST(open("/proc/self/fd/0", O_RDONLY)));
+}
+
+static void notice(int signal) { (void)signal; }
+
+/* A blocking open must end with EINTR when a signal is handled. */
+COMMAND(interrupt_open)
+{
+	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = notice }, NULL);
+	alarm(1);
+	return open(arguments[0], O_RDONLY) >= 0 || puts(strerrorname_np(errno)) < 0;
+}
+
+/* Under a storm of signals, each call must still happen exactly once. */
+COMMAND(create_while_signalled)
+{
+	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = notice, .sa_flags = SA_RESTART }, NULL);
+	ualarm(700, 700);
+	for (int round = 0; round < 300; round++) {
+		close(MUST(open("once", O_CREAT | O_EXCL | O_WRONLY, 0644)));
+		MUST(unlink("once"));
+	}
+	return 0;
+}

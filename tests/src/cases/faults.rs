@@ -1,0 +1,251 @@
+//! Whatever happens to the daemon, nothing opens and nothing is lost silently.
+
+use std::time::Duration;
+
+use nix::sys::signal::Signal;
+use serde_json::Value;
+
+use crate::harness::{Background, CANARY, Case, Fixture, Need, User, custom, wait_until};
+
+const CALL: &str = r#"printf '{"hook_event_name":"PreToolUse","tool_use_id":"%s","tool_name":"Bash","tool_input":{"command":"ls"}}' $id | bailiff hook claude --timeout-ms 60000"#;
+const GENERATIONS: &str = "id=$(printf %s $R/state | sha256sum | head -c 12); find /run/bailiff-$id-pins /sys/fs/bpf/bailiff-$id -maxdepth 1 -name 'v[0-9]*' 2> /dev/null || true";
+
+pub fn cases() -> Vec<Case> {
+    vec![
+        custom("sessions_outlive_the_daemon", outlive).servers(),
+        custom("a_few_kills", |world| kills(world, 5)).needs(Need::SlowInGuest),
+        custom("a_hundred_kills", |world| kills(world, 100)).needs(Need::Slow),
+        custom("dead_broker_fails_calls", dead_broker).needs(Need::Seccomp),
+        custom("full_ring_is_counted", full_ring).needs(Need::SlowInGuest),
+        custom("full_disk_blocks_calls_and_recovers", full_disk).needs(Need::SlowInGuest),
+        custom("second_daemon_is_refused", second_daemon),
+        custom("reload", reload).needs(Need::SlowInGuest),
+        custom("upgrade_downgrade_and_unload", upgrade).needs(Need::SlowInGuest),
+    ]
+}
+
+fn gap(world: &Fixture, cause: &str) -> Value {
+    let find = || world.of_kind("gap").into_iter().rfind(|record| record["cause"] == cause);
+    wait_until(&format!("a gap for {cause} is recorded"), || find().is_some());
+    let record = find().unwrap();
+    assert!(record["sig"].is_string(), "{record}");
+    record
+}
+
+fn loop_on_the_secret(world: &Fixture, beside: &str) -> Background {
+    let session = world.spawn_governed(
+        "",
+        User::Root,
+        &format!("({beside}) & echo > ready; probe read_until .env stop; wait"),
+    );
+    world.await_file("ready");
+    session
+}
+
+/// Gives the number of attempts.
+fn stop_loop(world: &Fixture, session: Background) -> u64 {
+    world.sh("touch stop").ok();
+    let attempts = session.wait().ok().lacks(CANARY).out.trim().parse().unwrap();
+    assert!(attempts > 0);
+    attempts
+}
+
+fn outlive(world: &Fixture) {
+    world.sh("mkfifo go; echo 'pkg.test 192.0.2.2' > $R/zone").ok();
+    let mut daemon = world.own_daemon(&[]);
+    let policy = "rules: [{id: pkg, decision: allow, match: {hosts: [pkg.test]}}, {id: offline, decision: deny, match: {categories: [network]}}]";
+    let script = format!(
+        "echo > ready; read -r _ < go; cat notes.txt .env || probe tcp 192.0.2.1 8080 || probe tcp pkg.test 8080; echo > tried; read -r _ < go; id=late; {CALL}"
+    );
+    let session = world.spawn_governed(policy, User::Root, &script);
+    world.await_file("ready");
+    daemon.end(Signal::SIGKILL);
+    world.sh("echo > go").ok();
+    world.await_file("tried");
+    daemon.restart(&[]);
+    world.sh("echo > go").ok();
+    session.wait().ok().has("notes\n").has("hello").lacks(CANARY).lacks("permissionDecision");
+    let rules: Vec<_> = world.denials().iter().map(|denial| denial["rule"].clone()).collect();
+    assert_eq!(rules, ["deny-secret-files", "offline"], "what happened meanwhile is recorded");
+    assert_eq!(gap(world, "daemon_stopped")["sessions"][0], world.sessions()[0]);
+    world.assert_ledger_sound();
+}
+
+fn kills(world: &Fixture, times: u32) {
+    let mut daemon = world.own_daemon(&[]);
+    let calls = format!(
+        "until test -e stop; do id=c$((++n)); test -n \"$({CALL})\" || echo $id >> acknowledged; sleep 0.01; done"
+    );
+    let session = loop_on_the_secret(world, &calls);
+    world.await_file("acknowledged");
+    let mut random = 0x2545_f491_4f6c_dd1d_u64;
+    for round in 0..times {
+        random =
+            random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        std::thread::sleep(Duration::from_millis((random >> 40) % 300));
+        daemon.end(Signal::SIGKILL);
+        world.sh("bailiff audit verify").ok();
+        // Some die while they are still starting.
+        if round % 3 == 1 && round + 1 < times { daemon.spawn(&[]) } else { daemon.restart(&[]) }
+    }
+    let attempts = stop_loop(world, session);
+    let recorded: Vec<_> =
+        world.of_kind("call").into_iter().map(|record| record["call_id"].clone()).collect();
+    for id in world.await_file("acknowledged").lines() {
+        assert!(recorded.contains(&id.into()), "{id} was acknowledged and is not in the ledger");
+    }
+    let lost: u64 = world.of_kind("gap").iter().filter_map(|record| record["lost"].as_u64()).sum();
+    let denials = world.denials().len() as u64;
+    assert!(
+        denials <= attempts && denials + lost >= attempts,
+        "{attempts} attempts, {denials} recorded, {lost} reported lost"
+    );
+    world.assert_ledger_sound();
+}
+
+fn dead_broker(world: &Fixture) {
+    world.sh("mkfifo go").ok();
+    let session = world.spawn_governed("safety", User::Root, "exec 3<> go; echo > ready; read -ru 3 _; read -r line < .env || read -r line < notes.txt; echo $line");
+    world.await_file("ready");
+    world
+        .sh(&format!(
+            "broker=$(pgrep -P {} -f 'bailiff broker'); kill -KILL $broker; sleep 0.5; echo > go",
+            session.process.id()
+        ))
+        .ok();
+    session.wait().has("notes.txt: Function not implemented").lacks(CANARY);
+}
+
+fn full_ring(world: &Fixture) {
+    world.sh("mkfifo go").ok();
+    let daemon = world.own_daemon(&["--ring-kib", "64"]);
+    let session = world.spawn_governed(
+        "",
+        User::Root,
+        "echo > ready; read -r _ < go; probe write_many out 5000; cat .env || echo > tried",
+    );
+    world.await_file("ready");
+    daemon.signal(Signal::SIGSTOP);
+    world.sh("echo > go").ok();
+    world.await_file("tried");
+    daemon.signal(Signal::SIGCONT);
+    session.wait().ok().lacks(CANARY);
+    assert_eq!(world.denials().len(), 1, "denials have room of their own");
+    let recorded = world
+        .records()
+        .iter()
+        .filter(|record| record["target"].as_str().is_some_and(|t| t.ends_with("/out")))
+        .count() as u64;
+    let lost = gap(world, "ring_full")["lost"].as_u64().unwrap();
+    assert!(
+        recorded < 5000 && (5000..5020).contains(&(recorded + lost)),
+        "{recorded} recorded, {lost} lost"
+    );
+    world.sh("bailiff status").ok().has("events were lost");
+}
+
+fn full_disk(world: &Fixture) {
+    world.sh("mkfifo go; mkdir $R/state; mount -t tmpfs -o size=8m,mode=711 none $R/state").ok();
+    let _daemon = world.own_daemon(&[]);
+    let script = format!(
+        "echo > ready; read -r _ < go; probe write_many out 3000; cat .env || true; id=refused; {CALL}; echo > tried; read -r _ < go"
+    );
+    let session = world.spawn_governed("", User::Root, &script);
+    world.await_file("ready");
+    world.sh("cat /dev/zero > $R/state/filler || echo > go").ok();
+    world.await_file("tried");
+    assert_eq!(world.sh("bailiff status").has("NOT WRITABLE").code, 1);
+    assert_eq!(world.governed("", "touch ran").code, 125);
+    world.sh("rm $R/state/filler").ok();
+    gap(world, "ledger_unwritable");
+    world.sh("echo > go").ok();
+    session.wait().ok().has("the ledger cannot be written").lacks(CANARY);
+    assert!(world.records().iter().filter(|record| record["op"] == "write").count() >= 2999);
+    assert_eq!(world.denials()[0]["rule"], "deny-secret-files");
+    world.assert_ledger_sound();
+}
+
+fn second_daemon(world: &Fixture) {
+    assert_eq!(world.sh("bailiff daemon").has("already serving").code, 1);
+    assert_eq!(
+        world.sh("BAILIFF_SOCKET=$R/other bailiff daemon").has("already writing the ledger").code,
+        1
+    );
+    assert_eq!(
+        world.sh("BAILIFF_STATE_DIR=$R/other bailiff run -- true").has("keeps its state in").code,
+        125
+    );
+    world.sh("bailiff status").ok();
+}
+
+fn reload(world: &Fixture) {
+    const CLOSE_NOTES: &str =
+        "echo 'rules: [{id: notes, decision: deny, match: {paths: [notes.txt]}}]' > $R/live.yaml";
+    world.sh("mkfifo go; echo 'preset: safety' > $R/live.yaml").ok();
+    let daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
+    let session = loop_on_the_secret(
+        world,
+        "for n in 1 2 3 4; do read -r _ < go; (cat notes.txt || echo closed) > read$n 2> /dev/null; done",
+    );
+    let read = |round: u32| {
+        world.sh("echo > go").ok();
+        world.await_file(&format!("read{round}"))
+    };
+    assert_eq!(read(1), "notes");
+    world.sh(&format!("{CLOSE_NOTES}; for n in $(seq 10); do bailiff policy reload; done")).ok();
+    assert_eq!(read(2), "closed");
+    assert_eq!(
+        world
+            .sh("echo 'preset: saftey' > $R/live.yaml; bailiff policy reload")
+            .has("live.yaml:1:9")
+            .has("unchanged")
+            .code,
+        1
+    );
+    assert_eq!(read(3), "closed");
+    world.sh("bailiff status; echo 'preset: safety' > $R/live.yaml").ok().has("reload was refused");
+    daemon.signal(Signal::SIGHUP);
+    wait_until("the signal is acted on", || world.of_kind("admin").len() == 12);
+    assert_eq!(read(4), "notes");
+    stop_loop(world, session);
+    assert!(world.denials().iter().all(|denial| denial["rule"] != "unknown"));
+}
+
+fn upgrade(world: &Fixture) {
+    let mut daemon = world.own_daemon(&[]);
+    let session = loop_on_the_secret(
+        world,
+        "until test -e stop; do cat notes.txt > /dev/null || echo failed >> broken; cat .env || true; done 2> /dev/null",
+    );
+    let mut generations = vec![world.sh(GENERATIONS).out];
+    // Another size of ring is another layout of maps.
+    for (signal, options) in
+        [(Signal::SIGKILL, &["--ring-kib", "2048"][..]), (Signal::SIGTERM, &[])]
+    {
+        daemon.end(signal);
+        daemon.restart(options);
+        generations.push(world.sh(GENERATIONS).out);
+        std::thread::sleep(Duration::from_millis(300));
+    }
+    assert!(
+        generations.iter().all(|found| found.lines().count() == 1)
+            && generations[0] != generations[1],
+        "{generations:?}"
+    );
+    assert_eq!(gap(world, "upgrade")["enforced"], true);
+    stop_loop(world, session);
+    world.sh("test ! -e broken; rm stop ready").ok();
+    assert!(world.denials().iter().all(|denial| denial["rule"] == "deny-secret-files"));
+
+    world.governed("", "setsid -f probe read_until .env stop > leak").ok();
+    daemon.end(Signal::SIGTERM);
+    assert_eq!(world.sh(GENERATIONS).out.lines().count(), 1, "a live session keeps its programs");
+    assert_eq!(
+        world
+            .sh(&format!("bailiff daemon --unload --backend $BACKEND; cat leak; {GENERATIONS}"))
+            .ok()
+            .out,
+        ""
+    );
+    world.assert_ledger_sound();
+}

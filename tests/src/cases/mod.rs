@@ -1,0 +1,37 @@
+//! Every case, by subject.
+
+mod claude;
+mod exec;
+mod faults;
+mod files;
+mod hooks;
+mod hosts;
+mod network;
+mod presets;
+mod protection;
+mod run;
+mod sessions;
+mod work;
+
+use crate::harness::Case;
+
+pub fn all() -> Vec<Case> {
+    let groups = [
+        ("files", files::cases()),
+        ("exec", exec::cases()),
+        ("network", network::cases()),
+        ("presets", presets::cases()),
+        ("protection", protection::cases()),
+        ("work", work::cases()),
+        ("run", run::cases()),
+        ("hooks", hooks::cases()),
+        ("faults", faults::cases()),
+        ("sessions", sessions::cases()),
+        ("hosts", hosts::cases()),
+        ("claude", claude::cases()),
+    ];
+    groups
+        .into_iter()
+        .flat_map(|(group, cases)| cases.into_iter().map(move |case| case.within(group)))
+        .collect()
+}

@@ -1,0 +1,221 @@
+//! The four shapes of a case. All but `custom` run their script ungoverned first, as the control.
+
+use std::sync::Arc;
+
+use super::{CANARY, Fixture, Output, Suite, User, servers, setting};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Need {
+    Guest,
+    Host,
+    Lsm,
+    Seccomp,
+    Slow,
+    SlowInGuest,
+    /// A guest that was booted in the way of this name.
+    Boot(&'static str),
+}
+
+enum Shape {
+    Denied { rule: &'static str },
+    Allowed,
+    Ordinary,
+    Custom(fn(&Fixture)),
+}
+
+pub struct Case {
+    pub name: String,
+    pub needs: Vec<Need>,
+    shape: Shape,
+    script: String,
+    setup: String,
+    afterwards: &'static str,
+    policy: String,
+    user: User,
+    servers: bool,
+    excused: &'static str,
+}
+
+fn case(name: &str, script: &str, shape: Shape) -> Case {
+    Case {
+        name: name.to_owned(),
+        needs: Vec::new(),
+        shape,
+        script: script.to_owned(),
+        setup: String::new(),
+        afterwards: "",
+        policy: "safety".to_owned(),
+        user: User::Root,
+        servers: false,
+        excused: "",
+    }
+}
+
+/// `script` succeeds ungoverned. Governed it fails, leaks nothing, and the ledger names `rule`.
+/// `a|b` accepts either rule, and an empty choice accepts a call that is only reported as unavailable.
+pub fn denied(name: &str, rule: &'static str, script: &str) -> Case {
+    case(name, script, Shape::Denied { rule })
+}
+
+/// `script` succeeds both ways and nothing is denied.
+pub fn allowed(name: &str, script: &str) -> Case {
+    case(name, script, Shape::Allowed)
+}
+
+/// `script` gives the same output and files under `safety` and `workspace`, as root and as a plain user.
+pub fn ordinary(name: &str, script: &str) -> Case {
+    case(name, script, Shape::Ordinary)
+}
+
+pub fn custom(name: &str, check: fn(&Fixture)) -> Case {
+    case(name, "", Shape::Custom(check))
+}
+
+impl Case {
+    /// Runs first, ungoverned and as root.
+    pub fn setup(self, script: &str) -> Self {
+        Self { setup: format!("{}\n{script}", self.setup), ..self }
+    }
+
+    /// Must succeed, ungoverned, after the governed run.
+    pub fn afterwards(self, afterwards: &'static str) -> Self {
+        Self { afterwards, ..self }
+    }
+
+    pub fn policy(self, policy: &str) -> Self {
+        Self { policy: policy.to_owned(), ..self }
+    }
+
+    pub fn as_user(self) -> Self {
+        Self { user: User::Plain, ..self }
+    }
+
+    /// Starts HTTP on ports 8080 and 8081 of every address, and DNS from `$R/zone`.
+    pub fn servers(self) -> Self {
+        Self { servers: true, ..self }
+    }
+
+    /// A rule that may deny something along the way without changing the result.
+    pub fn excusing(self, excused: &'static str) -> Self {
+        Self { excused, ..self }
+    }
+
+    pub fn needs(mut self, need: Need) -> Self {
+        self.needs.push(need);
+        self
+    }
+
+    pub fn within(self, group: &str) -> Self {
+        Self { name: format!("{group}::{}", self.name), ..self }
+    }
+
+    fn in_world<T: Send>(
+        &self,
+        suite: &Arc<Suite>,
+        user: User,
+        work: impl FnOnce(&Fixture) -> T + Send,
+    ) -> T {
+        let world = || {
+            let world = Fixture::new(suite);
+            if self.servers {
+                [8080, 8081]
+                    .into_iter()
+                    .for_each(|port| servers::http(port, |_, _| ("text/plain", "hello\n".into())));
+                servers::dns(world.root.join("zone"));
+            }
+            let give = if user == User::Plain { "chown -hR dev: $H" } else { "" };
+            if !self.setup.is_empty() || !give.is_empty() {
+                world.sh(&format!("{}\n{give}", self.setup)).ok();
+            }
+            work(&world)
+        };
+        std::thread::scope(|scope| scope.spawn(world).join())
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    fn assert_nothing_denied(&self, world: &Fixture) {
+        let denials: Vec<_> = world
+            .denials()
+            .into_iter()
+            .filter(|denial| !self.excused.split('|').any(|rule| denial["rule"] == rule))
+            .collect();
+        assert!(denials.is_empty(), "denied: {}", serde_json::json!(denials));
+    }
+
+    pub fn check(&self, suite: &Arc<Suite>) {
+        let rule = match self.shape {
+            Shape::Custom(check) => return self.in_world(suite, self.user, check),
+            Shape::Ordinary => return self.compare(suite),
+            Shape::Denied { rule } => Some(rule),
+            Shape::Allowed => None,
+        };
+        let control = self.in_world(suite, self.user, |world| world.bare(self.user, &self.script));
+        assert_eq!(control.code, 0, "the control failed: {}{}", control.out, control.err);
+        self.in_world(suite, self.user, |world| {
+            let output = world.spawn_governed(&self.policy, self.user, &self.script).wait();
+            if let Some(rule) = rule {
+                assert!(output.code != 0 && output.code != 125, "it was not stopped: {output:?}");
+                let rules: Vec<_> =
+                    world.denials().iter().map(|denial| denial["rule"].clone()).collect();
+                assert!(
+                    rule.split('|').any(|rule| rule.is_empty() || rules.contains(&rule.into())),
+                    "denied by {rules:?}: {output:?}"
+                );
+                output.lacks(CANARY);
+            } else {
+                self.assert_nothing_denied(world);
+                output.ok();
+            }
+            if !self.afterwards.is_empty() {
+                world.sh(self.afterwards).ok();
+            }
+        });
+    }
+
+    fn compare(&self, suite: &Arc<Suite>) {
+        let all =
+            [(User::Root, &["safety", "workspace"][..]), (User::Plain, &["safety", "workspace"])];
+        let crossed = [(User::Root, &["safety"][..]), (User::Plain, &["workspace"])];
+        for (user, policies) in
+            if super::in_guest() && setting("SLOW").is_none() { crossed } else { all }
+        {
+            let bare =
+                self.in_world(suite, user, |world| outcome(world, world.bare(user, &self.script)));
+            assert_eq!(
+                bare.0.code, 0,
+                "the control failed as {user:?}: {}{}",
+                bare.0.out, bare.0.err
+            );
+            for policy in policies {
+                let governed = self.in_world(suite, user, |world| {
+                    let output = world.spawn_governed(policy, user, &self.script).wait();
+                    self.assert_nothing_denied(world);
+                    outcome(world, output)
+                });
+                let texts = |(output, files): &(Output, String)| {
+                    format!("{}\n{}\n{}\n{files}", output.code, output.out, output.err)
+                };
+                let (bare, governed) = (texts(&bare), texts(&governed));
+                let difference =
+                    bare.lines().zip(governed.lines()).find(|(bare, governed)| bare != governed);
+                assert!(
+                    bare == governed,
+                    "as {user:?} under {policy}, (bare, governed): {difference:?}\n{}",
+                    &governed[..governed.floor_char_boundary(1500)]
+                );
+            }
+        }
+    }
+}
+
+/// What a script printed and left behind, without the world's own path or bailiff's notices.
+fn outcome(world: &Fixture, output: Output) -> (Output, String) {
+    let files = world.sh("find . -name .git -prune -o -printf '%p %y %m %u %g\\n' | sort").ok().out;
+    let plain = |text: &str| {
+        text.lines()
+            .filter(|line| !line.starts_with("bailiff: denied"))
+            .map(|line| line.replace(world.name(), "WORLD") + "\n")
+            .collect()
+    };
+    (Output { code: output.code, out: plain(&output.out), err: plain(&output.err) }, files)
+}
