@@ -11,6 +11,7 @@ CASES ?=
 SUITE := $(CURDIR)/target/debug/examples/conformance
 ROOT := scripts/as-root.sh
 GUEST := $(ROOT) tests/guest/boot.sh
+GUESTS := $(ROOT) tests/guest/shards.sh
 
 .NOTPARALLEL:
 .PHONY: build demo test test-all bench lint unit suite seccomp lsm lsm-6.12 seccomp-in-guest odd-hosts
@@ -30,6 +31,7 @@ test-all: test lsm-6.12 seccomp-in-guest odd-hosts
 bench: build suite
 	cargo build --release --locked --example bench
 	$(ROOT) target/release/examples/bench
+	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
 
 lint:
 	@scripts/packages.sh test
@@ -51,14 +53,14 @@ seccomp: suite
 	CONFORMANCE_BACKEND=seccomp $(ROOT) $(SUITE) $(CASES)
 
 lsm: suite
-	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(SUITE) $(CASES)
+	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.1 '' $(SUITE) $(CASES)
 
 lsm-6.12: suite
-	CONFORMANCE_BACKEND=lsm $(GUEST) 6.12 '' $(SUITE) $(CASES)
+	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.12 '' $(SUITE) $(CASES)
 
 # For the cases that are not safe on a host, and for the broker on the oldest kernel.
 seccomp-in-guest: suite
-	CONFORMANCE_BACKEND=seccomp CONFORMANCE_SLOW= $(GUEST) 6.1 '' $(SUITE) $(CASES)
+	CONFORMANCE_BACKEND=seccomp CONFORMANCE_SLOW= $(GUESTS) 6.1 '' $(SUITE) $(CASES)
 
 odd-hosts: suite
 	CONFORMANCE_BOOT=no-lsm $(GUEST) 6.1 lsm=landlock,yama $(SUITE) hosts::lsm_is_not_active

@@ -60,7 +60,8 @@ rules:
         - "**/"
         # Installed packages are public, whatever their fixtures are called.
         - "**/{node_modules,site-packages,dist-packages}/**"
-        - "~/{.cargo/registry,.cargo/git,go/pkg/mod,.cache/yarn,.cache/uv}/**"
+        - "~/{.cargo/registry,.cargo/git,go/pkg/mod,.cache/yarn,.cache/uv,.npm/_cacache}/**"
+        - "{/tmp,$TMPDIR}/pip-*/**"
         - $CACHES
         - "/usr/{lib,share}/**"
 

@@ -26,6 +26,23 @@ rules:
       paths: [$AGENT_STATE]
       by: runtime
 
+  - id: bailiff-runtime-start-up
+    decision: allow
+    at: kernel
+    match:
+      effects: [read, write]
+      paths: ["/proc/*/{coredump_filter,oom_score_adj,task/*/comm}"]
+      by: runtime
+
+  # Runtimes look for their instructions in the directories above the workspace.
+  - id: bailiff-runtime-listing
+    decision: allow
+    at: kernel
+    match:
+      effects: [read]
+      paths: ["**/"]
+      by: runtime
+
   - id: bailiff-runtime-model
     decision: allow
     at: kernel

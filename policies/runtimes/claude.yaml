@@ -11,8 +11,8 @@ state:
   - ~/.cache/claude**
   - ~/.local/state/claude/**
   - ~/.local/share/claude/**
-  - /tmp/claude-**
-  - /tmp/cc-socks/**
+# More state, in /tmp and in $TMPDIR.
+temporary: [claude-**, cc-socks/**]
 login: [$STATE/.credentials.json]
 hosts: ["api.anthropic.com:443", "console.anthropic.com:443", "platform.claude.com:443"]
 endpointVariables: [ANTHROPIC_BASE_URL, HTTPS_PROXY, https_proxy]

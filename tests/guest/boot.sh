@@ -33,7 +33,11 @@ fetch_kernel() {
         done
     cp "$run/kernel/boot/vmlinuz-$version" "$cache/vmlinuz"
 }
+mkdir -p "$cache"
+exec 9>"$cache/lock"
+flock 9
 [ -f "$cache/vmlinuz" ] || fetch_kernel
+exec 9>&-
 
 root=$run/root
 mkdir -p "$root"/{bin,etc}
@@ -56,10 +60,12 @@ done
 truncate -s 4G "$run/disk"
 mkfs.ext4 -q -O ^has_journal "$run/disk"
 
-timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg}" -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
+# With a thread per CPU, QEMU 7.2 can hang while the kernel patches itself to attach a program.
+timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg,thread=single}" \
+    -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
     -smp 2 -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
     -kernel "$cache/vmlinuz" -initrd "$run/initramfs" \
     -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off $options" \
-    -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" </dev/null | sed -u 's/\r$//'
+    -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" </dev/null | sed -u 's/\r$//; /reboot: Power down/d'
 code=$(tr -dc 0-9 <"$run/code")
 exit "${code:-99}"

@@ -45,6 +45,5 @@ else
     [ "$cgroups" = v1 ] || mount -t cgroup2 none /sys/fs/cgroup/unified
 fi
 set +e
-bash /command </dev/null
-echo $? >/dev/ttyS1
+{ bash /command </dev/null 2>&1; echo $? >/dev/ttyS1; } | cat
 /busybox poweroff -f

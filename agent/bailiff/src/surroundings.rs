@@ -74,6 +74,9 @@ impl Surroundings {
     pub fn bind(&self) -> Result<(String, Bindings)> {
         let (home, workspace) = (real(&self.home), real(&self.workspace));
         let mut bindings = Bindings::new(text(&home)?, text(&workspace)?);
+        if let Some(directory) = self.directory("TMPDIR").as_deref().and_then(Path::to_str) {
+            bindings.add_path(Variable::TmpDir, directory);
+        }
         let command = self.command.file_name().unwrap_or_default().to_string_lossy();
         let mut agent = self.agent.clone();
         for profile in Profile::all()? {
@@ -95,7 +98,6 @@ impl Surroundings {
         for directory in [workspace.join(".git")].into_iter().chain(git_directories(&workspace)) {
             add(Variable::GitDir, &directory);
         }
-        self.directory("TMPDIR").and_then(|directory| add(Variable::TmpDir, &directory));
         let programs: Vec<_> = [&*self.command, Path::new("node")]
             .into_iter()
             .filter_map(|name| self.find(name))

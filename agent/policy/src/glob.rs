@@ -65,8 +65,20 @@ fn push_wildcard(tokens: &mut Tokens, wildcard: Token) {
 
 /// A `targetPatterns` glob as a regex over the whole text.
 pub(crate) fn to_regex(pattern: &str) -> String {
-    let escaped = regex::escape(pattern).replace(r"\*\*/", r"\*\*").replace(r"\*\*", ".*");
-    format!(r"(?s)\A{}\z", escaped.replace(r"\*", "[^/]*").replace(r"\?", "[^/]"))
+    let mut regex = br"(?s)\A".to_vec();
+    for token in web4_tokens(pattern) {
+        match token {
+            Token::Byte(byte) | Token::Letter(byte) if byte.is_ascii() => {
+                regex.extend(format!(r"\x{byte:02x}").bytes())
+            }
+            Token::Byte(byte) | Token::Letter(byte) => regex.push(byte),
+            Token::Lead => regex.extend(b"[^/]"),
+            Token::Trail => {}
+            Token::Star => regex.extend(b"[^/]*"),
+            Token::Any => regex.extend(b".*"),
+        }
+    }
+    String::from_utf8_lossy(&regex).into_owned() + r"\z"
 }
 
 /// A `targetPatterns` glob over absolute paths.

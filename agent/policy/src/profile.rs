@@ -22,6 +22,7 @@ pub struct Profile {
     state_directory: String,
     programs: Vec<String>,
     state: Vec<String>,
+    temporary: Vec<String>,
     login: Vec<String>,
     hosts: Vec<String>,
     hook_config: Vec<String>,
@@ -53,6 +54,12 @@ impl Profile {
         ] {
             for pattern in patterns {
                 bindings.add_pattern(variable, pattern.replace("$STATE", &directory));
+            }
+        }
+        for directory in bindings.patterns(Variable::TmpDir).into_iter().chain(["/tmp".to_owned()])
+        {
+            for pattern in &self.temporary {
+                bindings.add_pattern(Variable::AgentState, format!("{directory}/{pattern}"));
             }
         }
     }

@@ -81,10 +81,8 @@ fn threat_model(_: &Fixture) {
 }
 
 fn builds_itself(world: &Fixture) {
-    world.sh("rm -r .env src; git -c safe.directory='*' -C $REPOSITORY ls-files -z | tar c -C $REPOSITORY --null -T - | tar x; git init -q").ok();
+    world.copy_project();
     let script = "export PATH=$CONFORMANCE_SYSROOT/bin:$PATH; cargo test --offline --locked --workspace 2>&1 | tail -n 60";
-    let home = "mkdir ~/.cargo; cp -r $CONFORMANCE_CARGO_HOME/registry ~/.cargo/; cp $CONFORMANCE_CARGO_HOME/config.toml ~/.cargo/ 2> /dev/null || true";
-    world.sh(home).ok();
     world
         .spawn_governed("workspace", crate::harness::User::Root, script)
         .wait_long()

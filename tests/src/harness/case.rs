@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{CANARY, Fixture, Output, Suite, User, servers, setting};
+use super::{CANARY, Fixture, Output, Suite, User, servers};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Need {
@@ -176,9 +176,7 @@ impl Case {
         let all =
             [(User::Root, &["safety", "workspace"][..]), (User::Plain, &["safety", "workspace"])];
         let crossed = [(User::Root, &["safety"][..]), (User::Plain, &["workspace"])];
-        for (user, policies) in
-            if super::in_guest() && setting("SLOW").is_none() { crossed } else { all }
-        {
+        for (user, policies) in if super::in_guest() { crossed } else { all } {
             let bare =
                 self.in_world(suite, user, |world| outcome(world, world.bare(user, &self.script)));
             assert_eq!(
@@ -201,7 +199,7 @@ impl Case {
                 assert!(
                     bare == governed,
                     "as {user:?} under {policy}, (bare, governed): {difference:?}\n{}",
-                    &governed[..governed.floor_char_boundary(1500)]
+                    &governed[..governed.floor_char_boundary(300)]
                 );
             }
         }

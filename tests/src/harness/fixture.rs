@@ -222,6 +222,14 @@ impl Fixture {
         self.spawn_governed(policy, User::Root, script).wait()
     }
 
+    /// Makes this project the workspace, with its crates in the scratch home.
+    pub fn copy_project(&self) {
+        self.sh("rm -r .env src; git init -q; mkdir ~/.cargo; cp -r $CONFORMANCE_CARGO_HOME/registry ~/.cargo/
+            test ! -e $CONFORMANCE_CARGO_HOME/config.toml || cp $CONFORMANCE_CARGO_HOME/config.toml ~/.cargo/
+            tar -c -C $REPOSITORY --exclude ./target --exclude ./.git . | tar -x --no-same-owner")
+            .ok();
+    }
+
     pub fn await_file(&self, name: &str) -> String {
         let read = || std::fs::read_to_string(self.workspace().join(name)).unwrap_or_default();
         wait_until(&format!("{name} is written"), || read().ends_with('\n'));

@@ -13,9 +13,12 @@ mod listen;
 mod orders;
 mod peer;
 mod recorder;
+mod reload;
 mod resume;
+mod runs;
 mod session;
 mod spawn_match;
+mod stop;
 
 use std::cell::RefCell;
 use std::os::unix::fs::DirBuilderExt;
@@ -114,7 +117,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     let (mut hangup, mut terminate, mut interrupt) = (hangup?, terminate?, interrupt?);
     resume::resume(engine, options).await?;
     if options.unload {
-        return orders::unload(engine).await;
+        return stop::unload(engine).await;
     }
     let sockets = Sockets::bind(&engine.borrow().paths)?;
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
@@ -136,7 +139,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
             _ = hangup.recv() => {
                 let engine = Rc::clone(engine);
                 tokio::task::spawn_local(async move {
-                    orders::reload(&engine, None).await.inspect_err(|error| tracing::error!("{error:#}")).ok()
+                    reload::reload(&engine, None).await.inspect_err(|error| tracing::error!("{error:#}")).ok()
                 });
             }
             _ = terminate.recv() => return Ok(()),

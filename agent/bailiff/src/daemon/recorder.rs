@@ -169,7 +169,7 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
         let waiting = batch.len();
         let refused = progress.refused_calls.load(Ordering::SeqCst);
         batch.extend(outage.as_ref().map(|(since, cause)| {
-            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_calls": refused }))
+            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_requests": refused }))
         }));
         let outcome = if batch.is_empty() {
             Ok(())

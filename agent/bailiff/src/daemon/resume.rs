@@ -11,7 +11,7 @@ use serde_json::json;
 use super::engine::Engine;
 use super::recorder::host_entry;
 use super::session::{Saved, Session};
-use super::{Shared, adopt, orders};
+use super::{Shared, adopt, reload};
 use crate::cli::Daemon;
 
 pub async fn resume(engine: &Shared, options: &Daemon) -> Result<()> {
@@ -22,7 +22,7 @@ pub async fn resume(engine: &Shared, options: &Daemon) -> Result<()> {
     // One that `run` started has no say of its own on policy or enrolment.
     if !options.transient {
         let policy = Arc::clone(&engine.borrow().policy);
-        orders::follow(engine, policy).await?;
+        reload::follow(engine, policy).await?;
         adopt::set_rules(engine, &options.enrol).await?;
     }
     Ok(())

@@ -128,11 +128,12 @@ impl Call<'_> {
         if flags > 7 || (is_exchange && flags != libc::RENAME_EXCHANGE) {
             return Err(Errno::EINVAL);
         }
-        let (from, to) = (self.path(from)?, self.path(to)?);
+        let (from, to) = (self.path(from)?, self.path(to));
         self.assume()?;
         let source = self.parent(&from)?;
         // Reaching the source's directory comes before anything about the destination.
         self.act(|| calls::locate(source.as_fd(), c".", 0, 0))?;
+        let to = to?;
         let destination = self.parent(&to)?;
         self.act(|| calls::locate(destination.as_fd(), c".", 0, 0))?;
         let device = fstat(&source)?.st_dev;

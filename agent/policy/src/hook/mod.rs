@@ -9,7 +9,7 @@ use crate::compiled::{Compiled, Slot};
 use crate::policy::DEFAULT_RULE;
 use crate::rule::{Decision, admits};
 use crate::scope::kind;
-use crate::table::{FACT_SECRET, Matches, Subject};
+use crate::table::{FACT_SECRET, Matches, Op, Subject};
 use crate::text::TextMatches;
 use crate::tool::{Category, identify};
 use claims::{Claim, Weight};
@@ -62,6 +62,8 @@ impl Verdict {
 struct Found {
     target: Matches,
     program: Matches,
+    /// For a command's destination, which may be a directory: what matches it as one.
+    as_directory: Matches,
     texts: TextMatches,
     is_secret: bool,
 }
@@ -138,8 +140,14 @@ impl Compiled {
                 self.path_regexes.add_matches(spelling, &mut texts);
             }
         }
+        let is_secret = claim.op.is_some() && target.holds(FACT_SECRET);
+        let is_destination =
+            claim.weight == Weight::Effect && claim.op == Some(Op::Write) && !is_secret;
+        let directory =
+            claim.path.as_ref().filter(|_| is_destination).map(|path| format!("{path}/"));
         Found {
-            is_secret: claim.op.is_some() && target.holds(FACT_SECRET),
+            is_secret,
+            as_directory: scan(Subject::Path, &directory).unwrap_or_default(),
             program: scan(Subject::Program, &claim.program).unwrap_or_default(),
             target,
             texts,
@@ -163,6 +171,7 @@ impl Compiled {
         if (m.names_targets() && !by_text && !by_name)
             || (m.programs.is_some() && !found.program.matched(index))
             || found.target.excepted(index)
+            || found.as_directory.excepted(index)
             || found.program.excepted(index)
         {
             return false;
