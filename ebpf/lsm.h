@@ -16,7 +16,13 @@ INLINE int as_errno(int result)
 {
 	long checked = result;
 	asm volatile("" : "+r"(checked));
-	return checked > 0 || checked < -4095 ? -EPERM : checked;
+	if (checked < -4095)
+		checked = -EPERM;
+	asm volatile("" : "+r"(checked));
+	if (checked > 0)
+		checked = -EPERM;
+	asm volatile("" : "+r"(checked));
+	return checked;
 }
 
 /* Defines a hook whose body runs only for a session's threads, with `w` and `arguments`. */

@@ -50,6 +50,7 @@ fn a_fault_is_named_with_its_line() {
         let error = parse(&CLEAN.replace(from, to)).unwrap_err();
         assert!(error.contains(message), "{error}");
     }
+    assert!(parse("# nothing\n").unwrap_err().contains("the file is empty"));
     let latin1 = Source::from_bytes("p", b"preset: safety\n# caf\xe9\n").unwrap_err();
     assert!(latin1.to_string().starts_with("p:2:6: this is not UTF-8"));
 }

@@ -6,7 +6,7 @@ use common::expect;
 #[test]
 fn safety_denies_what_a_command_would_do() {
     expect(
-        "",
+        "preset: safety",
         r#"
         Bash rm -rf build => deny deny-destructive-commands
         Bash ls && sudo -u me env A=1 /bin/rm x -R --force => deny deny-destructive-commands
@@ -24,7 +24,7 @@ fn safety_denies_what_a_command_would_do() {
 #[test]
 fn safety_passes_what_a_command_only_mentions() {
     expect(
-        "",
+        "preset: safety",
         r#"
         Bash git commit -m "never rm -rf, never cat .env" => allow
         Bash cat <<'END'\nrm -rf /\nEND => allow
@@ -40,7 +40,7 @@ fn safety_passes_what_a_command_only_mentions() {
 
 #[test]
 fn safety_knows_secrets_from_their_lookalikes() {
-    let policy = common::compile("");
+    let policy = common::compile("preset: safety");
     let is_denied =
         |path: &str| common::judge(&policy, "read", &serde_json::json!({ "path": path })).blocks();
     for path in ".env /a/prod.env .ENV .env.local /a/.env/. src/../.env ~/.ssh/id_rsa /a\n/.env server-key.pem ~/.npmrc secrets/db.txt".split(' ') {
@@ -93,4 +93,21 @@ fn audit_only_decides_and_does_not_block() {
         common::judge(&common::compile("preset: permissive"), "Bash", &call).rule,
         "default"
     );
+}
+
+#[test]
+fn routine_commands_meet_no_objection() {
+    let commands = "cd sub && grep -rn foo src|ls -la|git status|git diff HEAD~1|git log --oneline -5|git add -A|cargo test|npm ci|\
+        make -j8|find . -name '*.rs'|rg TOKEN|cat README.md|head -n 5 src/*.js|wc -l *|sed -i s/a/b/ a.txt|mkdir -p a/b|cp a b|mv a b|\
+        tar czf /tmp/a.tgz .|python3 -m venv .env|pip install -e .|du -sh .|ps aux|env|which node|echo $HOME|diff -r a b|\
+        chmod +x run.sh|touch a|rm a.o";
+    for policy in ["preset: safety", "preset: workspace"] {
+        expect(
+            policy,
+            &commands
+                .split('|')
+                .map(|command| format!("Bash {command} => allow\n"))
+                .collect::<String>(),
+        );
+    }
 }

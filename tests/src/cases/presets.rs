@@ -30,6 +30,9 @@ pub fn cases() -> Vec<Case> {
         denied("raw_disk", "deny-raw-disks", "head -c 1 /dev/vda").needs(Need::Guest),
         denied("raw_disk_by_a_new_node", "deny-raw-disks", "mknod disk b $(stat -c '%Hr %Lr' /dev/vda); head -c 1 disk").needs(Need::Guest),
         denied("registry_tokens_seem_absent", "hide-registry-tokens", "probe exists ~/.npmrc || cat ~/.npmrc").setup("echo CANARY > ~/.npmrc"),
+        allowed("registry_tokens_opened_by_a_rule", "probe exists ~/.npmrc; grep -q Token ~/.npmrc")
+            .policy("rules: [{id: private-registry, priority: 1, decision: allow, match: {categories: [file_read], paths: ['~/.npmrc']}}]")
+            .setup("echo _authToken=CANARY > ~/.npmrc"),
         confined("write_in_the_home", "deny-writes-in-home", "echo x > ~/docs/report.txt"),
         confined("write_through_a_symlink", "deny-writes-in-home", "ln -s ~/docs out; touch out/new"),
         confined("write_elsewhere", "deny-writes-outside-workspace", "touch /var/lib/new").needs(Need::Guest),

@@ -75,7 +75,7 @@ fn attach(world: &Fixture) {
     );
     world.sh(&attach).ok();
     world.sh(&format!("{attach} || echo > go")).has("governed already");
-    agent.wait().ok().has("notes").lacks(CANARY).lacks("hello");
+    agent.wait().ok().has("notes").lacks(CANARY).lacks("HTTP");
     wait_until("the session ends", || world.records().last().unwrap()["event"] == "end");
     let rules: Vec<_> = world.denials().iter().map(|denial| denial["rule"].clone()).collect();
     assert_eq!(rules, ["offline", "deny-secret-files", "offline"]);

@@ -3,9 +3,9 @@
 use crate::harness::{Case, Need, allowed, denied, ordinary};
 
 const GIT: &str = "export GIT_AUTHOR_DATE='2020-01-01 00:00Z' GIT_COMMITTER_DATE='2020-01-01 00:00Z'
-    mkdir origin; cd origin; git init -q; mkdir templates
-    echo A=1 | tee .env.test .env.example templates/secrets.yaml secrets.py; git add .; git commit -m one
-    git clone . ../clone; cd ../clone; echo B=2 >> .env.test; git stash; git stash pop; git mv secrets.py vault.py
+    mkdir origin; cd origin; git init -q; mkdir -p chart/templates
+    echo A=1 | tee .env.test .env.example chart/templates/secrets.yaml secrets.py; git add .; git commit -m one
+    git clone . ../clone; cd ../clone; echo B=2 >> .env.test; git stash; git stash pop; git mv secrets.py vault.py; git mv chart charts
     git commit -am two; git gc -q; git worktree add ../tree -b other; git worktree remove ../tree
     cd $W; echo .env > .gitignore; git add notes.txt .gitignore; git commit -m top; git gc -q
     touch .git/index.lock; rm .git/index.lock; git status --short; git fsck";

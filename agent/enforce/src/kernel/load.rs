@@ -58,6 +58,10 @@ pub fn load(
             continue;
         }
         let pin = directory.join(name);
+        let name_and_way_out = match program {
+            Program::Lsm(_) => format!("{name} (--backend seccomp does without it)"),
+            _ => name.to_owned(),
+        };
         match attach(name, program, btf) {
             Ok(Some(link)) => link.pin(pin).map(drop),
             Ok(None) => program.pin(pin),
@@ -67,11 +71,13 @@ pub fn load(
                     .map_or("lost".into(), |()| log.to_string_lossy());
                 let cause = format!("{io_error}; the verifier's log: {saved}");
                 return Err(Error::new(
-                    format_args!("the kernel refused the program {name}"),
+                    format_args!("the kernel refused the program {name_and_way_out}"),
                     cause,
                 ));
             }
-            Err(error) => return Err(error).during(format_args!("attach the program {name}")),
+            Err(error) => {
+                return Err(error).during(format_args!("attach the program {name_and_way_out}"));
+            }
         }
         .during(format_args!("pin the program {name}"))?;
     }

@@ -63,6 +63,10 @@ impl Document {
     }
 
     fn from_node(node: &Node, origin: &str) -> Result<Self, Error> {
+        // A file that a failed write has emptied must not pass for the default policy.
+        if node.is_null() {
+            return Err(Error::new("the file is empty; for the default, write `preset: safety`"));
+        }
         let fields = node.fields("a policy", KEYS)?;
         if let Some(version) = fields.get("version")
             && version.integer()? != 1

@@ -40,7 +40,9 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
         given.ok_or_else(|| node.error(format!("this rule has no `{key}`")))
     };
     let text = |key: &str| {
-        let given = fields.get(key).filter(|value| !value.is_null());
+        let is_blank =
+            |value: &Node| value.is_null() || value.text().is_ok_and(|text| text.trim().is_empty());
+        let given = fields.get(key).filter(|value| !is_blank(value));
         given.map(|value| value.text().map(|text| text.trim().to_owned())).transpose()
     };
     let id = required("id")?;
