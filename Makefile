@@ -28,7 +28,9 @@ test: lint unit seccomp lsm
 test-all: export CONFORMANCE_SLOW := slow
 test-all: test lsm-6.12 seccomp-in-guest odd-hosts
 
-bench: build suite
+bench: build
+	@scripts/packages.sh test
+	tests/tools/prepare.sh
 	cargo build --release --locked --example bench
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
