@@ -108,6 +108,9 @@ SEPARATE int judge_address(struct work *w, u32 is_datagram)
 	prepare(w, SOURCE, OP_CONNECT, OP_CONNECT);
 	bool is_trusted = w->table_flags & TABLE_TRUSTS_LOOPBACK && is_loopback(&w->address);
 	decide(w, SOURCE, OP_CONNECT, is_trusted ? CONTEXT_SPECIAL : 0);
+	/* getaddrinfo does this to sort each answer, and carries on if it is refused. */
+	if (is_datagram && !w->port && is_blocked(w))
+		return -EPERM;
 	hash_text(w, SOURCE, place->start, OP_CONNECT);
 	if (is_datagram && is_allowed(w) && !is_news(w, w->hash))
 		return 0;

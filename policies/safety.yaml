@@ -36,7 +36,7 @@ rules:
         - "**/{.env,.env.*,*.env}"
         - "**/{.netrc,.pgpass,.pypirc,.my.cnf,.git-credentials,.vault-token}"
         - "**/{credentials,secret,secrets}.{json,yaml,yml,toml,ini,txt}"
-        - "**/{token.json,client_secret*.json,apikey,apikey.txt,api_key.txt}"
+        - "**/{token.json,client_secret*.json,apikey,*apikey.txt,*api_key.txt}"
         - "**/secrets/*.{txt,key,pem}"
         - "**/{*-key,*_key,*.key,key,privkey}.pem"
         - "**/{id_rsa,id_ecdsa,id_ed25519}"

@@ -41,6 +41,10 @@ pub fn cases() -> Vec<Case> {
             .policy(NAMES)
             .servers()
             .setup(ZONE),
+        allowed("name_with_several_addresses", "getent ahosts pkg.test; probe tcp pkg.test 8080")
+            .policy(NAMES)
+            .servers()
+            .setup("printf 'pkg.test %s\\n' 192.0.2.1 192.0.2.2 2001:db8::1 > $R/zone"),
         unnamed("name_that_is_not_listed", "probe tcp other.test 8080").afterwards("! grep -s other $R/zone.asked"),
         unnamed("wildcard_is_not_its_parent", "probe tcp mirror.test 8080"),
         unnamed("name_on_another_port", "probe tcp pkg.test 8081"),

@@ -60,6 +60,7 @@ pub(super) fn of(call: ToolCall<'_>, category: Category, home: &str) -> Result<V
     let text = target(category, call.params).map(str::to_owned);
     let op = match category {
         Category::Command => {
+            let text = text.or_else(|| call.params["command"].as_str().map(str::to_owned));
             let text = text.ok_or("it has no `command` text")?;
             return shell(text, Place { cwd: call.cwd, home });
         }

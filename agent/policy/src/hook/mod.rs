@@ -86,7 +86,8 @@ impl Compiled {
         let claims = match claims::of(call, category, &self.bindings.home) {
             Ok(claims) => claims,
             Err(cause) => {
-                let reason = format!("This call cannot be checked: {cause}. Split it up.");
+                let reason =
+                    format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
                 return Verdict {
                     decision: Decision::Deny,
                     rule: LIMIT_RULE.into(),
