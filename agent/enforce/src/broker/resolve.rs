@@ -180,7 +180,10 @@ impl Call<'_> {
                 continue;
             }
             links += 1;
-            if links > MAX_LINKS || calls::forbids_symlinks(next.fd.as_fd())? {
+            // Some filesystems, such as 9p, cannot be asked through a link itself.
+            let forbidden = calls::forbids_symlinks(next.fd.as_fd())
+                .or_else(|_| calls::forbids_symlinks(here.fd.as_fd()));
+            if links > MAX_LINKS || forbidden? {
                 return Err(Errno::ELOOP);
             }
             let directory = fstat(&here.fd)?;
