@@ -14,7 +14,7 @@ pub fn cases() -> Vec<Case> {
     vec![
         custom("sessions_outlive_the_daemon", outlive).servers(),
         custom("a_few_kills", |world| kills(world, 5)).needs(Need::SlowInGuest),
-        custom("a_hundred_kills", |world| kills(world, 100)).needs(Need::Slow),
+        custom("a_hundred_kills", |world| kills(world, 100)).needs(Need::Slow).needs(Need::Host),
         custom("dead_broker_fails_calls", dead_broker).needs(Need::Seccomp),
         custom("full_ring_is_counted", full_ring).needs(Need::SlowInGuest),
         custom("full_disk_blocks_calls_and_recovers", full_disk).needs(Need::SlowInGuest),
