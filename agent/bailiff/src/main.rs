@@ -10,6 +10,7 @@ mod paths;
 mod policy_file;
 mod protocol;
 mod run;
+mod settings;
 mod surroundings;
 mod terminal;
 

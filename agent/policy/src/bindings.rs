@@ -69,6 +69,12 @@ pub struct Bindings {
     pub real_programs: BTreeMap<String, Vec<String>>,
     /// Symbolic links that a rule protects: the rule's id and the link's target.
     pub link_targets: Vec<(String, String)>,
+    /// The runtime whose profile applies.
+    #[serde(default)]
+    pub runtime: Option<String>,
+    /// For the table of one call: the rule whose grant it holds.
+    #[serde(skip)]
+    pub granted: Option<String>,
 }
 
 impl Bindings {

@@ -38,6 +38,16 @@ pub(crate) fn literal_prefix(tokens: &[Token]) -> Vec<u8> {
     tokens.iter().map_while(byte).collect()
 }
 
+/// One path that a pattern matches.
+pub(crate) fn example(tokens: &[Token]) -> String {
+    let byte = |token: &Token| match token {
+        Token::Byte(byte) | Token::Letter(byte) => Some(*byte),
+        Token::Trail => None,
+        Token::Lead | Token::Star | Token::Any => Some(b'*'),
+    };
+    String::from_utf8_lossy(&tokens.iter().filter_map(byte).collect::<Vec<_>>()).into_owned()
+}
+
 fn web4_tokens(pattern: &str) -> Tokens {
     let mut tokens = Vec::new();
     let mut rest = pattern.as_bytes();

@@ -7,6 +7,7 @@
 mod bindings;
 mod compiled;
 mod glob;
+mod grant;
 mod hook;
 mod host;
 mod lint;
@@ -24,7 +25,8 @@ mod tool;
 pub use bailiff_shell::normalise;
 pub use bindings::{Bindings, Variable};
 pub use compiled::{Compiled, RuleInfo};
-pub use hook::{ToolCall, Verdict};
+pub use grant::{GRANT_RULE, Grants};
+pub use hook::{Grant, REAL_PATHS_KEY, ToolCall, Verdict, declared_paths};
 pub use policy::{Policy, Source};
 pub use preset::{PRESETS, Preset};
 pub use profile::Profile;
@@ -33,3 +35,8 @@ pub use rule::{Decision, Rule};
 pub use scope::Layer;
 pub use source::{Error, MAX_POLICY_BYTES};
 pub use tool::{Category, identify};
+
+/// The forgiving YAML and JSON reader, for other files that people write.
+pub mod yaml {
+    pub use crate::source::{Fields, Node, suggestion};
+}

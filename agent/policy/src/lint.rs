@@ -2,6 +2,7 @@
 
 use crate::compiled::Compiled;
 use crate::glob::{self, Token};
+use crate::grant::GRANT_RULE;
 use crate::rule::{Match, Rule};
 use crate::scope::Layer;
 use crate::source::Error;
@@ -17,8 +18,17 @@ impl Compiled {
             let message = "`enforce` is false, here or in the preset: denials are only recorded";
             warnings.push(Error::new(message).in_file(&policy.source.origin));
         }
+        for (index, link, real) in &self.not_followed {
+            let rule = &self.slots[*index].rule;
+            if self.slots[*index].is_fact && rule.id.starts_with(GRANT_RULE) {
+                let cause = format!("the link {link}, which a session can change; name {real}");
+                warnings.push(rule.error(format!("this rule's grant does not follow {cause}")));
+            }
+        }
         let rules = self.slots.iter().map(|slot| &slot.rule).enumerate();
-        for (index, rule) in rules.filter(|(_, rule)| own(rule) && rule.priority != i64::MAX) {
+        let is_written =
+            |rule: &Rule| rule.priority != i64::MAX && !rule.id.starts_with(GRANT_RULE);
+        for (index, rule) in rules.filter(|(_, rule)| own(rule) && is_written(rule)) {
             let m = &rule.criteria;
             let looks_around = m.target_patterns.iter().flatten().any(|p| !p.fits_kernel());
             let cause = if rule.layer().is_none() {

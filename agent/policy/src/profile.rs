@@ -45,6 +45,7 @@ impl Profile {
 
     /// Makes this the session's runtime. `moved` is the value of its state variable.
     pub fn bind(&self, bindings: &mut Bindings, moved: Option<&str>) {
+        bindings.runtime = Some(self.name.clone());
         let directory = moved.map_or(self.state_directory.clone(), crate::glob::escape);
         for (variable, patterns) in [
             (Variable::AgentPrograms, &self.programs),

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::grant::Grants;
 use crate::scope::Layer;
 use crate::text::TextPattern;
 use crate::tool::Category;
@@ -34,7 +35,7 @@ keywords! {
         Allow = "allow",
         /// Goes ahead and is flagged.
         Warn = "warn",
-        /// A person decides at the hook. The kernel cannot ask, so there it refuses.
+        /// Is refused until a person approves it.
         Ask = "ask",
         /// Is refused.
         Deny = "deny",
@@ -97,6 +98,9 @@ pub struct Rule {
     pub(crate) at: Option<Layer>,
     #[serde(rename = "match")]
     pub(crate) criteria: Match,
+    /// What the processes of a call that it matches may do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grants: Option<Grants>,
     /// The file or preset that it comes from.
     #[serde(skip)]
     pub origin: String,

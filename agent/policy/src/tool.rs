@@ -37,8 +37,8 @@ const TOOLS: &[(&str, Category, &[&str])] = &[
     ("NotebookEdit", Category::FileWrite, &[]),
     ("WebFetch", Category::Network, &["web_fetch"]),
     ("WebSearch", Category::Network, &["web_search", "google_web_search"]),
-    ("Task", Category::Delegation, &["Agent"]),
-    ("TodoWrite", Category::State, &["write_todos"]),
+    ("Task", Category::Delegation, &["Agent", "sessions_spawn", "spawn_agent", "invoke_agent"]),
+    ("TodoWrite", Category::State, &["write_todos", "update_plan"]),
 ];
 
 /// The common name and category of a tool, however its runtime spells it.

@@ -17,6 +17,7 @@ use super::session::Session;
 use crate::cli::Daemon;
 use crate::paths::Paths;
 use crate::protocol::Status;
+use crate::settings::Settings;
 
 /// Holds the socket's path while a daemon runs or has left sessions behind.
 const MARKER: &str = "serving";
@@ -27,6 +28,7 @@ pub struct Engine {
     pub kernel: Kernel,
     pub recorder: Recorder,
     pub paths: Paths,
+    pub settings: Settings,
     pub policy: Arc<Policy>,
     /// What `--policy` said, to read it again.
     pub policy_argument: Option<PathBuf>,
@@ -63,12 +65,14 @@ impl Engine {
         recorder: Recorder,
         paths: Paths,
         policy: Arc<Policy>,
+        settings: Settings,
         options: &Daemon,
     ) -> Result<Self> {
         Ok(Self {
             kernel,
             recorder,
             paths,
+            settings,
             policy,
             policy_argument: options.policy.clone(),
             // A `run` that starts a daemon chooses for itself only.

@@ -93,7 +93,8 @@ impl Engine {
                     [socket, admin, Path::new(CONFIG_DIR)]
                         .map(|path| (Variable::BailiffConfig, path)),
                 );
-        for (variable, path) in paths {
+        let settings = self.settings.private_files().map(|path| (Variable::BailiffState, path));
+        for (variable, path) in paths.chain(settings) {
             bindings.add_path(
                 variable,
                 path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?,

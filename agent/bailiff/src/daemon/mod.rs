@@ -35,6 +35,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::cli::Daemon;
 use crate::client::Connection;
 use crate::paths::Paths;
+use crate::settings::Settings;
 use crate::{commands, policy_file};
 pub use adopt::EnrolmentRule;
 use engine::Engine;
@@ -64,6 +65,7 @@ pub fn serve(options: &Daemon) -> Result<u8> {
     let policy = policy_file::check(policy_file::read_or_default(options.policy.as_deref())?)?;
     policy.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     let policy = { policy }.policy().clone();
+    let settings = Settings::read(options.config.as_deref())?;
     commands::status::require_host()?;
     block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
     nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
@@ -75,7 +77,7 @@ pub fn serve(options: &Daemon) -> Result<u8> {
         backend: options.backend.wanted(),
         ring_bytes: ring_kib << 10,
     })?;
-    let engine = Engine::new(kernel, Recorder::start(writer)?, paths, policy, options)?;
+    let engine = Engine::new(kernel, Recorder::start(writer)?, paths, policy, settings, options)?;
     let engine = Rc::new(RefCell::new(engine));
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()

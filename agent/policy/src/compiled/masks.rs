@@ -4,11 +4,13 @@ use super::Slot;
 use crate::bindings::{Bindings, Variable};
 use crate::host::{self, HostPattern};
 use crate::policy::Policy;
-use crate::rule::{Match, Rule};
+use crate::rule::{Decision, Match, Rule};
 use crate::table::{Context, Masks, Op};
 
 const RULE_ENFORCED: u8 = 1 << 2;
 const RULE_HIDES: u8 = 1 << 3;
+/// Warns, so that each use is recorded, and says that a person allowed it.
+pub(super) const APPROVED: u8 = Decision::Warn as u8 | 1 << 5;
 
 const TABLE_ENFORCES: u32 = 1 << 0;
 const TABLE_TRUSTS_LOOPBACK: u32 = 1 << 1;
@@ -85,6 +87,7 @@ fn limits_network(policy: &Policy) -> bool {
 
 fn has_names(policy: &Policy, bindings: &Bindings) -> bool {
     let written = policy.rules.iter().flat_map(|rule| rule.criteria.hosts.iter().flatten());
+    let written = written.chain(policy.grants().flat_map(|(_, grants)| &grants.hosts));
     let model = bindings.patterns(Variable::AgentHosts);
     let patterns = written.chain(model.iter().filter(|_| policy.default.blocks()));
     patterns.flat_map(|p| host::parse(p, bindings)).flatten().any(|p| HostPattern::is_name(&p))

@@ -12,6 +12,7 @@ use crate::bindings::Bindings;
 use crate::policy::{DEFAULT_RULE, Policy};
 use crate::preset::{BASELINE, COMPANIONS, FACTS, Preset, SAFETY, SELF_PROTECTION};
 use crate::rule::{Decision, Match, Rule};
+use crate::scope::Layer;
 use crate::source::{Document, Error};
 use crate::table::{Automata, Context, FACT_SECRET, Op, PathRegex, Plan, Subject, Table};
 use crate::text::TextSet;
@@ -19,6 +20,8 @@ use patterns::Patterns;
 
 /// The largest table that the kernel is given.
 const MAX_TABLE_BYTES: usize = 12 << 20;
+/// The most rules that the kernel has bits for.
+const MAX_SLOTS: usize = 2048;
 
 /// What a record or a message needs to know of a rule.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -111,6 +114,19 @@ impl Compiled {
         &self.table
     }
 
+    /// The table in which these rules allow what they would ask about, for a call that was approved.
+    pub fn table_approving(&self, rules: &[String]) -> Table {
+        let is_lifted = |rule: &Rule| rule.decision == Decision::Ask && rules.contains(&rule.id);
+        let slots = self.slots.iter().enumerate().filter(|(_, slot)| is_lifted(&slot.rule));
+        self.table.with_verdicts(slots.map(|(index, _)| (index, masks::APPROVED)))
+    }
+
+    /// Whether the kernel asks under any of these rules.
+    pub fn asks_in_kernel(&self, rules: &[String]) -> bool {
+        let mut named = self.slots.iter().map(|slot| &slot.rule).filter(|r| rules.contains(&r.id));
+        named.any(|rule| rule.decision == Decision::Ask && rule.layer() != Some(Layer::Hook))
+    }
+
     /// The rules by the numbers that the kernel reports.
     pub fn rule_infos(&self) -> Vec<RuleInfo> {
         self.slots.iter().map(|slot| slot.rule.info()).collect()
@@ -165,7 +181,8 @@ impl Policy {
     pub fn program_names(&self) -> BTreeSet<String> {
         let lists =
             self.rules.iter().flat_map(|r| [&r.criteria.programs, &r.criteria.except_programs]);
-        let names = lists.flatten().flatten().flat_map(|p| crate::glob::expand_braces(p)).flatten();
+        let all = lists.flatten().flatten().chain(self.grants().flat_map(|(_, g)| &g.programs));
+        let names = all.flat_map(|p| crate::glob::expand_braces(p)).flatten();
         names.filter(|name| !name.contains(['/', '*', '?', '$', '\\'])).collect()
     }
 }
@@ -189,6 +206,7 @@ fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
         hide: false,
         at: None,
         criteria: Match::default(),
+        grants: None,
         origin: policy.source.origin.clone(),
         line: 1,
     };
@@ -201,9 +219,16 @@ fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
             is_fact,
         }
     };
-    let own = companions.chain(&policy.rules).chain(baseline).chain([&default]);
+    let granted = policy.grant_slots(bindings.granted.as_deref());
+    let own = companions.chain(&granted).chain(&policy.rules).chain(baseline).chain([&default]);
     let fixed = facts.iter().map(slot(false, true)).chain(protection.iter().map(slot(true, false)));
-    Ok(fixed.chain(own.map(slot(policy.enforce, false))).collect())
+    let mut slots: Vec<_> = fixed.chain(own.map(slot(policy.enforce, false))).collect();
+    slots.extend(policy.grant_facts().iter().map(slot(false, true)));
+    if slots.len() > MAX_SLOTS {
+        let message = "it has too many rules; each with `grants` counts as three";
+        return Err(Error::new(message).in_file(&policy.source.origin));
+    }
+    Ok(slots)
 }
 
 fn builtin_rules() -> Result<[Vec<Rule>; 4], Error> {

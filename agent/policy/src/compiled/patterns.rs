@@ -105,7 +105,9 @@ fn could_be_planted(path: &str, label: Label, slot: &Slot, bindings: &Bindings) 
         (true, true) => is_writable || slot.rule.binds(Op::Read, Context::default()),
         // The baseline comes after every denial, so it cannot lift one.
         (false, false) => {
-            !slot.rule.id.starts_with("bailiff-") && (is_writable || inside(&bindings.home))
+            let id = &slot.rule.id;
+            let lifts_denials = !id.starts_with("bailiff-") || id.starts_with(crate::GRANT_RULE);
+            lifts_denials && (is_writable || inside(&bindings.home))
         }
         _ => false,
     }

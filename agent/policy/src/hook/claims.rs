@@ -1,15 +1,17 @@
 //! The parts of a tool call that are judged one by one.
 
-use bailiff_shell::{Action as ShellAction, Command, Place, analyse, normalise};
+use bailiff_shell::{Action as ShellAction, Command, Place, analyse};
 use serde_json::Value;
 
 use super::ToolCall;
-use crate::host;
+use super::targets::{self, string};
+use crate::bindings::Bindings;
 use crate::rule::{Action, Effect};
 use crate::table::Op;
-use crate::tool::Category;
+use crate::tool::{Category, identify};
+use crate::{glob, host};
 
-const PATH_KEYS: [&str; 4] = ["file_path", "filePath", "notebook_path", "path"];
+const MAX_PATHS: usize = 4096;
 const MAX_PATH_BYTES: usize = 16 << 10;
 
 /// Which rules a claim is held to.
@@ -38,67 +40,120 @@ pub(super) struct Claim {
     pub action: Option<Action>,
 }
 
-fn string<'a>(params: &'a Value, key: &str) -> Option<&'a str> {
-    params.get(key)?.as_str().filter(|text| !text.is_empty())
+impl Claim {
+    /// A path or URL that the call names beside its target, without certainly touching it.
+    pub fn mention(&self) -> Option<&str> {
+        let path = self.path.as_deref().filter(|_| self.weight == Weight::Text);
+        path.or(self.text.as_deref().filter(|_| self.op == Some(Op::Connect)))
+    }
 }
 
 /// What the call is chiefly about.
 pub(super) fn target(category: Category, params: &Value) -> Option<&str> {
-    let first: &[&str] = match category {
-        Category::Command => &["command", "cmd"],
-        Category::Network => &["url", "query"],
-        _ => &[],
+    let among = |keys: &[&str]| keys.iter().find_map(|key| string(params, key));
+    let own = match category {
+        Category::Command => among(&["command", "cmd"]),
+        Category::Network => among(&["url", "query"])
+            .or_else(|| targets::urls_in(string(params, "prompt")?).first().copied()),
+        _ => None,
     };
-    first
-        .iter()
-        .chain(&PATH_KEYS)
-        .chain(&["pattern", "command", "url"])
-        .find_map(|k| string(params, k))
+    own.or_else(|| Some(targets::files(category, params).first()?.0))
+        .or_else(|| among(&["pattern", "command", "url"]))
 }
 
-pub(super) fn of(call: ToolCall<'_>, category: Category, home: &str) -> Result<Vec<Claim>, String> {
+pub(super) fn of(
+    call: ToolCall<'_>,
+    category: Category,
+    bindings: &Bindings,
+) -> Result<Vec<Claim>, String> {
     let text = target(category, call.params).map(str::to_owned);
-    let op = match category {
+    let absolute = |written: &str| targets::absolute(written, call.cwd, &bindings.home);
+    let effect =
+        |op, path| Claim { weight: Weight::Effect, path: Some(path), op, ..Claim::default() };
+    let reach = |text: Option<String>| Claim {
+        host: text.as_deref().and_then(host::subject_of_url),
+        text,
+        effect: Some(Effect::Connect),
+        ..Claim::default()
+    };
+    let prompt = ["prompt", "task", "message"].iter().find_map(|key| string(call.params, key));
+    let prompt = prompt.unwrap_or_default();
+    match category {
         Category::Command => {
             let text = text.or_else(|| call.params["command"].as_str().map(str::to_owned));
             let text = text.ok_or("it has no `command` text")?;
-            return shell(text, Place { cwd: call.cwd, home });
+            let patch = if text.trim_start().starts_with("apply_patch") { &*text } else { "" };
+            let patched = targets::patched(patch).into_iter();
+            let patched: Vec<_> = patched.map(|(p, op)| effect(Some(op), absolute(p))).collect();
+            return Ok(
+                [shell(text, Place { cwd: call.cwd, home: &bindings.home })?, patched].concat()
+            );
         }
         Category::Network => {
-            let host = text.as_deref().and_then(host::subject_of_url);
-            return Ok(vec![Claim {
-                text,
-                host,
-                effect: Some(Effect::Connect),
-                ..Claim::default()
-            }]);
+            // Beside a `url`, a prompt says what to do with the page.
+            let more =
+                targets::urls_in(if string(call.params, "url").is_some() { "" } else { prompt });
+            let more = more.into_iter().skip(1).map(|url| Some(url.to_owned()));
+            return Ok([text].into_iter().chain(more).map(reach).collect());
         }
-        Category::FileRead => Some(Op::Read),
-        Category::FileWrite => Some(Op::Write),
-        _ => None,
-    };
+        _ => {}
+    }
+    let files = targets::files(category, call.params);
+    if files.len() > MAX_PATHS || files.iter().any(|(path, _)| path.len() > MAX_PATH_BYTES) {
+        return Err(format!(
+            "it names over {MAX_PATHS} paths, or one of over {MAX_PATH_BYTES} bytes"
+        ));
+    }
     let mut claims = Vec::new();
-    for written in PATH_KEYS.iter().filter_map(|key| string(call.params, key)) {
-        if written.len() > MAX_PATH_BYTES {
-            return Err(format!("a path is longer than {MAX_PATH_BYTES} bytes"));
-        }
-        let mut path = match written.strip_prefix("~/") {
-            Some(rest) => normalise(home, rest.trim_start_matches('/')),
-            None => normalise(call.cwd, written),
-        };
+    let is_search = call.params.get("pattern").is_some();
+    for (written, op) in &files {
+        let (mut path, op) = (absolute(written), *op);
+        let real = call.params[targets::REAL_PATHS_KEY][&path].as_str();
+        claims.extend(real.map(|real| effect(op, real.to_owned())));
         // What a search is pointed at is usually a directory, and rules name those with a slash.
-        if call.params.get("pattern").is_some() && !path.ends_with('/') {
-            let directory = Some(format!("{path}/"));
-            claims.push(Claim { weight: Weight::Effect, path: directory, op, ..Claim::default() });
+        if is_search && !path.ends_with('/') {
+            claims.push(effect(op, format!("{path}/")));
         } else if written.ends_with('/') && !path.ends_with('/') {
             path.push('/');
         }
         claims.push(Claim { path: Some(path), op, ..Claim::default() });
     }
-    if claims.is_empty() {
-        claims.push(Claim { text, ..Claim::default() });
+    if category == Category::FileRead {
+        let searched = claims.iter().filter_map(|claim| claim.path.clone());
+        let searched = searched.chain(files.is_empty().then(|| call.cwd.to_owned()));
+        let logins = logins_within(call.tool, &searched.collect::<Vec<_>>(), bindings);
+        claims.extend(logins.into_iter().map(|login| effect(Some(Op::Read), login)));
+    }
+    claims.extend(files.is_empty().then(|| Claim { text, ..Claim::default() }));
+    if category == Category::Mcp {
+        let (paths, urls) = targets::of_server_tool(call.params);
+        claims.extend(paths.into_iter().map(|path| effect(Some(Op::Read), absolute(path))));
+        claims.extend(urls.into_iter().map(|url| Claim {
+            weight: Weight::Effect,
+            op: Some(Op::Connect),
+            ..reach(Some(url.to_owned()))
+        }));
+    } else if category == Category::Delegation {
+        let mentioned =
+            targets::paths_in(prompt).into_iter().map(|path| effect(None, absolute(path)));
+        claims.extend(mentioned.map(|claim| Claim { weight: Weight::Text, ..claim }));
     }
     Ok(claims)
+}
+
+/// The runtime's login files that a tool would come upon below `searched`, or by a glob in it.
+/// The kernel takes such a tool for the runtime, so only the hook can keep it from them.
+fn logins_within(tool: &str, searched: &[String], bindings: &Bindings) -> Vec<String> {
+    if identify(tool).0 != "Grep" && !tool.eq_ignore_ascii_case("read_many_files") {
+        return Vec::new();
+    }
+    let logins = glob::path("$AGENT_LOGIN", bindings).unwrap_or_default();
+    let logins = logins.iter().map(|tokens| glob::example(tokens));
+    let holds = |place: &String, login: &str| match place.find(['*', '?', '{', '[']) {
+        Some(wildcard) => login.starts_with(&place[..wildcard]),
+        None => login.starts_with(&format!("{}/", place.trim_end_matches('/'))),
+    };
+    logins.filter(|login| searched.iter().any(|place| holds(place, login))).collect()
 }
 
 fn shell(text: String, place: Place<'_>) -> Result<Vec<Claim>, String> {

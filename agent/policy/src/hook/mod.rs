@@ -1,6 +1,8 @@
 //! Judges what a tool call declares.
 
 mod claims;
+mod granting;
+mod targets;
 
 use serde::Serialize;
 use serde_json::Value;
@@ -13,6 +15,8 @@ use crate::table::{FACT_SECRET, Matches, Op, Subject};
 use crate::text::TextMatches;
 use crate::tool::{Category, identify};
 use claims::{Claim, Weight};
+pub use granting::Grant;
+pub use targets::{REAL_PATHS_KEY, declared_paths};
 
 /// The rule under which a call that cannot be analysed is refused.
 const LIMIT_RULE: &str = "bailiff-limit";
@@ -49,6 +53,15 @@ pub struct Verdict {
     pub categories: Vec<Category>,
     /// The files that the call names and certainly touches, as absolute paths.
     pub files: Vec<String>,
+    /// Further paths and URLs that it names, as in a sub-agent's prompt.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub mentions: Vec<String>,
+    /// Every rule that asks about a part of it. An approval lifts them for this call.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub asks: Vec<String>,
+    /// The grant of a rule that matched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grant: Option<Grant>,
 }
 
 impl Verdict {
@@ -82,8 +95,11 @@ impl Compiled {
             target: claims::target(category, call.params).map(str::to_owned),
             categories: vec![category],
             files: Vec::new(),
+            mentions: Vec::new(),
+            asks: Vec::new(),
+            grant: None,
         };
-        let claims = match claims::of(call, category, &self.bindings.home) {
+        let claims = match claims::of(call, category, &self.bindings) {
             Ok(claims) => claims,
             Err(cause) => {
                 let reason =
@@ -96,17 +112,30 @@ impl Compiled {
                 };
             }
         };
-        let mut worst: Option<(&Slot, &Claim, bool)> = None;
+        let mut decided = Vec::with_capacity(claims.len());
         for claim in &claims {
             let found = self.find(claim);
             if found.is_secret && !verdict.categories.contains(&Category::CredentialAccess) {
                 verdict.categories.push(Category::CredentialAccess);
             }
             verdict.files.extend(claim.op.and(claim.path.clone()));
+            verdict.mentions.extend(claim.mention().map(str::to_owned));
             let matches = |(index, slot): &(usize, &Slot)| {
                 slot.at_hook && self.applies(*index, claim, &found, tool, category)
             };
             let Some((index, slot)) = self.slots.iter().enumerate().find(matches) else { continue };
+            decided.push((claim, found, index, slot));
+        }
+        let rules = decided.iter().map(|(claim, _, _, slot)| (*claim, &slot.rule));
+        verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules);
+        let mut worst: Option<(&Slot, &Claim, bool)> = None;
+        for (claim, found, index, slot) in decided {
+            if verdict.grant.as_ref().is_some_and(|g| self.is_granted(g, claim, &found, slot)) {
+                continue;
+            }
+            if slot.rule.decision == Decision::Ask && !verdict.asks.contains(&slot.rule.id) {
+                verdict.asks.push(slot.rule.id.clone());
+            }
             let gravity = |s: &Slot| (s.enforced && s.rule.decision.blocks(), s.rule.decision);
             let counts = claim.weight == Weight::Full || slot.rule.decision != Decision::Allow;
             if counts && worst.is_none_or(|(earlier, ..)| gravity(slot) > gravity(earlier)) {

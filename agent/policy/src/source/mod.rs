@@ -6,7 +6,7 @@ mod rules;
 
 pub use decode::MAX_POLICY_BYTES;
 pub(crate) use decode::decode;
-pub(crate) use node::{Node, suggestion};
+pub use node::{Fields, Node, suggestion};
 
 use crate::rule::{Decision, Rule};
 

@@ -5,8 +5,9 @@ use serde_saphyr::{Location, Spanned};
 
 use super::Error;
 
+/// One value of a file.
 #[derive(Debug, Clone)]
-pub(crate) struct Node {
+pub struct Node {
     value: Value,
     place: (u64, u64),
 }
@@ -20,15 +21,17 @@ enum Value {
 }
 
 /// The entries of a mapping whose keys are all known.
-pub(crate) struct Fields<'a>(Vec<(&'a str, &'a Node)>);
+pub struct Fields<'a>(Vec<(&'a str, &'a Node)>);
 
 impl<'a> Fields<'a> {
+    /// The value of `key`, if it is given.
     pub fn get(&self, key: &str) -> Option<&'a Node> {
         self.0.iter().find(|(name, _)| *name == key).map(|(_, node)| *node)
     }
 }
 
 impl Node {
+    /// Reads a whole file.
     pub fn parse(text: &str) -> Result<Self, Error> {
         // Without strict booleans the program `yes` would be read as `true`.
         let options = serde_saphyr::options! { strict_booleans: true };
@@ -43,18 +46,22 @@ impl Node {
         })
     }
 
+    /// Its line, from 1.
     pub fn line(&self) -> u64 {
         self.place.0
     }
 
+    /// A fault at its place.
     pub fn error(&self, message: impl Into<String>) -> Error {
         Error { place: Some(self.place), ..Error::new(message) }
     }
 
+    /// Whether it was left empty.
     pub fn is_null(&self) -> bool {
         matches!(self.value, Value::Null)
     }
 
+    /// Its entries, if it is a mapping of `known` keys only. `what` names it in errors.
     pub fn fields<'a>(&'a self, what: &str, known: &[&str]) -> Result<Fields<'a>, Error> {
         let entries = match &self.value {
             Value::Map(entries) => &entries[..],
@@ -81,6 +88,7 @@ impl Node {
         }
     }
 
+    /// Its text, if it is one value.
     pub fn text(&self) -> Result<&str, Error> {
         match &self.value {
             Value::Scalar(text) => Ok(text),
@@ -89,16 +97,19 @@ impl Node {
         }
     }
 
+    /// A whole number, quoted or not.
     pub fn integer(&self) -> Result<i64, Error> {
         let text = self.text()?;
         text.trim().parse().map_err(|_| self.error(format!("`{text}` is not a whole number")))
     }
 
+    /// `true`, `yes` or `on`, or their opposites.
     pub fn boolean(&self) -> Result<bool, Error> {
         let (yes, no) = (["true", "yes", "on"], ["false", "no", "off"]);
         self.keyword(&[yes.map(|word| (word, true)), no.map(|word| (word, false))].concat())
     }
 
+    /// The value for its word among `names`, in any letter case.
     pub fn keyword<T: Copy>(&self, names: &[(&str, T)]) -> Result<T, Error> {
         let text = self.text()?.trim();
         let found = names.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
@@ -110,7 +121,7 @@ impl Node {
 }
 
 /// Names the nearest known word, or all of them if none is near.
-pub(crate) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+pub fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
     let word: String = word.to_lowercase().chars().take(64).collect();
     let distance = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
     match known.clone().min_by_key(|name| distance(name)) {

@@ -1,6 +1,7 @@
 //! One rule of a policy file.
 
 use super::{Error, Node};
+use crate::grant::Grants;
 use crate::rule::{Action, By, Decision, Effect, Match, Rule};
 use crate::scope::Layer;
 use crate::text::TextPattern;
@@ -10,8 +11,18 @@ use crate::{glob, host};
 /// After the presets' denials and before their warning on network use.
 const DEFAULT_PRIORITY: i64 = 5;
 
-const RULE_KEYS: &[&str] =
-    &["id", "name", "description", "priority", "decision", "reason", "hide", "at", "match"];
+const RULE_KEYS: &[&str] = &[
+    "id",
+    "name",
+    "description",
+    "priority",
+    "decision",
+    "reason",
+    "hide",
+    "at",
+    "match",
+    "grants",
+];
 
 const MATCH_KEYS: &[&str] = &[
     "tools",
@@ -49,7 +60,7 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
     if id.text()?.trim().is_empty() || id.text()?.contains(char::is_control) {
         return Err(id.error("a rule's id must be printable text"));
     }
-    let rule = Rule {
+    let mut rule = Rule {
         id: id.text()?.trim().to_owned(),
         priority: fields.get("priority").map_or(Ok(DEFAULT_PRIORITY), Node::integer)?,
         decision: required("decision")?.keyword(Decision::NAMES)?,
@@ -57,12 +68,14 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
         hide: fields.get("hide").map_or(Ok(false), Node::boolean)?,
         at: fields.get("at").map(|at| at.keyword(Layer::NAMES)).transpose()?,
         criteria: criteria(required("match")?)?,
+        grants: None,
         origin: origin.to_owned(),
         line: node.line(),
     };
     if rule.at.is_some() && rule.layer() != rule.at {
         return Err(node.error(format!("rule `{}` cannot be enforced where `at` says", rule.id)));
     }
+    rule.grants = fields.get("grants").map(|grants| Grants::parse(grants, &rule)).transpose()?;
     Ok(rule)
 }
 

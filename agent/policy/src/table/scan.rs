@@ -56,6 +56,15 @@ impl Table {
         &self.0
     }
 
+    /// A copy in which the rules with these numbers give other verdicts.
+    pub(crate) fn with_verdicts(&self, verdicts: impl Iterator<Item = (usize, u8)>) -> Self {
+        let (mut bytes, rules) = (self.0.clone(), u32::from_ne_bytes(self.bytes(header::RULES)));
+        for (rule, verdict) in verdicts {
+            bytes.get_mut(rules as usize + rule).into_iter().for_each(|byte| *byte = verdict);
+        }
+        Self(bytes)
+    }
+
     fn bytes<const N: usize>(&self, offset: usize) -> [u8; N] {
         self.0.get(offset..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
     }

@@ -1,5 +1,8 @@
 //! The command line.
 
+mod audit;
+mod policy;
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -7,6 +10,8 @@ use bailiff_enforce::Backend;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::daemon::EnrolmentRule;
+pub use audit::*;
+pub use policy::*;
 
 /// Governs AI agents from the kernel and signs the record.
 #[derive(Debug, Parser)]
@@ -110,6 +115,9 @@ pub struct Daemon {
     pub policy: Option<PathBuf>,
     #[arg(long, value_enum, default_value_t)]
     pub backend: BackendChoice,
+    /// The daemon's settings [default: /etc/bailiff/bailiff.yaml, if it is there]
+    #[arg(long, value_name = "FILE", env = crate::settings::VARIABLE)]
+    pub config: Option<PathBuf>,
     /// Govern matching processes however they start (lsm only), e.g. program=claude,user=dev
     #[arg(long, value_name = "program=…,user=…,unit=…")]
     pub enrol: Vec<EnrolmentRule>,
@@ -141,122 +149,6 @@ pub struct Integrate {
     /// Take bailiff's hooks out again
     #[arg(long)]
     pub remove: bool,
-}
-
-#[derive(Debug, Args)]
-pub struct PolicyView {
-    /// A policy file or preset [default: the daemon's policy]
-    #[arg(long, value_name = "FILE|PRESET")]
-    pub policy: Option<PathBuf>,
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Debug, Args)]
-pub struct PolicyTest {
-    /// A tool's name, such as Bash or Read
-    pub tool: String,
-    /// Its command, path or URL
-    pub target: Option<String>,
-    /// Its parameters, as a JSON object
-    #[arg(long, value_name = "JSON")]
-    pub params: Option<String>,
-    /// The time of the call (RFC 3339)
-    #[arg(long, value_name = "TIME")]
-    pub at: Option<jiff::Timestamp>,
-    /// The runtime whose profile applies
-    #[arg(long, value_name = "NAME")]
-    pub agent: Option<String>,
-    #[command(flatten)]
-    pub view: PolicyView,
-}
-
-#[derive(Debug, Subcommand)]
-pub enum Policy {
-    /// Show what the hook would say of a tool call
-    Test(PolicyTest),
-    /// Check a policy, and show where each rule is enforced
-    Check {
-        #[arg(value_name = "FILE|PRESET")]
-        file: PathBuf,
-        #[arg(long)]
-        json: bool,
-    },
-    /// Summarise the policy in force
-    Status(PolicyView),
-    /// List the rules in the order that they are tried
-    Rules(PolicyView),
-    /// List the presets, or print one
-    Presets {
-        name: Option<String>,
-        #[arg(long)]
-        json: bool,
-    },
-    /// Make the daemon read its policy file again
-    Reload,
-}
-
-#[derive(Debug, Args)]
-pub struct Query {
-    #[arg(long, value_name = "ID")]
-    pub session: Option<String>,
-    /// A tool call's id
-    #[arg(long, value_name = "ID")]
-    pub call: Option<String>,
-    /// call, result, exec, file, connect, guard, session, policy, gap, admin or key
-    #[arg(long)]
-    pub kind: Option<String>,
-    #[arg(long, value_parser = ["allow", "warn", "ask", "deny"])]
-    pub decision: Option<String>,
-    #[arg(long, value_name = "ID")]
-    pub rule: Option<String>,
-    /// Only the newest N
-    #[arg(long, value_name = "N")]
-    pub limit: Option<u64>,
-    /// One JSON record per line
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Debug, Subcommand)]
-pub enum Audit {
-    /// Show the newest records
-    Last {
-        #[arg(default_value_t = 20)]
-        count: u64,
-        #[arg(long)]
-        json: bool,
-    },
-    /// Show the records that match
-    Query(Query),
-    /// Draw one tool call as a tree of what the kernel saw
-    Trace {
-        call: String,
-        /// Only in this session
-        #[arg(long, value_name = "ID")]
-        session: Option<String>,
-    },
-    /// Check the ledger: exit 0 if intact, 1 if not, 2 if it could not be checked
-    Verify {
-        session: Option<String>,
-        /// Check an exported bundle instead
-        #[arg(long, value_name = "FILE")]
-        bundle: Option<PathBuf>,
-        /// The key that must have signed it, as `audit key` prints it
-        #[arg(long, value_name = "FILE")]
-        key: Option<PathBuf>,
-        #[arg(long)]
-        json: bool,
-    },
-    /// Write the ledger as a bundle that verifies anywhere
-    Export {
-        #[arg(long, value_parser = ["bundle"], default_value = "bundle")]
-        format: String,
-        #[arg(short, long, value_name = "FILE")]
-        output: PathBuf,
-    },
-    /// Print the key that this host signs with
-    Key,
 }
 
 #[derive(Debug, Subcommand)]

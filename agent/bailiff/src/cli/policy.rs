@@ -1,0 +1,58 @@
+//! The arguments of `policy`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+
+#[derive(Debug, Args)]
+pub struct PolicyView {
+    /// A policy file or preset [default: the daemon's policy]
+    #[arg(long, value_name = "FILE|PRESET")]
+    pub policy: Option<PathBuf>,
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct PolicyTest {
+    /// A tool's name, such as Bash or Read
+    pub tool: String,
+    /// Its command, path or URL
+    pub target: Option<String>,
+    /// Its parameters, as a JSON object
+    #[arg(long, value_name = "JSON")]
+    pub params: Option<String>,
+    /// The time of the call (RFC 3339)
+    #[arg(long, value_name = "TIME")]
+    pub at: Option<jiff::Timestamp>,
+    /// The runtime whose profile applies
+    #[arg(long, value_name = "NAME")]
+    pub agent: Option<String>,
+    #[command(flatten)]
+    pub view: PolicyView,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Policy {
+    /// Show what the hook would say of a tool call
+    Test(PolicyTest),
+    /// Check a policy, and show where each rule is enforced
+    Check {
+        #[arg(value_name = "FILE|PRESET")]
+        file: PathBuf,
+        #[arg(long)]
+        json: bool,
+    },
+    /// Summarise the policy in force
+    Status(PolicyView),
+    /// List the rules in the order that they are tried
+    Rules(PolicyView),
+    /// List the presets, or print one
+    Presets {
+        name: Option<String>,
+        #[arg(long)]
+        json: bool,
+    },
+    /// Make the daemon read its policy file again
+    Reload,
+}

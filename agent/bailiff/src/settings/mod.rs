@@ -1,0 +1,108 @@
+//! The daemon's settings file. Each section has a module; `docs/settings.md` describes them.
+
+pub mod approvals;
+pub mod audit;
+pub mod webhook;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use bailiff_policy::yaml::Node;
+use bailiff_policy::{Error, MAX_POLICY_BYTES, Source};
+
+use crate::paths::{CONFIG_DIR, real};
+
+pub const VARIABLE: &str = "BAILIFF_CONFIG";
+
+const SECTIONS: &[&str] = &["version", "approvals", "audit", "webhook"];
+
+#[derive(Debug, Clone, Default)]
+pub struct Settings {
+    pub file: Option<PathBuf>,
+    pub approvals: approvals::Approvals,
+    pub audit: audit::Audit,
+    pub webhook: Option<webhook::Webhook>,
+}
+
+impl Settings {
+    /// Reads `given`, or else the host's file if there is one.
+    pub fn read(given: Option<&Path>) -> Result<Self> {
+        let usual = Path::new(CONFIG_DIR).join("bailiff.yaml");
+        let Some(file) = given.or(usual.symlink_metadata().is_ok().then_some(&*usual)) else {
+            return Ok(Self::default());
+        };
+        let mut bytes = Vec::new();
+        std::fs::File::open(file)
+            .and_then(|file| file.take(MAX_POLICY_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .with_context(|| format!("cannot read the settings {}", file.display()))?;
+        let Source { origin, text } = Source::from_bytes(&file.to_string_lossy(), &bytes)?;
+        let settings = Self::parse(&text).map_err(|error| Error { origin, ..error })?;
+        Ok(Self { file: Some(real(file)), ..settings })
+    }
+
+    fn parse(text: &str) -> Result<Self, Error> {
+        let root = Node::parse(text)?;
+        let sections = root.fields("the settings", SECTIONS)?;
+        if let Some(version) = sections.get("version")
+            && version.integer()? != 1
+        {
+            return Err(version.error("this release reads settings of version 1 only"));
+        }
+        let mut settings = Self::default();
+        if let Some(node) = sections.get("approvals") {
+            settings.approvals = approvals::Approvals::parse(node)?;
+        }
+        if let Some(node) = sections.get("audit") {
+            settings.audit = audit::Audit::parse(node)?;
+        }
+        settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
+        Ok(settings)
+    }
+
+    /// The files that hold the settings' secrets, and so are closed to sessions.
+    pub fn private_files(&self) -> impl Iterator<Item = &Path> {
+        let secret = self.webhook.as_ref().and_then(|webhook| webhook.secret_file.as_deref());
+        self.file.as_deref().into_iter().chain(secret)
+    }
+}
+
+/// A length of time with its unit, such as `90s`, `30 minutes` or `1d 12h`.
+pub fn duration(node: &Node) -> Result<Duration, Error> {
+    let text = node.text()?.trim();
+    let span = text.to_lowercase().parse::<jiff::Span>().ok();
+    let length =
+        span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok());
+    length.filter(jiff::SignedDuration::is_positive).map(|length| length.unsigned_abs()).ok_or_else(
+        || node.error(format!("`{text}` is not a length of time, such as 90s, 30m, 12h or 7d")),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn settings_are_read_as_people_type_them() {
+        for text in ["approvals: {ttl: 5m}", "approvals:\r\n  ttl: '5 Minutes'\r\n"] {
+            assert_eq!(Settings::parse(text).unwrap().approvals.ttl, Duration::from_secs(300));
+        }
+        assert!(Settings::parse("# nothing yet\n").unwrap().webhook.is_none());
+    }
+
+    #[test]
+    fn faults_are_named() {
+        for (text, cause) in [
+            ("aprovals: {}", "did you mean `approvals`"),
+            ("approvals: {ttl: 30}", "not a length of time"),
+            ("audit: {level: verbos}", "did you mean `verbose`"),
+            ("webhook: {url: 'http://chat.test/x', secret: abcdefghijklmnop}", "https"),
+            ("webhook: {url: 'https://chat.test/x', secret: short}", "16"),
+            ("version: 2", "version 1 only"),
+        ] {
+            let error = Settings::parse(text).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}
