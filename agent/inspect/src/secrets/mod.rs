@@ -1,0 +1,169 @@
+//! Finds credentials in text and JSON, to report them or to take them out.
+//!
+//! Both uses share one search. A scan can block a call, so it reports only what looks real;
+//! redaction costs little when it is wrong, so it also takes what is merely labelled as secret.
+
+mod entropy;
+mod json;
+mod labels;
+mod redaction;
+mod shapes;
+mod values;
+
+use std::fmt;
+use std::ops::Range;
+
+use regex::{Regex, RegexBuilder};
+use serde::Serialize;
+
+pub use redaction::{redact, redact_arguments, redact_json};
+
+const MAX_FINDINGS: usize = 100;
+const MAX_PATTERN_BYTES: usize = 2048;
+const MAX_COMPILED_BYTES: usize = 1 << 20;
+
+/// A scanner cannot be made as asked.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// No built-in pattern has the name.
+    #[error("there is no credential pattern `{name}`; the nearest is `{nearest}`")]
+    UnknownPattern {
+        /// The name as given.
+        name: String,
+        /// The built-in name that is most like it.
+        nearest: &'static str,
+    },
+    /// An added pattern cannot be used.
+    #[error("the credential pattern `{name}` {cause}")]
+    BadPattern {
+        /// Its name.
+        name: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+}
+
+/// Where a credential is. It never holds the credential.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Finding {
+    /// The name of the pattern that found it.
+    pub pattern: String,
+    /// In JSON, the pointer to the string that holds it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub field: Option<String>,
+    /// Its first byte in that text.
+    pub start: usize,
+    /// The byte after its last.
+    pub end: usize,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.field.as_deref() {
+            None | Some("") => write!(out, "{} at byte {}", self.pattern, self.start),
+            Some(field) => write!(out, "{} in {field}", self.pattern),
+        }
+    }
+}
+
+/// One match of one pattern.
+struct Hit<'a> {
+    pattern: &'a str,
+    span: Range<usize>,
+    /// False for what may well be a placeholder or a name in source code.
+    looks_real: bool,
+}
+
+/// The names of the built-in patterns, the most specific first.
+pub fn pattern_names() -> impl Iterator<Item = &'static str> {
+    shapes::names().chain([labels::NAME, entropy::NAME])
+}
+
+/// A choice of built-in patterns, and any others.
+#[derive(Debug, Clone, Default)]
+pub struct Scanner {
+    /// `None` is all of them.
+    selected: Option<Vec<&'static str>>,
+    added: Vec<(String, Regex)>,
+}
+
+impl Scanner {
+    /// Every built-in pattern.
+    pub const fn all() -> Self {
+        Self { selected: None, added: Vec::new() }
+    }
+
+    /// Only the named built-in patterns. Letter case, and `-` for `_`, make no difference.
+    pub fn select(names: &[impl AsRef<str>]) -> Result<Self, Error> {
+        let selected = names.iter().map(|name| built_in(name.as_ref()));
+        Ok(Self { selected: Some(selected.collect::<Result<_, _>>()?), added: Vec::new() })
+    }
+
+    /// Adds a pattern. If the regex has groups, the first that takes part is the secret.
+    pub fn with_pattern(mut self, name: &str, regex: &str) -> Result<Self, Error> {
+        let bad = |cause: String| Error::BadPattern { name: name.to_owned(), cause };
+        if regex.len() > MAX_PATTERN_BYTES {
+            return Err(bad(format!("is longer than {MAX_PATTERN_BYTES} bytes")));
+        }
+        let compiled = RegexBuilder::new(regex).size_limit(MAX_COMPILED_BYTES).build();
+        let compiled = compiled.map_err(|cause| bad(format!("is not a usable regex: {cause}")))?;
+        if compiled.is_match("") {
+            return Err(bad("matches empty text".into()));
+        }
+        self.added.push((name.to_owned(), compiled));
+        Ok(self)
+    }
+
+    /// The first 100 credentials in `text`, in order, each under its most specific pattern.
+    pub fn scan(&self, text: &str) -> Vec<Finding> {
+        self.scan_labelled("", text)
+    }
+
+    fn scan_labelled(&self, label: &str, text: &str) -> Vec<Finding> {
+        let is_selected = |name: &str| self.selected.as_ref().is_none_or(|all| all.contains(&name));
+        let mut findings: Vec<Finding> = Vec::new();
+        for hit in self.hits(label, text, is_selected).into_iter().filter(|hit| hit.looks_real) {
+            let Range { start, end } = hit.span;
+            if findings.len() == MAX_FINDINGS {
+                break;
+            } else if !findings.iter().any(|known| known.start < end && start < known.end) {
+                findings.push(Finding { pattern: hit.pattern.to_owned(), field: None, start, end });
+            }
+        }
+        findings.sort_by_key(|finding| finding.start);
+        findings
+    }
+
+    /// All matches in `text`, which is the value of `label`; those of specific patterns first.
+    fn hits(&self, label: &str, text: &str, wanted: impl Fn(&str) -> bool) -> Vec<Hit<'_>> {
+        let mut hits = Vec::new();
+        for (pattern, regex) in &self.added {
+            let spans = shapes::spans(regex, text, 0).map(|(_, secret)| secret);
+            hits.extend(spans.map(|span| Hit { pattern, span, looks_real: true }));
+        }
+        shapes::find(text, &wanted, &mut hits);
+        if wanted(labels::NAME) {
+            hits.extend(labels::whole_value(label, text));
+            labels::find(text, &mut hits);
+        }
+        if wanted(entropy::NAME) && !entropy::is_public_label(label) {
+            entropy::find(text, &mut hits);
+        }
+        hits
+    }
+}
+
+fn built_in(name: &str) -> Result<&'static str, Error> {
+    let spelt = name.trim().to_ascii_lowercase().replace('-', "_");
+    let nearest = pattern_names().min_by_key(|known| strsim::damerau_levenshtein(known, &spelt));
+    match nearest.unwrap_or_default() {
+        known if known == spelt => Ok(known),
+        nearest => Err(Error::UnknownPattern { name: name.to_owned(), nearest }),
+    }
+}
+
+/// Whether `text` ends with `suffix`, in any letter case.
+fn ends_with(text: &str, suffix: &str) -> bool {
+    let start = text.len().checked_sub(suffix.len());
+    start.is_some_and(|start| text.as_bytes()[start..].eq_ignore_ascii_case(suffix.as_bytes()))
+}

@@ -1,0 +1,88 @@
+//! Takes the values of secrets out of what is about to be recorded.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use serde_json::Value;
+
+use super::{Scanner, labels};
+
+pub(super) const MARK: &str = "[redacted]";
+static BUILT_IN: Scanner = Scanner::all();
+
+/// Replaces whatever a built-in pattern finds with `[redacted]`.
+pub fn redact(text: &str) -> Cow<'_, str> {
+    BUILT_IN.redact(text)
+}
+
+/// Redacts every string and key, and the values that their keys label as secret.
+pub fn redact_json(value: &mut Value) {
+    BUILT_IN.redact_json(value);
+}
+
+/// Redacts a program's arguments, where one may say that the next is secret.
+pub fn redact_arguments(arguments: &[impl AsRef<str>]) -> Vec<String> {
+    BUILT_IN.redact_arguments(arguments)
+}
+
+impl Scanner {
+    /// Replaces what the added patterns find, and all the built-in ones: to leave a pattern out of
+    /// a scan is no reason to record what it matches.
+    pub fn redact<'a>(&self, text: &'a str) -> Cow<'a, str> {
+        self.redact_labelled("", text).map_or(text.into(), Cow::Owned)
+    }
+
+    /// `None` if there is nothing to take out.
+    pub(super) fn redact_labelled(&self, label: &str, text: &str) -> Option<String> {
+        let spans = self.spans(label, text);
+        (!spans.is_empty()).then(|| replace(text, 0..text.len(), &merged(spans)))
+    }
+
+    /// As [`redact_arguments`], with the added patterns too.
+    pub fn redact_arguments(&self, arguments: &[impl AsRef<str>]) -> Vec<String> {
+        let words: Vec<_> = arguments.iter().map(AsRef::as_ref).collect();
+        let line = words.join(" ");
+        let mut spans = self.spans("", &line);
+        let (mut places, mut start, mut previous) = (Vec::new(), 0, "");
+        for word in words {
+            let end = start + word.len();
+            // Here a value's end is known, whatever characters are in it.
+            let (flag, value) =
+                word.split_once('=').filter(|_| word.starts_with("--")).unwrap_or((previous, word));
+            if labels::is_flag_for(flag, value) && labels::whole_value(flag, value).is_some() {
+                spans.push(end - value.len()..end);
+            }
+            places.push(start..end);
+            (start, previous) = (end + 1, word);
+        }
+        let spans = merged(spans);
+        places.into_iter().map(|place| replace(&line, place, &spans)).collect()
+    }
+
+    fn spans(&self, label: &str, text: &str) -> Vec<Range<usize>> {
+        self.hits(label, text, |_| true).into_iter().map(|hit| hit.span).collect()
+    }
+}
+
+fn merged(mut spans: Vec<Range<usize>>) -> Vec<Range<usize>> {
+    spans.sort_by_key(|span| span.start);
+    spans.dedup_by(|next, kept| {
+        let touches = next.start <= kept.end;
+        if touches {
+            kept.end = kept.end.max(next.end);
+        }
+        touches
+    });
+    spans
+}
+
+/// One part of `text`, with a mark for each of the ordered `spans` that reaches into it.
+fn replace(text: &str, part: Range<usize>, spans: &[Range<usize>]) -> String {
+    let (mut clean, mut at) = (String::with_capacity(part.len()), part.start);
+    let first = spans.partition_point(|span| span.end <= part.start);
+    for span in spans[first..].iter().take_while(|span| span.start < part.end) {
+        clean.extend([&text[at..span.start.max(at)], MARK]);
+        at = span.end.min(part.end);
+    }
+    clean + &text[at..part.end]
+}

@@ -1,0 +1,85 @@
+//! Tells a secret from what commonly stands in its place.
+
+use super::entropy;
+
+const KEYWORDS: &[&str] = &[
+    "true",
+    "false",
+    "null",
+    "none",
+    "nil",
+    "undefined",
+    "yes",
+    "no",
+    "on",
+    "off",
+    "str",
+    "string",
+    "bool",
+    "int",
+    "number",
+    "required",
+    "optional",
+    "include",
+    "omit",
+    "same-origin",
+    "inherit",
+    "read",
+    "write",
+];
+const PLACEHOLDER_WORDS: &[&str] =
+    &["password", "passwd", "pass", "pwd", "secret", "token", "test", "postgres", "root", "guest"];
+const PLACEHOLDER_PARTS: &[&str] =
+    &["example", "xxx", "changeme", "change-me", "your", "dummy", "placeholder", "...", "fake"];
+
+/// A variable, a template's hole, a mask or a keyword: certainly not the secret itself.
+pub(super) fn is_reference(value: &str) -> bool {
+    let is_variable = |name: &str| {
+        name.starts_with(['{', '('])
+            || !name.bytes().any(|byte| byte.is_ascii_lowercase())
+            || name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
+    };
+    value.strip_prefix('$').is_some_and(is_variable)
+        || [('<', '>'), ('{', '}'), ('[', ']'), ('%', '%')]
+            .iter()
+            .any(|&(open, close)| value.starts_with(open) && value.ends_with(close))
+        || value.starts_with("{{")
+        || value == "%s"
+        || !value.chars().any(char::is_alphanumeric)
+        || KEYWORDS.iter().any(|word| word.eq_ignore_ascii_case(value))
+}
+
+/// Says where the secret is kept. Base64 can start with a slash too.
+pub(super) fn is_path(value: &str) -> bool {
+    ["./", "../", "~/"].iter().any(|start| value.starts_with(start))
+        || (value.starts_with('/') && value[1..].contains('/') && !entropy::is_random(value))
+}
+
+/// What documentation and local set-ups use.
+pub(super) fn is_placeholder(value: &str) -> bool {
+    let value = value.to_ascii_lowercase();
+    PLACEHOLDER_WORDS.contains(&&*value) || PLACEHOLDER_PARTS.iter().any(|p| value.contains(p))
+}
+
+/// Likely enough to be a live secret that a call may be stopped for it.
+pub(super) fn looks_real(value: &str) -> bool {
+    let has = |test: fn(&u8) -> bool| value.as_bytes().iter().any(test);
+    let is_mixed = has(u8::is_ascii_digit) && has(u8::is_ascii_alphabetic);
+    value.len() >= 8
+        && !has(u8::is_ascii_whitespace)
+        && (is_mixed || (value.len() >= 16 && entropy::is_random(value)))
+        && !is_placeholder(value)
+}
+
+/// An expression in a program, given that it has no quotes and `rest` follows it.
+pub(super) fn is_code(value: &str, rest: &str) -> bool {
+    let is_name = |byte: u8| byte.is_ascii_alphabetic() || b"_.:?!*".contains(&byte);
+    let goes_on =
+        !rest.trim_start_matches([' ', '\t']).starts_with(['\n', '\r', '#', '"', '\'', '\\'])
+            && !rest.is_empty();
+    rest.starts_with(['(', '<'])
+        || value.contains(['[', '{'])
+        || (value.bytes().all(is_name)
+            && (goes_on || value.contains('.'))
+            && !(value.len() >= 16 && entropy::is_random(value)))
+}
