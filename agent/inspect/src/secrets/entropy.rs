@@ -81,6 +81,7 @@ pub(super) fn find(text: &str, hits: &mut Vec<Hit<'_>>) {
         let (before, run, after) = (&text[..start], &text[start..end], &text[end..]);
         if run.len() <= MAX_BYTES
             && !in_public_block
+            && !after.starts_with('(')
             && is_random(run)
             && !is_public(before, run)
             && !is_in_path(before, run, after)
@@ -102,27 +103,21 @@ fn next_run(bytes: &[u8], mut start: usize) -> Option<Range<usize>> {
 
 /// Whether letter case and digits alternate as they do by chance, and not as in words.
 pub(super) fn is_random(text: &str) -> bool {
-    let class = |byte: &u8| match byte {
-        b'a'..=b'z' => 0,
-        b'A'..=b'Z' => 1,
-        b'0'..=b'9' => 2,
-        _ => 3,
-    };
-    let (mut counts, mut runs, mut in_words) = ([0; 4], 0, 0);
-    for run in text.as_bytes().chunk_by(|a, b| class(a) == class(b)) {
-        let kind = class(&run[0]);
-        counts[kind] += run.len();
-        runs += usize::from(kind != 3);
-        let vowels = run.iter().filter(|byte| b"aeiouAEIOU".contains(byte)).count();
-        if kind < 2 && run.len() >= 3 + kind && vowels * 4 >= run.len() {
-            in_words += run.len();
-        }
-    }
-    let ([lower, upper, _, others], all) = (counts, text.len());
-    lower.min(upper) * 7 >= all
-        && others * 6 <= all
-        && runs * 5 >= all * 2
-        && in_words * 5 < all * 2
+    let (bytes, all) = (text.as_bytes(), text.len());
+    let count = |test: fn(&u8) -> bool| bytes.iter().filter(|byte| test(byte)).count();
+    let class = |byte: &u8| (byte.is_ascii_lowercase(), byte.is_ascii_uppercase());
+    count(u8::is_ascii_uppercase) * 7 >= all
+        && count(u8::is_ascii_lowercase) * 7 >= all
+        && count(u8::is_ascii_alphanumeric) * 6 >= all * 5
+        && bytes.chunk_by(|a, b| class(a) == class(b)).count() * 5 >= all * 2
+        && in_words(bytes) * 2 < all
+}
+
+/// How many bytes are in what could be the words of a name in a program.
+fn in_words(bytes: &[u8]) -> usize {
+    let parts = bytes.chunk_by(|a, b| a.is_ascii_alphabetic() && b.is_ascii_lowercase());
+    let has_vowel = |part: &[u8]| part.iter().any(|byte| b"aeiouyAEIOU".contains(byte));
+    parts.filter(|part| part.len() >= 3 && has_vowel(part)).map(<[u8]>::len).sum()
 }
 
 fn is_public(before: &str, run: &str) -> bool {

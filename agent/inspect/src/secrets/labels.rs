@@ -162,7 +162,7 @@ fn after_separator(text: &str, at: usize) -> Option<Hit<'static>> {
     if !is_quoted {
         let (value, following) = (&text[span.clone()], &text[span.end..]);
         let is_argument = following.starts_with('(') || lead.ends_with('(') || lead.ends_with(", ");
-        if (is_spaced || is_argument) && values::is_code(value, following) {
+        if (is_spaced || is_argument) && values::is_code(name, value, following) {
             return None;
         } else if is_colon && rest.len() == after.len() {
             label = Label::Weak;

@@ -71,15 +71,22 @@ pub(super) fn looks_real(value: &str) -> bool {
         && !is_placeholder(value)
 }
 
-/// An expression in a program, given that it has no quotes and `rest` follows it.
-pub(super) fn is_code(value: &str, rest: &str) -> bool {
-    let is_name = |byte: u8| byte.is_ascii_alphabetic() || b"_.:?!*".contains(&byte);
-    let goes_on =
-        !rest.trim_start_matches([' ', '\t']).starts_with(['\n', '\r', '#', '"', '\'', '\\'])
-            && !rest.is_empty();
-    rest.starts_with(['(', '<'])
-        || value.contains(['[', '{'])
-        || (value.bytes().all(is_name)
-            && (goes_on || value.contains('.'))
-            && !(value.len() >= 16 && entropy::is_random(value)))
+/// An expression in a program, given that it has no quotes, and that `label` comes before it and
+/// `rest` after.
+pub(super) fn is_code(label: &str, value: &str, rest: &str) -> bool {
+    let is_name = |byte: u8| byte.is_ascii_alphanumeric() || b"_.:?!*".contains(&byte);
+    if rest.starts_with(['(', '<']) || value.contains(['[', '{']) || value.contains("::") {
+        return true;
+    } else if !value.bytes().all(is_name) || (value.len() >= 16 && entropy::is_random(value)) {
+        return false;
+    }
+    let is_statement = rest.starts_with([',', ';', ')']) || rest.starts_with(" = ");
+    let next = rest.trim_start_matches([' ', '\t']);
+    let goes_on = !next.is_empty() && !next.starts_with(['\n', '\r', '#', '"', '\'', '\\']);
+    let is_hex = value.len() >= 16 && value.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let has_digit = value.bytes().any(|byte| byte.is_ascii_digit());
+    (is_statement && !is_hex)
+        || value.len() < 4
+        || super::ends_with(value, label)
+        || (!has_digit && (goes_on || value.contains('.')))
 }
