@@ -3,11 +3,11 @@
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
-packages=(gcc libc6-dev clang libbpf-dev python3 util-linux iproute2)
+packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm python3 util-linux iproute2)
 if [ "$1" = test ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs
         attr bubblewrap bsdutils procps git make curl openssl openssh-client libwrap0 vim-tiny
-        python3-venv python3-pip)
+        python3-venv python3-pip swtpm-tools tpm2-tools jq)
 fi
 
 if ! command -v cargo >/dev/null; then
