@@ -25,6 +25,8 @@ enum Message {
     Append(Vec<Entry>, u64),
     Confirm(oneshot::Sender<Result<(), String>>),
     Forget(String),
+    Lend(Box<dyn FnOnce(&mut Writer) + Send>),
+    Stop,
 }
 
 #[derive(Default)]
@@ -39,6 +41,23 @@ pub struct Recorder {
     queue: Sender<Message>,
     progress: Arc<Progress>,
     thread: JoinHandle<()>,
+}
+
+/// Lends the writer to other threads.
+#[derive(Clone)]
+pub struct Handle(Sender<Message>);
+
+impl Handle {
+    /// Runs `work` between commits, after trying to write all that was appended before, and waits
+    /// for it. Hooks wait too, so it must be quick.
+    pub fn with_writer<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Writer) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (done, outcome) = channel();
+        let _ = self.0.send(Message::Lend(Box::new(move |writer| drop(done.send(work(writer))))));
+        outcome.recv().map_err(|_| anyhow!("the ledger's writer has stopped"))
+    }
 }
 
 /// A record with `fields`, a JSON object; those that are null are left out.
@@ -66,6 +85,10 @@ impl Recorder {
             .name("ledger".into())
             .spawn(move || write(writer, &messages, &shared))?;
         Ok(Self { queue, progress, thread })
+    }
+
+    pub fn handle(&self) -> Handle {
+        Handle(self.queue.clone())
     }
 
     fn send(&self, message: Message) {
@@ -130,7 +153,7 @@ impl Recorder {
             outcome.map_err(|cause| anyhow!("the ledger cannot be written: {cause}"))
         });
         let result = then(self.take_durable_events(), written);
-        drop(self.queue);
+        self.send(Message::Stop);
         let _ = self.thread.join();
         result
     }
@@ -152,7 +175,7 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
                 Err(RecvTimeoutError::Disconnected) => return,
                 first => first.ok(),
             };
-        let mut confirmations = Vec::new();
+        let (mut confirmations, mut borrowers) = (Vec::new(), Vec::new());
         while let Some(message) = next {
             match message {
                 Message::Append(entries, count) => {
@@ -161,6 +184,8 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
                 }
                 Message::Confirm(done) => confirmations.push(done),
                 Message::Forget(session) => ended.push(session),
+                Message::Lend(work) => borrowers.push(work),
+                Message::Stop => return,
             }
             next = (batch.len() < MAX_BATCH || outage.is_some())
                 .then(|| messages.try_recv().ok())
@@ -191,5 +216,9 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
         }
         progress.report(&writer, outcome.clone().err());
         confirmations.into_iter().for_each(|done| drop(done.send(outcome.clone())));
+        for work in borrowers {
+            work(&mut writer);
+            progress.report(&writer, outcome.clone().err());
+        }
     }
 }
