@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod hooks;
 mod hosts;
+mod learn;
 mod network;
 mod presets;
 mod protection;
@@ -28,6 +29,7 @@ pub fn all() -> Vec<Case> {
         ("faults", faults::cases()),
         ("sessions", sessions::cases()),
         ("hosts", hosts::cases()),
+        ("learn", learn::cases()),
         ("claude", claude::cases()),
     ];
     groups

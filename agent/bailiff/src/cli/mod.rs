@@ -1,6 +1,7 @@
 //! The command line.
 
 mod audit;
+mod migrate;
 mod policy;
 
 use std::ffi::OsString;
@@ -11,6 +12,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::daemon::EnrolmentRule;
 pub use audit::*;
+pub use migrate::*;
 pub use policy::*;
 
 /// Governs AI agents from the kernel and signs the record.

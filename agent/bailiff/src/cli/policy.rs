@@ -55,4 +55,6 @@ pub enum Policy {
     },
     /// Make the daemon read its policy file again
     Reload,
+    /// Draft a least-privilege policy from recorded sessions
+    Learn(super::PolicyLearn),
 }

@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod integrate;
+mod learn;
 pub mod policy;
 pub mod sessions;
 pub mod status;

@@ -45,6 +45,7 @@ pub fn policy(command: &cli::Policy) -> Result<u8> {
                     .collect::<Vec<_>>(),
             )?;
         }
+        cli::Policy::Learn(options) => super::learn::learn(options)?,
         cli::Policy::Reload => return client::order(&Order::Reload),
     }
     Ok(0)

@@ -1,0 +1,98 @@
+//! `policy learn`.
+
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_ledger::{Filter, Reader};
+use bailiff_migrate::Learner;
+use serde_json::Value;
+
+use crate::cli::PolicyLearn;
+use crate::paths::{Paths, real};
+use crate::surroundings::home_of;
+use crate::terminal::{print, warn};
+
+pub fn learn(options: &PolicyLearn) -> Result<()> {
+    let hint = if nix::unistd::geteuid().is_root() { "" } else { " (only root can)" };
+    let ledger = Reader::open(&Paths::from_environment().state)
+        .with_context(|| format!("cannot read the ledger{hint}"))?;
+    let gaps = of_kind(&ledger, "gap")?;
+    let mut learner = Learner::default();
+    let resolve = |path: &str| real(path.as_ref()).to_string_lossy().into_owned();
+    for start in chosen(&ledger, options)? {
+        learner.begin(&start, &home(&start))?;
+        let session = start["session"].as_str().map(str::to_owned);
+        let mut last = start["seq"].as_u64().unwrap_or_default();
+        let during = ledger.query(&Filter { session, ..Filter::default() }, |record| {
+            last = record.seq;
+            let record = record.json().map_err(io::Error::other)?;
+            learner.observe(&record, &resolve).map_err(io::Error::other)
+        });
+        match during {
+            Err(bailiff_ledger::Error::Output(cause)) => return Err(cause.into()),
+            outcome => outcome?,
+        }
+        let span = start["seq"].as_u64()..=Some(last);
+        for gap in gaps.iter().filter(|gap| span.contains(&gap["seq"].as_u64())) {
+            learner.observe(gap, &resolve)?;
+        }
+    }
+    let draft =
+        learner.draft()?.context("no program or tool call is recorded for these sessions")?;
+    deliver(options.output.as_deref(), &draft.text, 0o644)?;
+    draft.notes.iter().for_each(|note| warn(format_args!("check: {note}")));
+    Ok(())
+}
+
+/// Prints `text`, or writes it to a file that is not there yet.
+pub(super) fn deliver(file: Option<&Path>, text: &str, mode: u32) -> Result<()> {
+    let Some(file) = file else { return Ok(print(text.trim_end())?) };
+    let created = std::fs::File::options().write(true).create_new(true).mode(mode).open(file);
+    let written = created.and_then(|mut created| {
+        // Half a policy may be a valid one.
+        created.write_all(text.as_bytes()).inspect_err(|_| drop(std::fs::remove_file(file)))
+    });
+    written.with_context(|| format!("cannot create {}", file.display()))
+}
+
+fn of_kind(ledger: &Reader, kind: &str) -> Result<Vec<Value>> {
+    let mut records = Vec::new();
+    ledger.query(&Filter { kind: Some(kind.into()), ..Filter::default() }, |record| {
+        record.json().map(|record| records.push(record)).map_err(io::Error::other)
+    })?;
+    Ok(records)
+}
+
+/// The first record of each session to learn from.
+fn chosen(ledger: &Reader, options: &PolicyLearn) -> Result<Vec<Value>> {
+    let mut starts = of_kind(ledger, "session")?;
+    starts.retain(|record| record["event"] == "start");
+    if let Some(agent) = &options.agent {
+        starts.retain(|start| {
+            start["agent"].as_str().is_some_and(|name| name.eq_ignore_ascii_case(agent))
+        });
+        ensure!(!starts.is_empty(), "the ledger has no session of the agent `{agent}`");
+    } else if options.sessions.is_empty() {
+        starts = vec![
+            starts.pop().context("the ledger has no session yet; record one with `bailiff run`")?,
+        ];
+    } else {
+        starts.retain(|start| options.sessions.iter().any(|id| start["session"] == **id));
+        for id in &options.sessions {
+            ensure!(
+                starts.iter().any(|start| start["session"] == **id),
+                "the ledger has no session `{id}`"
+            );
+        }
+    }
+    Ok(starts)
+}
+
+/// Older records do not name it.
+fn home(start: &Value) -> String {
+    let of_user =
+        || home_of(start["uid"].as_u64()?.try_into().ok()?)?.into_os_string().into_string().ok();
+    start["home"].as_str().map(str::to_owned).or_else(of_user).unwrap_or_default()
+}
