@@ -8,7 +8,8 @@ use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use sha2::{Digest, Sha256};
 
 use crate::Error;
-use crate::leaf::{Draft, Head, KEY_KIND};
+use crate::head::Head;
+use crate::leaf::{Draft, KEY_KIND};
 use crate::merkle::Hash;
 use crate::report::{Damage, DamageKind};
 
@@ -22,6 +23,8 @@ const LIVE_KEYS: u64 = 16_384;
 pub struct Chain<K> {
     key: K,
     pub last: Hash,
+    /// The record with that hash. Only a verifier keeps track.
+    last_seq: u64,
     ordinal: u64,
 }
 
@@ -39,7 +42,8 @@ impl<K> Chains<K> {
     pub fn announce(&mut self, session: &str, key: K, announcement: Hash) {
         self.announced += 1;
         let ordinal = self.announced;
-        self.by_session.insert(id(session), Chain { key, last: announcement, ordinal });
+        self.by_session
+            .insert(id(session), Chain { key, last: announcement, last_seq: 0, ordinal });
         if ordinal.is_multiple_of(LIVE_KEYS) {
             self.by_session.retain(|_, chain| ordinal - chain.ordinal < LIVE_KEYS);
         }
@@ -92,25 +96,39 @@ impl Chain<SigningKey> {
 
 impl Chains<VerifyingKey> {
     /// Follows one record: learns the key that it announces, or checks the signature that it bears.
-    pub fn follow(&mut self, head: &Head, leaf: &[u8], hash: Hash) -> Result<(), Damage> {
+    ///
+    /// Some records before `whole_from` are absent. Returns whether a signature was checked, which
+    /// it cannot be if its key is among them.
+    pub fn follow(
+        &mut self,
+        head: &Head,
+        leaf: &[u8],
+        hash: Hash,
+        whole_from: u64,
+    ) -> Result<bool, Damage> {
         let broken = |detail| Damage::at(head.seq, DamageKind::Signature, detail);
-        let session = head.session.as_deref();
-        if head.sig.is_some() || head.prev.is_some() {
-            let chain = session.and_then(|session| self.get(session));
-            let chain = chain.ok_or_else(|| broken("signed, but its session announced no key"))?;
+        let session = head.session.get();
+        let is_signed = head.sig.get().is_some() || head.prev.get().is_some();
+        if is_signed {
+            let chain = match session.and_then(|session| self.get(session)) {
+                Some(chain) => chain,
+                None if whole_from > 0 => return Ok(false),
+                None => return Err(broken("signed, but its session announced no key")),
+            };
             check_signature(&chain.key, head, leaf)
                 .ok_or_else(|| broken("edited; its session's signature does not hold"))?;
-            if head.prev != Some(hex::encode(chain.last)) {
+            if chain.last_seq >= whole_from && head.prev.get() != Some(&hex::encode(chain.last)) {
                 return Err(broken("does not follow its session's previous signed record"));
             }
-            chain.last = hash;
+            (chain.last, chain.last_seq) = (hash, head.seq);
         }
         if head.kind == KEY_KIND {
-            let announced = session.zip(head.session_key.as_deref().and_then(decode_key));
+            let announced = session.zip(head.session_key.get().and_then(decode_key));
             let (session, key) = announced.ok_or_else(|| broken("announces no usable key"))?;
             self.announce(session, key, hash);
+            self.get(session).into_iter().for_each(|chain| chain.last_seq = head.seq);
         }
-        Ok(())
+        Ok(is_signed)
     }
 }
 
@@ -119,7 +137,7 @@ fn decode_key(text: &str) -> Option<VerifyingKey> {
 }
 
 fn check_signature(key: &VerifyingKey, head: &Head, leaf: &[u8]) -> Option<()> {
-    let text = head.sig.as_deref()?;
+    let text = head.sig.get()?;
     let signed = leaf.strip_suffix(format!(r#","sig":"{text}"}}"#).as_bytes())?;
     let signature = Signature::from_slice(&BASE64.decode(text).ok()?).ok()?;
     key.verify_strict(&[CONTEXT, signed].concat(), &signature).ok()

@@ -7,31 +7,46 @@ use crate::merkle::{Hash, Tree};
 use crate::note::{NoteSigner, VerifierKey};
 use crate::report::{Damage, DamageKind};
 
+/// A statement of the tree's size and root.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Checkpoint {
+    /// The name of the key that made it.
+    pub origin: String,
+    /// The number of records that it covers.
     pub size: u64,
-    root: Hash,
+    /// The root of their tree.
+    pub root: Hash,
 }
 
 impl Checkpoint {
-    pub fn sign(tree: &Tree, signer: &NoteSigner) -> String {
+    pub(crate) fn sign(tree: &Tree, signer: &NoteSigner) -> String {
         let (origin, root) = (signer.public.name(), BASE64.encode(tree.root()));
         signer.sign(&format!("{origin}\n{}\n{root}\n", tree.size()))
     }
 
+    /// Reads a note that `key` signed under its own name.
     pub fn open(note: &str, key: &VerifierKey) -> Result<Self, Damage> {
-        key.open(note).and_then(|text| Self::parse(text, key.name())).ok_or_else(|| {
+        let checkpoint = key.open(note).and_then(Self::parse);
+        checkpoint.filter(|checkpoint| checkpoint.origin == key.name()).ok_or_else(|| {
             let detail =
                 "the checkpoint is not signed by the ledger's key; one of them was changed";
             Damage::new(DamageKind::Checkpoint, detail)
         })
     }
 
-    fn parse(text: &str, origin: &str) -> Option<Self> {
-        let mut lines = text.split('\n');
-        lines.next().filter(|line| *line == origin)?;
+    /// Reads a note without checking any signature.
+    pub fn parse(note: &str) -> Option<Self> {
+        let mut lines = note.split('\n');
+        let origin = lines.next()?.to_owned();
         let size = lines.next()?.parse().ok()?;
         let root = BASE64.decode(lines.next()?).ok()?.try_into().ok()?;
-        Some(Self { size, root })
+        Some(Self { origin, size, root })
+    }
+
+    /// A checkpoint's note as it was signed, without what an editor, a shell or mail added or took.
+    pub fn tidy(saved: &str) -> String {
+        let lines = saved.trim_start_matches('\u{feff}').trim().lines();
+        lines.flat_map(|line| [line.trim(), "\n"]).collect()
     }
 
     /// Checks that `tree` is the tree that was signed.

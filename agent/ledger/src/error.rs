@@ -34,6 +34,21 @@ pub enum Error {
     /// The text is not a verifier key.
     #[error("not a verifier key (expected NAME+ID+BASE64, Ed25519)")]
     BadVerifierKey,
+    /// The text is not a checkpoint, or its signature does not hold.
+    #[error("the held checkpoint {0}")]
+    BadCheckpoint(&'static str),
+    /// The hashes that would tie a tree of this size to the ledger are not here.
+    #[error(
+        "the state at {0} records lies among records that are not here; \
+        supply the archive that holds them, or a bundle exported for that checkpoint"
+    )]
+    Unreachable(u64),
+    /// A filter's pattern cannot be used.
+    #[error("the pattern is too long")]
+    BadPattern,
+    /// No record matches the selection for a bundle.
+    #[error("no record matches")]
+    NothingSelected,
     /// The file is not a bundle.
     #[error("{} is not a ledger bundle (an uncompressed tar file with records.jsonl)", .0.display())]
     NotABundle(PathBuf),

@@ -20,7 +20,7 @@ pub fn exists(dir: &Path) -> bool {
     dir.join(FILE).symlink_metadata().is_ok()
 }
 
-/// Makes the key of a new ledger. [`load`] gives it its final name.
+/// Makes the key of a new ledger, or the next key. [`load`] gives it its final name.
 pub fn create(dir: &Path) -> Result<NoteSigner, Error> {
     let signer = NoteSigner::generate()?;
     let path = dir.join(PENDING);
@@ -39,7 +39,7 @@ pub fn create(dir: &Path) -> Result<NoteSigner, Error> {
 /// Loads the private half of `expected`.
 pub fn load(dir: &Path, expected: &VerifierKey) -> Result<NoteSigner, Error> {
     let (path, pending) = (dir.join(FILE), dir.join(PENDING));
-    if !exists(dir) && read(&pending).is_ok_and(|key| key.is_some_and(|k| k.public == *expected)) {
+    if read(&pending).is_ok_and(|key| key.is_some_and(|k| k.public == *expected)) {
         let rename = || fs::rename(&pending, &path).and_then(|()| File::open(dir)?.sync_all());
         rename().map_err(Error::file(&path))?;
     }
@@ -49,20 +49,30 @@ pub fn load(dir: &Path, expected: &VerifierKey) -> Result<NoteSigner, Error> {
     }
     let signer = read(&path).map_err(Error::file(&path))?;
     let signer = signer.ok_or_else(|| unusable("not a private key; restore it"))?;
-    compare(&signer, expected)?;
+    check(Some(&signer.public), std::slice::from_ref(expected))?;
     if path.metadata().map_err(Error::file(&path))?.permissions().mode() & 0o077 != 0 {
         return Err(unusable("open to other users; set its mode to 0600"));
     }
     Ok(signer)
 }
 
-/// Reports a swapped key file. A verifier needs no private key, so an unreadable one passes.
-pub fn check(dir: &Path, expected: &VerifierKey) -> Result<(), Damage> {
-    read(&dir.join(FILE)).ok().flatten().map_or(Ok(()), |signer| compare(&signer, expected))
+/// The public half of the key file. A verifier needs no private key, so it may be unreadable.
+pub fn on_file(dir: &Path) -> Option<VerifierKey> {
+    Some(read(&dir.join(FILE)).ok()??.public)
 }
 
-fn compare(signer: &NoteSigner, expected: &VerifierKey) -> Result<(), Damage> {
-    if signer.public == *expected {
+/// The private half of `expected`, for a reader: it changes no file.
+pub fn borrow(dir: &Path, expected: &VerifierKey) -> Result<NoteSigner, Error> {
+    let keys = [PENDING, FILE].into_iter().filter_map(|name| read(&dir.join(name)).ok()?);
+    { keys }.find(|key| key.public == *expected).ok_or_else(|| Error::HostKey {
+        path: dir.join(FILE),
+        problem: "missing or unreadable, and needed to sign what a partial bundle leaves out",
+    })
+}
+
+/// Reports a swapped key file.
+pub fn check(on_file: Option<&VerifierKey>, keys: &[VerifierKey]) -> Result<(), Damage> {
+    if on_file.is_none_or(|key| keys.contains(key)) {
         return Ok(());
     }
     Err(Damage::new(DamageKind::Key, format!("swapped key; {FILE} did not sign this ledger")))

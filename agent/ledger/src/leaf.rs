@@ -2,13 +2,26 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::merkle::Hash;
 use crate::{Entry, Error, MAX_CONTENT_BYTES, entry};
 
 /// The kind of the record that announces a session's key.
 pub const KEY_KIND: &str = "key";
+/// The kind of the record by which one host key hands over to the next.
+pub const HANDOVER_KIND: &str = "handover";
+/// The kind of the record that accounts for removed records and content.
+pub const PRUNE_KIND: &str = "prune";
+/// Only the ledger itself writes these.
+pub const OWN_KINDS: [&str; 3] = [KEY_KIND, HANDOVER_KIND, PRUNE_KIND];
+
+/// Its content is a policy, and its `hash` the SHA-256 of that.
+pub const POLICY_KIND: &str = "policy";
+/// Says whose the host key is.
+pub const IDENTITY_KIND: &str = "identity";
+/// These vouch for the records before them.
+pub const VOUCHING_KINDS: [&str; 2] = ["anchor", "seal"];
 
 /// No record is longer than this.
 pub const MAX_LEAF_BYTES: usize = 1 << 20;
@@ -32,65 +45,12 @@ const RESERVED: [&str; 13] = [
     "sig",
 ];
 
-/// The members that `query` filters on.
-#[derive(PartialEq)]
-pub struct Columns<'a> {
-    pub kind: &'a str,
-    pub session: Option<&'a str>,
-    pub call_id: Option<&'a str>,
-    pub decision: Option<&'a str>,
-    pub rule: Option<&'a str>,
-}
-
-/// The members that verification reads. Parsing fails if one of them is repeated.
-#[derive(Deserialize)]
-pub struct Head {
-    pub seq: u64,
-    pub kind: String,
-    pub session: Option<String>,
-    call_id: Option<String>,
-    decision: Option<String>,
-    rule: Option<String>,
-    pub content_hash: Option<String>,
-    pub session_key: Option<String>,
-    pub prev: Option<String>,
-    pub sig: Option<String>,
-}
-
-impl Head {
-    pub fn columns(&self) -> Columns<'_> {
-        Columns {
-            kind: &self.kind,
-            session: self.session.as_deref(),
-            call_id: self.call_id.as_deref(),
-            decision: self.decision.as_deref(),
-            rule: self.rule.as_deref(),
-        }
-    }
-}
-
-impl Entry {
-    pub(crate) fn columns(&self) -> Columns<'_> {
-        Columns {
-            kind: &self.kind,
-            session: self.session.as_deref(),
-            call_id: self.call_id.as_deref(),
-            decision: self.decision.as_deref(),
-            rule: self.rule.as_deref(),
-        }
-    }
-}
-
 /// A leaf without its closing brace, so that members can still be added.
 pub struct Draft(Vec<u8>);
 
 impl Draft {
-    /// Encodes `entry` within the limits. Also returns the entry as it was encoded.
-    pub fn new(
-        seq: u64,
-        entry: &Entry,
-        content_hash: Option<Hash>,
-    ) -> Result<(Self, Cow<'_, Entry>), Error> {
+    /// Encodes `entry` within the limits.
+    pub fn new(seq: u64, entry: &Entry, content_hash: Option<Hash>) -> Result<Self, Error> {
         let mut fitted = Cow::Borrowed(entry);
         let mut draft = Self::encode(seq, entry)?;
         // A session must be spelt alike in its key's announcement and in its records.
@@ -110,7 +70,7 @@ impl Draft {
         if let Some(hash) = content_hash {
             draft.add("content_hash", &hex::encode(hash))?;
         }
-        Ok((draft, fitted))
+        Ok(draft)
     }
 
     fn encode(seq: u64, entry: &Entry) -> Result<Self, Error> {

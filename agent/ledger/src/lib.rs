@@ -9,27 +9,39 @@ mod chain;
 mod checkpoint;
 mod entry;
 mod error;
+mod gaps;
+mod handover;
+mod head;
 mod host_key;
+mod index;
 mod leaf;
 mod merkle;
 mod note;
+pub mod proof;
+mod prune;
+mod query;
 mod reader;
 mod report;
 mod store;
 mod verify;
 mod writer;
 
-pub use bundle::verify_bundle;
+pub use bundle::{Selection, check_bundle, verify_bundle};
+pub use checkpoint::Checkpoint;
 pub use entry::{Entry, MAX_CONTENT_BYTES};
 pub use error::Error;
-pub use leaf::{KEY_KIND, MAX_LEAF_BYTES};
-pub use note::VerifierKey;
-pub use reader::{Filter, Reader, Record};
+pub use leaf::{HANDOVER_KIND, KEY_KIND, MAX_LEAF_BYTES, PRUNE_KIND};
+pub use merkle::{Hash, Tree, leaf_hash};
+pub use note::{HostSigner, NoteSigner, VerifierKey};
+pub use prune::{Cut, Pruned, Retention};
+pub use query::Filter;
+pub use reader::{Extent, Facets, Reader, Record};
 pub use report::{Damage, DamageKind, Report};
+pub use verify::{Checks, Seen};
 pub use writer::Writer;
 
 /// The version of the database and bundle formats that this crate writes, and the newest it reads.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 
 fn random<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];

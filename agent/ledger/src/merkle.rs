@@ -1,17 +1,21 @@
 //! The RFC 6962 Merkle tree, kept as its right edge.
 
+use std::ops::Range;
+
 use sha2::{Digest, Sha256};
 
+/// A SHA-256 digest.
 pub type Hash = [u8; 32];
 
 /// The start of a leaf's hash. Unsigned: it only tells which record broke the signed root.
 pub type Mark = [u8; 8];
 
+/// The hash of a record in the tree.
 pub fn leaf_hash(leaf: &[u8]) -> Hash {
     Sha256::new().chain_update([0]).chain_update(leaf).finalize().into()
 }
 
-fn node_hash(left: &Hash, right: &Hash) -> Hash {
+pub fn node_hash(left: &Hash, right: &Hash) -> Hash {
     Sha256::new().chain_update([1]).chain_update(left).chain_update(right).finalize().into()
 }
 
@@ -20,10 +24,38 @@ pub fn mark(hash: &Hash) -> Mark {
 }
 
 /// The complete subtree over the `2^level` leaves from `position << level`.
+#[derive(Clone, Copy)]
 pub struct Subtree {
     pub level: u32,
     pub position: u64,
     pub hash: Hash,
+}
+
+impl Subtree {
+    pub fn leaf(seq: u64, hash: Hash) -> Self {
+        Self { level: 0, position: seq, hash }
+    }
+
+    /// `None` unless a subtree of that level can start at that leaf.
+    pub fn starting_at(first: u64, level: u32, hash: Hash) -> Option<Self> {
+        let fits = level < 62 && first < 1 << 62 && first.is_multiple_of(1 << level);
+        fits.then(|| Self { level, position: first >> level, hash })
+    }
+
+    pub fn leaves(&self) -> Range<u64> {
+        self.position << self.level..(self.position + 1) << self.level
+    }
+}
+
+/// The fewest complete subtrees that cover `leaves`, left to right, as level and position.
+pub fn cover(mut leaves: Range<u64>) -> impl Iterator<Item = (u32, u64)> {
+    std::iter::from_fn(move || {
+        let widest = leaves.end.checked_sub(leaves.start)?.checked_ilog2()?;
+        let level = widest.min(leaves.start.trailing_zeros());
+        let position = leaves.start >> level;
+        leaves.start += 1 << level;
+        Some((level, position))
+    })
 }
 
 /// Subtrees of this level and above are stored; lower ones are recomputed from their leaves.
@@ -47,14 +79,31 @@ impl Tree {
         Ok(Self { size, edge })
     }
 
+    /// The number of leaves.
     pub fn size(&self) -> u64 {
         self.size
     }
 
+    /// The hashes that [`Tree::resume`] asks for, in its order.
+    pub fn edge(&self) -> &[Hash] {
+        &self.edge
+    }
+
+    /// Appends a record.
+    pub fn append(&mut self, leaf: &[u8]) {
+        self.push(leaf_hash(leaf));
+    }
+
     /// Appends a leaf's hash. Returns the subtrees that it completes, from [`STORED_LEVEL`] up.
-    pub fn push(&mut self, mut hash: Hash) -> Vec<Subtree> {
-        let mut completed = Vec::new();
-        for level in 1..=self.size.trailing_ones() {
+    pub(crate) fn push(&mut self, hash: Hash) -> Vec<Subtree> {
+        self.graft(Subtree::leaf(self.size, hash))
+    }
+
+    /// As `push`, for a whole subtree, which must start where the tree ends.
+    pub(crate) fn graft(&mut self, subtree: Subtree) -> Vec<Subtree> {
+        let mut completed = Vec::from_iter(Some(subtree).filter(|s| s.level >= STORED_LEVEL));
+        let mut hash = subtree.hash;
+        for level in subtree.level + 1..=subtree.level + subtree.position.trailing_ones() {
             let Some(left) = self.edge.pop() else { break };
             hash = node_hash(&left, &hash);
             if level >= STORED_LEVEL {
@@ -62,10 +111,11 @@ impl Tree {
             }
         }
         self.edge.push(hash);
-        self.size += 1;
+        self.size += 1 << subtree.level;
         completed
     }
 
+    /// The root over all of the leaves.
     pub fn root(&self) -> Hash {
         let root = self.edge.iter().rev().copied().reduce(|right, left| node_hash(&left, &right));
         root.unwrap_or_else(|| Sha256::digest([]).into())

@@ -21,8 +21,14 @@ pub struct VerifierKey {
 }
 
 impl VerifierKey {
-    pub(crate) fn name(&self) -> &str {
+    /// The name, which is also the first line of the key's checkpoints.
+    pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The bare Ed25519 public key.
+    pub fn public_bytes(&self) -> [u8; 32] {
+        self.key.to_bytes()
     }
 
     fn id(&self) -> [u8; 4] {
@@ -35,7 +41,7 @@ impl VerifierKey {
     }
 
     /// The note's text, if this key signed it. Other keys' signatures are ignored.
-    pub(crate) fn open<'a>(&self, note: &'a str) -> Option<&'a str> {
+    pub fn open<'a>(&self, note: &'a str) -> Option<&'a str> {
         let (text, signatures) = note.split_at(note.rfind("\n\n")? + 1);
         let mut signed = false;
         for line in signatures.strip_prefix('\n')?.strip_suffix('\n')?.split('\n') {
@@ -87,8 +93,10 @@ impl fmt::Display for VerifierKey {
     }
 }
 
-/// Both halves of a host key.
+/// Both halves of a key that signs notes: a host's, or a witness's.
+#[derive(Clone)]
 pub struct NoteSigner {
+    /// The public half.
     pub public: VerifierKey,
     secret: SigningKey,
 }
@@ -102,6 +110,7 @@ impl NoteSigner {
         Ok(Self { public: VerifierKey { name, key }, secret })
     }
 
+    /// Reads what [`NoteSigner::private_text`] wrote.
     pub fn from_private_text(text: &str) -> Option<Self> {
         let text = text.trim().strip_prefix(PRIVATE_PREFIX)?;
         let (public, seed) =
@@ -109,15 +118,45 @@ impl NoteSigner {
         Some(Self { public, secret: SigningKey::from_bytes(&seed) })
     }
 
+    /// The secret, as one line.
     pub fn private_text(&self) -> String {
         format!("{PRIVATE_PREFIX}{}\n", self.public.encode(self.secret.as_bytes()))
     }
 
     /// Signs `text`, which must end in a newline.
     pub fn sign(&self, text: &str) -> String {
+        format!("{text}\n{}", self.signature_line(text))
+    }
+
+    /// Adds this key's signature to a note, after those that it has. `None` if it is no note.
+    pub fn cosign(&self, note: &str) -> Option<String> {
+        let text = note.get(..=note.rfind("\n\n")?).filter(|_| note.ends_with('\n'))?;
+        Some(format!("{note}{}", self.signature_line(text)))
+    }
+
+    fn signature_line(&self, text: &str) -> String {
         let signature = self.secret.sign(text.as_bytes()).to_bytes();
         let value = BASE64.encode([&self.public.id()[..], &signature].concat());
-        format!("{text}\n— {} {value}\n", self.public.name)
+        format!("— {} {value}\n", self.public.name)
+    }
+}
+
+/// Signs tokens with the host key, and can sign nothing that passes for a note.
+#[derive(Clone)]
+pub struct HostSigner(pub(crate) NoteSigner);
+
+impl HostSigner {
+    /// A plain Ed25519 signature over `token`, which must hold no newline, as every note does.
+    pub fn sign_token(&self, token: &str) -> Result<[u8; 64], Error> {
+        if token.contains('\n') {
+            return Err(Error::InvalidEntry("a token cannot hold a newline"));
+        }
+        Ok(self.0.secret.sign(token.as_bytes()).to_bytes())
+    }
+
+    /// The key that checks its signatures.
+    pub fn verifier_key(&self) -> &VerifierKey {
+        &self.0.public
     }
 }
 
@@ -141,6 +180,16 @@ mod tests {
         assert_eq!(signer.public.open(&note), Some(TEXT));
         assert_eq!(signer.public.open(&format!("{note}— witness AAAAAAAA\n")), Some(TEXT));
         assert_eq!(signer.public.open(&note.replace("answer", "Answer")), None);
+    }
+
+    #[test]
+    fn a_cosigned_note_opens_under_both_keys() {
+        let [host, witness] = [(); 2].map(|()| NoteSigner::generate().unwrap());
+        let note = host.sign(TEXT);
+        assert_eq!(witness.public.open(&note), None);
+        let note = witness.cosign(&note).unwrap();
+        assert_eq!([host.public.open(&note), witness.public.open(&note)], [Some(TEXT); 2]);
+        assert!(HostSigner(host).sign_token(TEXT).is_err());
     }
 
     #[test]

@@ -3,13 +3,17 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::leaf::Head;
-use crate::report::{Damage, DamageKind, Report};
+use serde::Serialize;
+
+use crate::bundle::{self, Choice, Selection};
+use crate::head::Head;
+use crate::proof::{self, Batch};
+use crate::report::{Damage, Report};
 use crate::store::connect::snapshot;
-use crate::store::leaves::Lookup;
-use crate::store::{self, content, index};
-use crate::verify::{self, Checker};
-use crate::{Error, VerifierKey, bundle};
+use crate::store::leaves::{self, Lookup};
+use crate::store::{Store, content, hashes};
+use crate::verify::{self, Checker, Checks};
+use crate::{Cut, Error, Filter, Hash, Pruned, Retention, VerifierKey, host_key, prune, query};
 
 /// One stored record.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,31 +25,54 @@ pub struct Record {
 }
 
 impl Record {
+    fn new(seq: u64, leaf: &[u8]) -> Result<Self, Damage> {
+        let leaf = str::from_utf8(leaf).map_err(|_| Damage::unreadable(seq))?.to_owned();
+        Ok(Self { seq, leaf })
+    }
+
     /// The record, parsed.
     pub fn json(&self) -> Result<serde_json::Value, Error> {
         serde_json::from_str(&self.leaf).map_err(Error::Json)
     }
+
+    /// What filters see in it, beyond its plain members.
+    pub fn facets(&self) -> Result<Facets, Error> {
+        let head = Head::parse(self.seq, self.leaf.as_bytes())?;
+        let [agent, status, policy] =
+            [head.agent(), head.status(), head.policy()].map(|text| text.map(str::to_owned));
+        let categories = head.categories().map(str::to_owned).collect();
+        Ok(Facets { agent, status, policy, categories })
+    }
 }
 
-/// Which records a query returns: those equal to every value that is set.
-#[derive(Clone, Debug, Default)]
-pub struct Filter {
-    /// The session's id.
-    pub session: Option<String>,
-    /// The runtime's id of the tool call.
-    pub call_id: Option<String>,
-    /// The sort of record.
-    pub kind: Option<String>,
-    /// The verdict.
-    pub decision: Option<String>,
-    /// The rule that gave the verdict.
-    pub rule: Option<String>,
-    /// Only the newest so many matches, still in ascending order.
-    pub last: Option<u64>,
+/// What each kind of record says in a way of its own.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Facets {
+    /// The agent that it names.
+    pub agent: Option<String>,
+    /// How it ended: `success`, `error` or `blocked`.
+    pub status: Option<String>,
+    /// The hash of the policy that it names.
+    pub policy: Option<String>,
+    /// A call's categories, or a kernel effect's.
+    pub categories: Vec<String>,
+}
+
+/// How much of the ledger is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub struct Extent {
+    /// The format in which it is stored.
+    pub format: u32,
+    /// The number of records ever appended.
+    pub size: u64,
+    /// Those before this one have been pruned.
+    pub first: u64,
+    /// The content of those before this one has expired.
+    pub content_first: u64,
 }
 
 /// Reads a ledger. Each call sees one consistent state: the last commit before it began.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Reader {
     dir: PathBuf,
 }
@@ -63,34 +90,56 @@ impl Reader {
     pub fn query(
         &self,
         filter: &Filter,
-        mut each: impl FnMut(Record) -> io::Result<()>,
+        each: impl FnMut(Record) -> io::Result<()>,
     ) -> Result<(), Error> {
-        snapshot(&self.dir, |db| {
-            let mut leaves = Lookup::new(db);
-            index::select(db, filter, |seq| {
-                let leaf = leaves.get(seq)?;
-                let leaf = leaf.ok_or_else(|| Damage::at(seq, DamageKind::Sequence, "deleted"))?;
-                let leaf = String::from_utf8(leaf).map_err(|_| verify::unreadable(seq))?;
-                each(Record { seq, leaf }).map_err(Error::Output)
-            })
-        })
+        self.query_onward(filter, each).map(drop)
     }
 
-    /// The content stored beside a record, checked against the record's hash of it.
+    /// As [`Reader::query`]. Returns the [`Filter::from`] that finds what has been appended since.
+    pub fn query_onward(
+        &self,
+        filter: &Filter,
+        mut each: impl FnMut(Record) -> io::Result<()>,
+    ) -> Result<u64, Error> {
+        let pass = |seq, leaf: &[u8]| each(Record::new(seq, leaf)?).map_err(Error::Output);
+        snapshot(&self.dir, |store| query::run(store, filter, pass))
+    }
+
+    /// The content stored beside a record, checked against the record's hash of it. `None` if it
+    /// has none, or it has expired.
     pub fn content(&self, seq: u64) -> Result<Option<Vec<u8>>, Error> {
         if i64::try_from(seq).is_err() {
             return Ok(None);
         }
-        snapshot(&self.dir, |db| {
-            let Some(leaf) = Lookup::new(db).get(seq)? else { return Ok(None) };
-            let head: Head = serde_json::from_slice(&leaf).map_err(|_| verify::unreadable(seq))?;
-            head.content_hash.map(|hash| content::get(db, seq, &hash)).transpose()
+        snapshot(&self.dir, |store| {
+            let mut leaves = Lookup::new(store);
+            let Some(leaf) = leaves.get(seq)? else { return Ok(None) };
+            let content = content::get(&store, &Head::parse(seq, leaf)?, store.content_first()?)?;
+            Ok(content.map(|content| content.bytes))
+        })
+    }
+
+    /// How much of the ledger is there.
+    pub fn extent(&self) -> Result<Extent, Error> {
+        snapshot(&self.dir, |store| {
+            let (size, content_first) = (leaves::end(store)?, store.content_first()?);
+            Ok(Extent { format: store.format, size, first: store.first, content_first })
         })
     }
 
     /// The key that the ledger says it is signed with, as C2SP verifier key text.
     pub fn verifier_key(&self) -> Result<String, Error> {
-        Ok(snapshot(&self.dir, store::verifier_key)?.to_string())
+        Ok(snapshot(&self.dir, |store| store.verifier_key())?.to_string())
+    }
+
+    /// Every key that the ledger says it has had, oldest first.
+    pub fn host_keys(&self) -> Result<Vec<VerifierKey>, Error> {
+        snapshot(&self.dir, |store| store.host_keys())
+    }
+
+    /// The signed note over every record so far.
+    pub fn checkpoint(&self) -> Result<String, Error> {
+        snapshot(&self.dir, |store| store.checkpoint())
     }
 
     /// Checks the whole ledger. `session` must occur in it, and narrows only the report's counts.
@@ -101,13 +150,87 @@ impl Reader {
         pinned: Option<&VerifierKey>,
         session: Option<&str>,
     ) -> Result<Report, Error> {
-        let mut checker = Checker::new(pinned, session);
-        let outcome = snapshot(&self.dir, |db| verify::database(db, &self.dir, &mut checker));
+        self.check(Checks { pinned, session, ..Checks::default() })
+    }
+
+    /// As [`Reader::verify`], with more to check against.
+    pub fn check(&self, checks: Checks) -> Result<Report, Error> {
+        // Before the snapshot, so that a rotation meanwhile cannot look like a swapped key.
+        let key = host_key::on_file(&self.dir);
+        let mut checker = Checker::new(checks);
+        let outcome =
+            snapshot(&self.dir, |store| verify::database(store, key.as_ref(), &mut checker));
         checker.report(outcome)
     }
 
     /// Writes a bundle of the whole ledger, unverified, and returns the number of records in it.
     pub fn export_bundle(&self, out: impl Write) -> Result<u64, Error> {
-        snapshot(&self.dir, |db| bundle::export(db, out))
+        self.export_selection(&Selection::default(), out)
     }
+
+    /// As [`Reader::export_bundle`], for a session or a period. That needs the host key's file.
+    pub fn export_selection(&self, selection: &Selection, out: impl Write) -> Result<u64, Error> {
+        snapshot(&self.dir, |store| {
+            bundle::export(store, &self.dir, &Choice::of(store, selection)?, out)
+        })
+    }
+
+    /// Archives what is older than `retention` allows, a step at a time, and after each calls `cut`,
+    /// which must get the cut to [`Writer::prune`](crate::Writer::prune). Damage stops it.
+    pub fn prune<E: From<Error>>(
+        &self,
+        retention: &Retention,
+        cut: impl FnMut(&Cut) -> Result<(), E>,
+    ) -> Result<Pruned, E> {
+        prune::prune(&self.dir, retention, cut)
+    }
+
+    /// What [`Reader::prune`] would remove.
+    pub fn forecast_pruning(&self, retention: &Retention) -> Result<Pruned, Error> {
+        snapshot(&self.dir, |store| prune::forecast(store, retention))
+    }
+
+    /// The proof that record `seq` is among the first `size`.
+    pub fn inclusion_proof(&self, seq: u64, size: u64) -> Result<Vec<Hash>, Error> {
+        snapshot(&self.dir, |store| {
+            let mut leaves = within(store, seq.saturating_add(1), size)?;
+            proof::inclusion(seq, size, |level, at| hashes::subtree(&mut leaves, level, at))
+        })
+    }
+
+    /// The proof that the first `new` records extend the first `old`.
+    pub fn consistency_proof(&self, old: u64, new: u64) -> Result<Vec<Hash>, Error> {
+        snapshot(&self.dir, |store| consistency(store, old, new))
+    }
+
+    /// Up to `limit` records from `from` on, tied to the newest checkpoint.
+    pub fn batch(&self, from: u64, limit: u64) -> Result<Batch, Error> {
+        snapshot(&self.dir, |store| {
+            let size = store.signed()?.size;
+            let (mut leaves, end) =
+                (within(store, from, size)?, size.min(from.saturating_add(limit)));
+            if from < store.first {
+                return Err(Error::Unreachable(from));
+            }
+            let records = (from..end).map(|seq| Ok(Record::new(seq, leaves.require(seq)?)?));
+            Ok(Batch {
+                records: records.collect::<Result<_, Error>>()?,
+                checkpoint: store.checkpoint()?,
+                proof: consistency(store, end, size)?,
+            })
+        })
+    }
+}
+
+/// Leaves to prove from, if the ledger has had both of these sizes, in this order.
+fn within(store: Store<'_>, old: u64, new: u64) -> Result<Lookup<'_>, Error> {
+    if old > new || new > store.signed()?.size {
+        return Err(Error::Unreachable(old.max(new)));
+    }
+    Ok(Lookup::new(store))
+}
+
+fn consistency(store: Store, old: u64, new: u64) -> Result<Vec<Hash>, Error> {
+    let mut leaves = within(store, old, new)?;
+    proof::consistency(old, new, |level, at| hashes::subtree(&mut leaves, level, at))
 }

@@ -5,12 +5,16 @@ use std::fmt;
 use serde::Serialize;
 
 /// The outcome of a verification that could be carried out.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Report {
     /// Records read before any damage; only the session's, if one was named.
     pub records: u64,
     /// How many of those carry a valid session signature.
     pub signed_records: u64,
+    /// The number of records that the checkpoint covers, whether or not they are here.
+    pub size: u64,
+    /// Whether some of those are here only as hashes: pruned, or not selected for a bundle.
+    pub partial: bool,
     /// The verifier key that the ledger names; empty if it names none.
     pub signer: String,
     /// The first damage found. `None` means intact.
@@ -24,6 +28,8 @@ pub struct Report {
 pub struct Damage {
     /// The sort of damage.
     pub kind: DamageKind,
+    /// The sort in a word or two. It tells `deletion`, `reordering` and `repetition` apart.
+    pub name: &'static str,
     /// The first bad record, where that can be known.
     pub seq: Option<u64>,
     /// The finding, for a person.
@@ -55,20 +61,40 @@ pub enum DamageKind {
     Key,
     /// The database or archive itself is broken.
     Storage,
+    /// The ledger does not extend a state that it is known to have had.
+    Rollback,
 }
 
 impl Damage {
-    pub(crate) fn new(kind: DamageKind, detail: impl Into<String>) -> Self {
-        Self { kind, seq: None, detail: detail.into() }
+    /// Damage that no one record can be blamed for.
+    pub fn new(kind: DamageKind, detail: impl Into<String>) -> Self {
+        let name = match kind {
+            DamageKind::Edit => "edit",
+            DamageKind::Sequence => "deletion",
+            DamageKind::CutTail => "cut tail",
+            DamageKind::Uncovered => "addition",
+            DamageKind::Signature => "bad signature",
+            DamageKind::Content => "content",
+            DamageKind::Index => "index",
+            DamageKind::Checkpoint => "checkpoint",
+            DamageKind::Key => "swapped key",
+            DamageKind::Storage => "storage",
+            DamageKind::Rollback => "rollback",
+        };
+        Self { kind, name, seq: None, detail: detail.into() }
     }
 
-    pub(crate) fn at(seq: u64, kind: DamageKind, detail: impl Into<String>) -> Self {
-        Self { kind, seq: Some(seq), detail: detail.into() }
+    /// Damage that begins at record `seq`.
+    pub fn at(seq: u64, kind: DamageKind, detail: impl Into<String>) -> Self {
+        Self { seq: Some(seq), ..Self::new(kind, detail) }
     }
 
-    pub(crate) fn misplaced(seq: u64, found: u64) -> Self {
-        let detail = format!("deleted or out of order; record {found} is in its place");
-        Self::at(seq, DamageKind::Sequence, detail)
+    pub(crate) fn deleted(seq: u64) -> Self {
+        Self::at(seq, DamageKind::Sequence, "deleted")
+    }
+
+    pub(crate) fn unreadable(seq: u64) -> Self {
+        Self::at(seq, DamageKind::Edit, "edited; it is no longer a record")
     }
 }
 

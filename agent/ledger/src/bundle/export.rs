@@ -1,76 +1,109 @@
 //! Writing a bundle.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
+use std::path::Path;
 
-use rusqlite::Connection;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::{CHECKPOINT, KEY, MARKS, RECORDS, VERSION};
-use crate::merkle::{self, Mark};
-use crate::store::{self, leaves};
-use crate::{Error, FORMAT};
+use super::tarball::{Body, Tarball};
+use super::{
+    CHECKPOINT, CONTENTS, Choice, FORMER_KEYS, KEY, MARKS, PROOF, RECORDS, SELECTION, VERSION,
+    selection_heading,
+};
+use crate::gaps::Gaps;
+use crate::head::Head;
+use crate::store::hashes::{self, Marks};
+use crate::store::leaves::Lookup;
+use crate::store::{Store, content};
+use crate::{Error, FORMAT, host_key, merkle};
 
-const TAR_BLOCK: usize = 512;
-
-pub fn export(db: &Connection, out: impl Write) -> Result<u64, Error> {
-    let small = [
-        (VERSION, format!("{FORMAT}\n")),
-        (KEY, format!("{}\n", store::verifier_key(db)?)),
-        (CHECKPOINT, store::checkpoint(db)?),
-    ];
-    // A tar header states its member's size, and `out` may be a pipe: measure first.
-    let (mut records, mut bytes) = (0, 0);
-    leaves::walk(db, 0, |leaf| {
-        records += 1;
-        bytes += leaf.len() as u64 + 1;
-        Ok(())
-    })?;
-
-    let mut tar = Tar(BufWriter::new(out));
-    for (name, text) in small {
-        tar.member(name, text.len() as u64, |tar| tar.write(text.as_bytes()))?;
+/// Returns the number of records written.
+pub fn export(store: Store, dir: &Path, choice: &Choice, out: impl Write) -> Result<u64, Error> {
+    let mut tar = Tarball::new(out);
+    let (key, former_keys) = (store.verifier_key()?, store.former_keys()?);
+    tar.bytes(VERSION, format!("{FORMAT}\n").as_bytes())?;
+    tar.bytes(KEY, format!("{key}\n").as_bytes())?;
+    if !former_keys.is_empty() {
+        tar.bytes(FORMER_KEYS, former_keys.as_bytes())?;
     }
-    tar.member(RECORDS, bytes, |tar| {
-        leaves::walk(db, 0, |leaf| tar.write(leaf).and_then(|()| tar.write(b"\n")))
-    })?;
-    tar.member(MARKS, records * size_of::<Mark>() as u64, |tar| {
-        leaves::walk(db, 0, |leaf| tar.write(&merkle::mark(&merkle::leaf_hash(leaf))))
-    })?;
-    tar.write(&[0; 2 * TAR_BLOCK])?;
-    tar.0.flush().map_err(Error::Output)?;
-    Ok(records)
+    tar.bytes(CHECKPOINT, store.checkpoint()?.as_bytes())?;
+    if let Some(description) = &choice.description {
+        let (checkpoint, mut gaps) = (store.signed()?, Gaps::default());
+        choice.absent(checkpoint.size).for_each(|gap| gaps.add(gap));
+        let text = format!("{}{}\n{description}\n", selection_heading(&checkpoint), gaps.digest());
+        tar.bytes(SELECTION, host_key::borrow(dir, &key)?.sign(&text).as_bytes())?;
+    }
+    if choice.description.is_some() || store.first > 0 {
+        tar.member(PROOF, &|out| write_proof(store, choice, out))?;
+    }
+
+    let records: Body = &|out| {
+        each_leaf(store, choice, |_, leaf| {
+            out.write_all(leaf).and_then(|()| out.write_all(b"\n")).map_err(Error::Output)
+        })
+    };
+    if choice.is_archive {
+        tar.compressed(RECORDS, records)?;
+        tar.compressed(CONTENTS, &|out| write_contents(store, choice, out))?;
+    } else {
+        tar.member(RECORDS, records)?;
+    }
+    tar.member(MARKS, &|out| write_marks(store, choice, out))?;
+    let mut leaves = Lookup::new(store);
+    for (member, &seq) in &choice.policies {
+        let policy = content::get(&store, &Head::parse(seq, leaves.require(seq)?)?, 0)?;
+        policy.into_iter().try_for_each(|policy| tar.bytes(member, &policy.bytes))?;
+    }
+    tar.finish()?;
+    Ok(choice.runs.iter().map(|run| run.end - run.start).sum())
 }
 
-/// Frames members whose bytes are pushed; `tar::Builder` can only pull them, or needs to seek.
-struct Tar<W>(W);
-
-impl<W: Write> Tar<W> {
-    fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.0.write_all(bytes).map_err(Error::Output)
-    }
-
-    fn member(
-        &mut self,
-        name: &str,
-        size: u64,
-        body: impl FnOnce(&mut Self) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        self.write(header(name, size).map_err(Error::Output)?.as_bytes())?;
-        body(self)?;
-        let padding = size.next_multiple_of(TAR_BLOCK as u64) - size;
-        self.write(&[0; TAR_BLOCK][..padding as usize])
-    }
+fn each_leaf(
+    store: Store,
+    choice: &Choice,
+    mut each: impl FnMut(u64, &[u8]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut leaves = Lookup::new(store);
+    choice.runs.iter().cloned().flatten().try_for_each(|seq| each(seq, leaves.require(seq)?))
 }
 
-fn header(name: &str, size: u64) -> io::Result<tar::Header> {
-    let mut header = tar::Header::new_gnu();
-    header.set_path(name)?;
-    header.set_entry_type(tar::EntryType::Regular);
-    header.set_size(size);
-    header.set_mode(0o644);
-    header.set_uid(0);
-    header.set_gid(0);
-    // Fixed, so that one ledger always gives the same bytes. GNU tar warns about 0.
-    header.set_mtime(1_700_000_000);
-    header.set_cksum();
-    Ok(header)
+/// The stored marks, so that a record that was edited before the export is named too.
+fn write_marks(store: Store, choice: &Choice, out: &mut dyn Write) -> Result<(), Error> {
+    let (mut marks, mut leaves) = (Marks::new(store), Lookup::new(store));
+    for seq in choice.runs.iter().cloned().flatten() {
+        let mark = match marks.get(seq)? {
+            Some(mark) => mark,
+            None => merkle::mark(&merkle::leaf_hash(leaves.require(seq)?)),
+        };
+        out.write_all(&mark).map_err(Error::Output)?;
+    }
+    Ok(())
+}
+
+fn write_proof(store: Store, choice: &Choice, out: &mut dyn Write) -> Result<(), Error> {
+    let mut leaves = Lookup::new(store);
+    for gap in choice.absent(store.signed()?.size) {
+        let mut edges = vec![gap.start, gap.end];
+        edges.extend(choice.held_sizes.iter().filter(|size| gap.contains(size)));
+        edges.sort_unstable();
+        for (level, position) in edges.array_windows().flat_map(|&[a, b]| merkle::cover(a..b)) {
+            let hash = BASE64.encode(hashes::subtree(&mut leaves, level, position)?);
+            writeln!(out, "{} {level} {hash}", position << level).map_err(Error::Output)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_contents(store: Store, choice: &Choice, out: &mut dyn Write) -> Result<(), Error> {
+    let content_first = store.content_first()?;
+    each_leaf(store, choice, |seq, leaf| {
+        let content = content::get(&store, &Head::parse(seq, leaf)?, content_first)?;
+        let write = |content: content::Content| -> io::Result<()> {
+            writeln!(out, "{seq} {} {}", hex::encode(content.salt), content.bytes.len())?;
+            out.write_all(&content.bytes)?;
+            out.write_all(b"\n")
+        };
+        content.map(write).transpose().map(drop).map_err(Error::Output)
+    })
 }

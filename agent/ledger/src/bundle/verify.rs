@@ -1,17 +1,23 @@
-//! Verifying a bundle in place, whatever the order of its members.
+//! Verifying a bundle.
 
-use std::collections::HashMap;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::collections::HashSet;
 use std::path::Path;
 
-use super::{CHECKPOINT, KEY, MARKS, RECORDS, VERSION};
-use crate::merkle::Mark;
-use crate::report::{Damage, DamageKind, Report};
-use crate::verify::Checker;
-use crate::{Error, FORMAT, MAX_LEAF_BYTES, VerifierKey};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use sha2::{Digest, Sha256};
 
-const MAX_TEXT_BYTES: u64 = 64 << 10;
+use super::members::{Lines, Members, broken};
+use super::{
+    CHECKPOINT, CONTENTS, FORMER_KEYS, KEY, MARKS, PROOF, RECORDS, SELECTION, VERSION,
+    policy_member, selection_heading,
+};
+use crate::head::Head;
+use crate::merkle::Subtree;
+use crate::report::{Damage, DamageKind, Report};
+use crate::store::{self, content::Content};
+use crate::verify::{Checker, Checks};
+use crate::{Checkpoint, Error, FORMAT, MAX_CONTENT_BYTES, VerifierKey};
 
 /// Checks the bundle at `path`, as [`Reader::verify`](crate::Reader::verify) does a ledger.
 pub fn verify_bundle(
@@ -19,110 +25,140 @@ pub fn verify_bundle(
     pinned: Option<&VerifierKey>,
     session: Option<&str>,
 ) -> Result<Report, Error> {
-    let mut checker = Checker::new(pinned, session);
-    let outcome = Bundle::scan(path).and_then(|bundle| bundle.check(&mut checker));
+    check_bundle(path, Checks { pinned, session, ..Checks::default() })
+}
+
+/// Checks the bundle or archive at `path`, as [`Reader::check`](crate::Reader::check) does a ledger.
+pub fn check_bundle(path: &Path, checks: Checks) -> Result<Report, Error> {
+    let mut checker = Checker::new(checks);
+    let outcome = Members::scan(path).and_then(|members| check(&members, &mut checker));
     checker.report(outcome)
 }
 
-struct Bundle<'a> {
-    path: &'a Path,
-    /// Each known member's offset and size.
-    members: HashMap<&'static str, (u64, u64)>,
-    others: u64,
+fn check(members: &Members, checker: &mut Checker) -> Result<(), Error> {
+    let format = match members.text(VERSION)?.trim().parse() {
+        Ok(format @ 1..=FORMAT) => format,
+        Ok(format) if format > FORMAT => return Err(Error::NewerFormat(format)),
+        _ => return Err(broken("the bundle's format is not a version")),
+    };
+    let key = store::parse_key(&members.text(KEY)?)?;
+    let former_keys = members.optional_text(FORMER_KEYS)?.unwrap_or_default();
+    let keys = store::parse_keys(&former_keys, key.clone())?;
+    let checkpoint = checker.begin(keys, &members.text(CHECKPOINT)?)?;
+    let selection = members.optional_text(SELECTION)?;
+    let selection =
+        selection.as_deref().map(|note| selected(note, &key, &checkpoint)).transpose()?;
+
+    let (mut records, mut marks) = (members.required(RECORDS)?, members.optional(MARKS)?);
+    let mut proof = Ahead::new(members.optional(PROOF)?, read_subtree)?;
+    let mut contents = Ahead::new(members.optional(CONTENTS)?, read_content)?;
+    let (mut policies, mut without_content) = (HashSet::new(), 0);
+    loop {
+        while let Some(subtree) = proof.take_at(checker.tree.size())? {
+            checker.absent(subtree)?;
+        }
+        let Some(leaf) = records.line()? else { break };
+        let Some(checked) = checker.leaf(leaf, marks.as_mut().and_then(Lines::array))? else {
+            continue;
+        };
+        let head = checked.head;
+        match (contents.take_at(head.seq)?, head.content_hash.get()) {
+            (Some(content), Some(hash)) if content.matches(hash) => {}
+            (Some(_), _) => return Err(bad_content(&head, "its content was edited")),
+            (None, hash) => without_content += u64::from(hash.is_some()),
+        }
+        if let Some(member) = policy_member(&head).filter(|_| format > 1)
+            && policies.insert(member.clone())
+        {
+            check_policy(members, &member, &head)?;
+        }
+    }
+    checker.end(&checkpoint, selection.map(|(gaps, _)| gaps))?;
+    if proof.next.is_some() || contents.next.is_some() {
+        return Err(broken("the bundle has a hash or content that belongs to no record"));
+    }
+
+    if let Some((_, description)) = selection {
+        checker.notice(format!(
+            "The bundle is the part {description} of {} records. That no other record belongs to \
+            that part is the host's word.",
+            checkpoint.size
+        ));
+    }
+    if contents.lines.is_some() && without_content > 0 {
+        checker.notice(format!("The content of {without_content} records is not in the archive."));
+    }
+    let others = members.others + (members.policies() - policies.len()) as u64;
+    if others > 0 {
+        checker.notice(format!("Other files in the bundle were not checked: {others}."));
+    }
+    Ok(())
 }
 
-impl<'a> Bundle<'a> {
-    fn scan(path: &'a Path) -> Result<Self, Error> {
-        let file = File::open(path).map_err(Error::file(path))?;
-        let mut archive = tar::Archive::new(file);
-        let mut bundle = Self { path, members: HashMap::new(), others: 0 };
-        for entry in archive.entries_with_seek().map_err(Error::file(path))? {
-            match entry {
-                Ok(entry) => bundle.add(&entry)?,
-                Err(error) if error.raw_os_error().is_some() => {
-                    return Err(Error::file(path)(error));
-                }
-                Err(_) if bundle.members.is_empty() => break,
-                Err(_) => return Err(broken("the archive is cut or corrupt")),
-            }
-        }
-        if bundle.members.is_empty() {
-            return Err(Error::NotABundle(path.to_owned()));
-        }
-        Ok(bundle)
+/// The digest of the absent records, and what was asked for.
+fn selected<'n>(
+    note: &'n str,
+    key: &VerifierKey,
+    checkpoint: &Checkpoint,
+) -> Result<(&'n str, &'n str), Damage> {
+    let text = key.open(note).and_then(|text| text.strip_prefix(&selection_heading(checkpoint)));
+    text.and_then(|text| text.trim_end().split_once('\n')).ok_or_else(|| {
+        Damage::new(DamageKind::Checkpoint, "the host did not sign this selection of its records")
+    })
+}
+
+fn bad_content(head: &Head, detail: &str) -> Error {
+    Damage::at(head.seq, DamageKind::Content, detail).into()
+}
+
+fn check_policy(members: &Members, member: &str, head: &Head) -> Result<(), Error> {
+    let policy = members.optional(member)?;
+    let mut policy = policy.ok_or_else(|| bad_content(head, "its policy was removed"))?;
+    let hash = hex::encode(Sha256::digest(policy.bytes(MAX_CONTENT_BYTES as u64 + 1)?));
+    if head.hash.get() != Some(&hash) {
+        return Err(bad_content(head, "its policy was edited"));
+    }
+    Ok(())
+}
+
+type Read<T> = fn(&mut Lines) -> Result<Option<(u64, T)>, Error>;
+
+/// An optional member whose items each belong at one record, read one item ahead.
+struct Ahead<'a, T> {
+    lines: Option<Lines<'a>>,
+    read: Read<T>,
+    next: Option<(u64, T)>,
+}
+
+impl<'a, T> Ahead<'a, T> {
+    fn new(mut lines: Option<Lines<'a>>, read: Read<T>) -> Result<Self, Error> {
+        let next = lines.as_mut().map(read).transpose()?.flatten();
+        Ok(Self { lines, read, next })
     }
 
-    fn add(&mut self, entry: &tar::Entry<File>) -> Result<(), Error> {
-        let kind = entry.header().entry_type();
-        if kind.is_dir() {
-            return Ok(());
-        }
-        let path = entry.path().map_err(Error::file(self.path))?;
-        let known = [VERSION, KEY, CHECKPOINT, RECORDS, MARKS];
-        let Some(name) = known.into_iter().find(|name| path.ends_with(name)) else {
-            self.others += 1;
-            return Ok(());
-        };
-        // With a link or a second copy, unpacking would show other bytes than were verified.
-        let place = (entry.raw_file_position(), entry.size());
-        if !kind.is_file() || self.members.insert(name, place).is_some() {
-            return Err(broken(format!("the bundle's {name} is not a single regular file")));
-        }
-        Ok(())
-    }
-
-    fn open(&self, name: &str) -> Result<impl BufRead, Error> {
-        let missing = || broken(format!("the bundle has no {name}"));
-        let &(offset, size) = self.members.get(name).ok_or_else(missing)?;
-        let open = || {
-            let mut file = File::open(self.path)?;
-            file.seek(SeekFrom::Start(offset))?;
-            io::Result::Ok(BufReader::new(file.take(size)))
-        };
-        open().map_err(Error::file(self.path))
-    }
-
-    fn text(&self, name: &str) -> Result<String, Error> {
-        let mut bytes = Vec::new();
-        let read = self.open(name)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes);
-        let short = read.map_err(Error::file(self.path))? as u64 <= MAX_TEXT_BYTES;
-        let text = String::from_utf8(bytes).ok().filter(|_| short);
-        text.ok_or_else(|| broken(format!("the bundle's {name} is not a short text")))
-    }
-
-    fn check(&self, checker: &mut Checker) -> Result<(), Error> {
-        match self.text(VERSION)?.trim().parse() {
-            Ok(FORMAT) => {}
-            Ok(version) if version > FORMAT => return Err(Error::NewerFormat(version)),
-            _ => return Err(broken("the bundle's format is not a version")),
-        }
-        let no_key = |_| Damage::new(DamageKind::Key, "the bundle names no usable key");
-        let key = self.text(KEY)?.parse().map_err(no_key)?;
-        let checkpoint = checker.begin(&key, &self.text(CHECKPOINT)?)?;
-
-        let mut records = self.open(RECORDS)?;
-        let mut marks = self.members.contains_key(MARKS).then(|| self.open(MARKS)).transpose()?;
-        let mut line = Vec::new();
-        loop {
-            line.clear();
-            let read = (&mut records).take(MAX_LEAF_BYTES as u64 + 1).read_until(b'\n', &mut line);
-            if read.map_err(Error::file(self.path))? == 0 {
-                break;
-            }
-            // The last line may have lost its newline; any other without one fails as too long.
-            let leaf = line.strip_suffix(b"\n").unwrap_or(&line);
-            let mut mark = Mark::default();
-            let marked = marks.as_mut().is_some_and(|marks| marks.read_exact(&mut mark).is_ok());
-            checker.leaf(leaf, marked.then_some(mark))?;
-        }
-        checkpoint.check(&checker.tree)?;
-        if self.others > 0 {
-            checker.notice(format!("Other files in the bundle were not checked: {}.", self.others));
-        }
-        Ok(())
+    fn take_at(&mut self, seq: u64) -> Result<Option<T>, Error> {
+        let Some((_, item)) = self.next.take_if(|(at, _)| *at == seq) else { return Ok(None) };
+        self.next = self.lines.as_mut().map(self.read).transpose()?.flatten();
+        Ok(Some(item))
     }
 }
 
-fn broken(detail: impl Into<String>) -> Error {
-    Damage::new(DamageKind::Storage, detail).into()
+fn read_subtree(lines: &mut Lines) -> Result<Option<(u64, Subtree)>, Error> {
+    lines.words(|[first, level, hash]| {
+        let (first, hash) = (first.parse().ok()?, BASE64.decode(hash).ok()?.try_into().ok()?);
+        Some((first, Subtree::starting_at(first, level.parse().ok()?, hash)?))
+    })
+}
+
+fn read_content(lines: &mut Lines) -> Result<Option<(u64, Content)>, Error> {
+    let heading = lines.words(|[seq, salt, length]| {
+        let length = length.parse().ok().filter(|length| *length <= MAX_CONTENT_BYTES as u64)?;
+        Some((seq.parse().ok()?, hex::decode(salt).ok()?.try_into().ok()?, length))
+    })?;
+    let Some((seq, salt, length)) = heading else { return Ok(None) };
+    let bytes = lines.bytes(length)?;
+    if lines.array() != Some(*b"\n") {
+        return Err(broken("the bundle's contents are cut"));
+    }
+    Ok(Some((seq, Content { salt, bytes })))
 }

@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
-use crate::{Error, host_key, store};
+use crate::store::{self, Store};
+use crate::{Error, host_key};
 
 const DATABASE: &str = "ledger.db";
 const WAL: &str = "ledger.db-wal";
@@ -29,15 +30,20 @@ pub fn for_writing(dir: &Path) -> Result<(Connection, bool), Error> {
     }
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let db = Connection::open_with_flags(path, flags)?;
+    db.set_prepared_statement_cache_capacity(32);
     // Leaves the side files in place, so that a reader can take locks without creating them.
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    let exists = store::check_format(&db)?;
+    let exists = store::schema::format(&db)?.is_some();
     if !exists && host_key::exists(dir) {
         return Err(store::erased());
     }
+    if !exists {
+        // Lets pruning give space back. It can only be chosen for a blank database.
+        db.execute_batch("PRAGMA auto_vacuum = INCREMENTAL")?;
+    }
     db.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;
-         PRAGMA journal_size_limit = 16777216",
+         PRAGMA journal_size_limit = 16777216; PRAGMA secure_delete = ON",
     )?;
     Ok((db, exists))
 }
@@ -50,10 +56,7 @@ pub fn identity(dir: &Path) -> Result<(u64, u64), Error> {
 }
 
 /// Runs `read` on one consistent state of the ledger, creating no file.
-pub fn snapshot<T>(
-    dir: &Path,
-    read: impl FnOnce(&Connection) -> Result<T, Error>,
-) -> Result<T, Error> {
+pub fn snapshot<T>(dir: &Path, read: impl FnOnce(Store) -> Result<T, Error>) -> Result<T, Error> {
     let path = std::path::absolute(dir.join(DATABASE)).map_err(Error::file(dir))?;
     let blank = || if host_key::exists(dir) { store::erased() } else { Error::NoLedger };
     if length(&path)?.ok_or(Error::NoLedger)? == 0 {
@@ -78,7 +81,8 @@ pub fn snapshot<T>(
     })?;
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     db.execute_batch(setup)?;
-    let result = store::check_format(&db).and_then(|ok| if ok { read(&db) } else { Err(blank()) });
+    let result = store::schema::format(&db)
+        .and_then(|format| read(Store::new(&db, format.ok_or_else(blank)?)?));
     if !locked && side_files()? != before {
         return Err(Error::Changed);
     }

@@ -1,38 +1,62 @@
 //! Content stored beside a record. The salt goes with it, so a hash left behind gives nothing away.
 
+use std::io::Read;
+
 use rusqlite::{Connection, OptionalExtension};
 use sha2::{Digest, Sha256};
 
+use crate::head::Head;
+use crate::leaf::POLICY_KIND;
 use crate::merkle::Hash;
 use crate::report::{Damage, DamageKind};
 use crate::{Error, MAX_CONTENT_BYTES};
 
-type Salt = [u8; 16];
+pub struct Content {
+    pub salt: [u8; 16],
+    pub bytes: Vec<u8>,
+}
+
+impl Content {
+    pub fn matches(&self, expected: &str) -> bool {
+        hex::encode(hash(&self.salt, &self.bytes)) == expected
+    }
+}
 
 /// Stores `content`, cut to the limit, and returns its salted hash.
 pub fn put(db: &Connection, seq: u64, content: &[u8]) -> Result<Hash, Error> {
     let content = content.get(..MAX_CONTENT_BYTES).unwrap_or(content);
-    let salt: Salt = crate::random()?;
+    let salt: [u8; 16] = crate::random()?;
     let mut insert = db.prepare_cached("INSERT INTO contents VALUES (?, ?, ?)")?;
     insert.execute((seq, salt, super::compress(content)?))?;
     Ok(hash(&salt, content))
 }
 
-/// The content of a record whose `content_hash` is `expected`.
-pub fn get(db: &Connection, seq: u64, expected: &str) -> Result<Vec<u8>, Error> {
-    let damage = |detail| Damage::at(seq, DamageKind::Content, detail);
+/// A record's content, checked against its hash. `None` if it has none, or it has expired, as that
+/// of the records before `first` may have.
+pub fn get(db: &Connection, head: &Head, first: u64) -> Result<Option<Content>, Error> {
+    let Some(expected) = head.content_hash.get() else { return Ok(None) };
+    let damage = |detail| Err(Damage::at(head.seq, DamageKind::Content, detail).into());
     let mut select = db.prepare_cached("SELECT salt, data FROM contents WHERE seq = ?")?;
-    let found = select.query_row([seq], |row| {
-        let salt = row.get_ref(0)?.as_bytes().ok().and_then(|salt| Salt::try_from(salt).ok());
-        let data = row.get_ref(1)?.as_bytes().ok();
-        Ok(salt.zip(data.and_then(|data| zstd::bulk::decompress(data, MAX_CONTENT_BYTES).ok())))
+    let found = select.query_row([head.seq], |row| {
+        let salt = row.get_ref(0)?.as_bytes().ok().and_then(|salt| salt.try_into().ok());
+        let bytes = row.get_ref(1)?.as_bytes().ok().and_then(decompress);
+        Ok(salt.zip(bytes).map(|(salt, bytes)| Content { salt, bytes }))
     });
-    match found.optional()?.ok_or_else(|| damage("its content was removed"))? {
-        Some((salt, content)) if hex::encode(hash(&salt, &content)) == expected => Ok(content),
-        _ => Err(damage("its content was edited").into()),
+    match found.optional()? {
+        Some(Some(content)) if content.matches(expected) => Ok(Some(content)),
+        Some(_) => damage("its content was edited"),
+        None if head.seq < first && head.kind != POLICY_KIND => Ok(None),
+        None => damage("its content was removed"),
     }
 }
 
-fn hash(salt: &Salt, content: &[u8]) -> Hash {
+fn decompress(data: &[u8]) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let decoder = zstd::Decoder::with_buffer(data).ok()?;
+    decoder.take(MAX_CONTENT_BYTES as u64 + 1).read_to_end(&mut bytes).ok()?;
+    Some(bytes).filter(|bytes| bytes.len() <= MAX_CONTENT_BYTES)
+}
+
+fn hash(salt: &[u8; 16], content: &[u8]) -> Hash {
     Sha256::new().chain_update(salt).chain_update(content).finalize().into()
 }

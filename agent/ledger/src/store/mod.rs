@@ -1,59 +1,119 @@
-//! The SQLite database: its schema, and its two signed values.
+//! The SQLite database.
 
 pub mod connect;
 pub mod content;
-pub mod index;
+pub mod format_1;
+pub mod hashes;
 pub mod leaves;
+pub mod schema;
+
+use std::ops::Deref;
 
 use rusqlite::{Connection, OptionalExtension};
 
 use crate::report::{Damage, DamageKind};
-use crate::{Error, FORMAT, VerifierKey};
+use crate::{Checkpoint, Error, VerifierKey};
 
-/// Compared with the stored schema byte for byte, so a change here needs a new [`FORMAT`].
-const SCHEMA: [&str; 12] = [
-    "CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE checkpoints (size INTEGER PRIMARY KEY, note TEXT NOT NULL)",
-    "CREATE TABLE blocks (first INTEGER PRIMARY KEY, data BLOB NOT NULL)",
-    "CREATE TABLE tail (seq INTEGER PRIMARY KEY, leaf TEXT NOT NULL)",
-    "CREATE TABLE subtrees (level INTEGER, position INTEGER, hash BLOB NOT NULL, \
-     PRIMARY KEY (level, position)) WITHOUT ROWID",
-    "CREATE TABLE contents (seq INTEGER PRIMARY KEY, salt BLOB NOT NULL, data BLOB NOT NULL)",
-    "CREATE TABLE records (seq INTEGER PRIMARY KEY, mark BLOB NOT NULL, kind TEXT NOT NULL, \
-     session TEXT, call_id TEXT, decision TEXT, rule TEXT)",
-    "CREATE INDEX by_kind ON records (kind)",
-    "CREATE INDEX by_session ON records (session) WHERE session IS NOT NULL",
-    "CREATE INDEX by_call_id ON records (call_id) WHERE call_id IS NOT NULL",
-    "CREATE INDEX by_decision ON records (decision) WHERE decision IS NOT NULL",
-    "CREATE INDEX by_rule ON records (rule) WHERE rule IS NOT NULL",
-];
-
-pub fn create(db: &Connection, key: &VerifierKey) -> Result<(), Error> {
-    for statement in SCHEMA {
-        db.execute(statement, [])?;
-    }
-    db.execute("INSERT INTO meta VALUES ('verifier_key', ?)", [key.to_string()])?;
-    Ok(db.pragma_update(None, "user_version", FORMAT)?)
+/// One state of a database whose schema has been checked.
+#[derive(Clone, Copy)]
+pub struct Store<'a> {
+    pub db: &'a Connection,
+    pub format: u32,
+    /// The records before this one have been pruned, but for those in `kept`.
+    pub first: u64,
 }
 
-/// Whether the database holds a ledger; `false` if it is blank.
-///
-/// Any other schema is damage: a view, trigger or collation could show a query what verify never saw.
-pub fn check_format(db: &Connection) -> Result<bool, Error> {
-    let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
-    if version > FORMAT {
-        return Err(Error::NewerFormat(version));
+impl Deref for Store<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.db
     }
-    let mut statement =
-        db.prepare("SELECT sql FROM sqlite_schema WHERE name NOT GLOB 'sqlite_stat[14]' LIMIT 99")?;
-    let found: Vec<String> =
-        statement.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?;
-    let ours = found.len() == SCHEMA.len() && SCHEMA.iter().all(|s| found.iter().any(|f| f == s));
-    match version {
-        0 if found.is_empty() => Ok(false),
-        FORMAT if ours => Ok(true),
-        _ => Err(Damage::new(DamageKind::Storage, "the database's schema was changed").into()),
+}
+
+impl<'a> Store<'a> {
+    pub fn new(db: &'a Connection, format: u32) -> Result<Self, Error> {
+        let sql = "SELECT first + (1 << level) FROM pruned ORDER BY first DESC LIMIT 1";
+        let first = match format {
+            1 => None,
+            _ => db.prepare_cached(sql)?.query_row([], |row| row.get(0)).optional()?,
+        };
+        Ok(Self { db, format, first: first.unwrap_or(0) })
     }
+
+    fn meta(&self, name: &str) -> Result<Option<String>, Error> {
+        let mut select = self.prepare_cached("SELECT value FROM meta WHERE name = ?")?;
+        Ok(select.query_row([name], |row| row.get(0)).optional()?)
+    }
+
+    fn set_meta(&self, name: &str, value: &str) -> Result<(), Error> {
+        self.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", [name, value])?;
+        Ok(())
+    }
+
+    pub fn verifier_key(&self) -> Result<VerifierKey, Error> {
+        Ok(parse_key(&self.meta("verifier_key")?.unwrap_or_default())?)
+    }
+
+    /// The keys that came before the present one, oldest first, one on each line.
+    pub fn former_keys(&self) -> Result<String, Error> {
+        Ok(self.meta("former_keys")?.unwrap_or_default())
+    }
+
+    pub fn host_keys(&self) -> Result<Vec<VerifierKey>, Error> {
+        Ok(parse_keys(&self.former_keys()?, self.verifier_key()?)?)
+    }
+
+    pub fn set_key(&self, key: &VerifierKey) -> Result<(), Error> {
+        if let Some(old) = self.meta("verifier_key")? {
+            self.set_meta("former_keys", &format!("{}{old}\n", self.former_keys()?))?;
+        }
+        self.set_meta("verifier_key", &key.to_string())
+    }
+
+    /// The content of the records before this one has expired, but for policies.
+    pub fn content_first(&self) -> Result<u64, Error> {
+        Ok(self.meta("content_first")?.and_then(|text| text.parse().ok()).unwrap_or(0))
+    }
+
+    pub fn set_content_first(&self, seq: u64) -> Result<(), Error> {
+        self.set_meta("content_first", &seq.to_string())
+    }
+
+    pub fn checkpoint(&self) -> Result<String, Error> {
+        let mut newest =
+            self.prepare_cached("SELECT note FROM checkpoints ORDER BY size DESC LIMIT 1")?;
+        let note = newest.query_row([], |row| row.get(0)).optional()?;
+        Ok(note
+            .ok_or_else(|| Damage::new(DamageKind::Checkpoint, "every checkpoint was removed"))?)
+    }
+
+    /// The checkpoint, once its signature has been checked.
+    pub fn signed(&self) -> Result<Checkpoint, Error> {
+        Ok(Checkpoint::open(&self.checkpoint()?, &self.verifier_key()?)?)
+    }
+
+    /// Keeps only the newest checkpoint. It covers all that an older one did, and an older one
+    /// would let someone without the key cut the ledger back to it.
+    pub fn replace_checkpoint(&self, size: u64, note: &str) -> Result<(), Error> {
+        self.prepare_cached("DELETE FROM checkpoints WHERE size < ?")?.execute([size])?;
+        self.prepare_cached("INSERT INTO checkpoints VALUES (?, ?)")?.execute((size, note))?;
+        Ok(())
+    }
+
+    /// The number of rows of `source`, a table and any condition.
+    pub fn count(&self, source: &str) -> Result<u64, Error> {
+        Ok(self.query_row(&format!("SELECT count(*) FROM {source}"), [], |row| row.get(0))?)
+    }
+}
+
+pub fn parse_key(text: &str) -> Result<VerifierKey, Damage> {
+    text.parse().map_err(|_| Damage::new(DamageKind::Key, "the ledger names no usable key"))
+}
+
+/// Every host key, oldest first.
+pub fn parse_keys(former: &str, present: VerifierKey) -> Result<Vec<VerifierKey>, Damage> {
+    former.lines().map(parse_key).chain([Ok(present)]).collect()
 }
 
 /// The damage of a missing or blank database beside a host key.
@@ -61,28 +121,6 @@ pub fn erased() -> Error {
     let detail = "ledger.db is missing or empty, but its key remains; \
         restore it, or move ledger.* away to start a new ledger";
     Damage::new(DamageKind::Storage, detail).into()
-}
-
-pub fn verifier_key(db: &Connection) -> Result<VerifierKey, Error> {
-    let sql = "SELECT value FROM meta WHERE name = 'verifier_key'";
-    let text: Option<String> = db.query_row(sql, [], |row| row.get(0)).optional()?;
-    let key = text.and_then(|text| text.parse().ok());
-    Ok(key.ok_or_else(|| Damage::new(DamageKind::Key, "the ledger names no usable key"))?)
-}
-
-pub fn checkpoint(db: &Connection) -> Result<String, Error> {
-    let mut newest =
-        db.prepare_cached("SELECT note FROM checkpoints ORDER BY size DESC LIMIT 1")?;
-    let note = newest.query_row([], |row| row.get(0)).optional()?;
-    Ok(note.ok_or_else(|| Damage::new(DamageKind::Checkpoint, "every checkpoint was removed"))?)
-}
-
-/// Keeps only the newest checkpoint. It covers all that an older one did, and an older one would
-/// let someone without the key cut the ledger back to it.
-pub fn replace_checkpoint(db: &Connection, size: u64, note: &str) -> Result<(), Error> {
-    db.prepare_cached("DELETE FROM checkpoints WHERE size < ?")?.execute([size])?;
-    db.prepare_cached("INSERT INTO checkpoints VALUES (?, ?)")?.execute((size, note))?;
-    Ok(())
 }
 
 fn compress(bytes: &[u8]) -> Result<Vec<u8>, Error> {

@@ -1,23 +1,27 @@
 //! The one writer.
 
 mod batch;
+mod lock;
 
-use std::fs::{DirBuilder, File, TryLockError};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use batch::Batch;
 use ed25519_dalek::SigningKey;
+use lock::Lock;
 use rusqlite::{Connection, TransactionBehavior};
+use serde_json::{Value, json};
 
 use crate::chain::Chains;
 use crate::checkpoint::Checkpoint;
-use crate::merkle::{self, Tree};
-use crate::note::NoteSigner;
+use crate::index::{self, SEGMENT};
+use crate::leaf::{HANDOVER_KIND, OWN_KINDS, PRUNE_KIND};
+use crate::merkle::Tree;
+use crate::note::{HostSigner, NoteSigner};
 use crate::report::{Damage, DamageKind};
-use crate::store::{self, connect, index, leaves};
-use crate::{Entry, Error, entry, host_key};
-use batch::Batch;
+use crate::store::leaves::{self, Lookup};
+use crate::store::{Store, connect, format_1, hashes, schema};
+use crate::{Cut, Entry, Error, FORMAT, entry, handover, host_key, prune};
 
 /// Appends to the ledger. At most one exists for a state directory, across all processes.
 pub struct Writer {
@@ -27,14 +31,14 @@ pub struct Writer {
     signer: NoteSigner,
     tree: Tree,
     checkpoint: String,
-    tail_bytes: usize,
     chains: Chains<SigningKey>,
     // Last, so that it is released after the database is closed.
     _lock: Lock,
 }
 
 impl Writer {
-    /// Opens the ledger in `state_dir`, creating it and its key on first use.
+    /// Opens the ledger in `state_dir`, creating it and its key on first use, and bringing one of
+    /// an earlier format up to date.
     ///
     /// Fails with [`Error::Damaged`] unless the ledger ends exactly as its checkpoint says. Older
     /// blocks are not read: the tree resumes from signed hashes, so damage to them stays evident.
@@ -44,22 +48,23 @@ impl Writer {
         if !exists {
             let signer = host_key::create(state_dir)?;
             let transaction = db.transaction()?;
-            store::create(&transaction, &signer.public)?;
-            store::replace_checkpoint(
-                &transaction,
-                0,
-                &Checkpoint::sign(&Tree::default(), &signer),
-            )?;
+            schema::create(&transaction)?;
+            let store = Store::new(&transaction, FORMAT)?;
+            store.set_key(&signer.public)?;
+            store.replace_checkpoint(0, &Checkpoint::sign(&Tree::default(), &signer))?;
             transaction.commit()?;
             flush_log(&db);
         }
-        let signer = host_key::load(state_dir, &store::verifier_key(&db)?)?;
-        let checkpoint = store::checkpoint(&db)?;
-        let tree = resume(&db, &Checkpoint::open(&checkpoint, &signer.public)?)?;
-        let tail_bytes = leaves::tail_bytes(&db)?;
+        let store = Store::new(&db, schema::format(&db)?.ok_or(Error::NoLedger)?)?;
+        let signer = host_key::load(state_dir, &store.verifier_key()?)?;
+        let (checkpoint, tree) = (store.checkpoint()?, resume(store, &store.signed()?)?);
+        if store.format == 1 {
+            format_1::migrate(&mut db, tree.size())?;
+            flush_log(&db);
+        }
         let dir = std::path::absolute(state_dir).map_err(Error::file(state_dir))?;
         let (identity, chains) = (connect::identity(&dir)?, Chains::new());
-        Ok(Self { db, dir, identity, signer, tree, checkpoint, tail_bytes, chains, _lock: lock })
+        Ok(Self { db, dir, identity, signer, tree, checkpoint, chains, _lock: lock })
     }
 
     /// Appends `batch` and a checkpoint over it, durably. On an error nothing has changed, and the
@@ -70,7 +75,49 @@ impl Writer {
         if batch.is_empty() {
             return Ok(());
         }
-        let result = self.try_commit(batch);
+        if batch.iter().any(|entry| OWN_KINDS.contains(&&*entry.kind)) {
+            return Err(Error::InvalidEntry(
+                "the kinds key, handover and prune are the ledger's own",
+            ));
+        }
+        self.transact(None, |_| Ok(batch))
+    }
+
+    /// Replaces the host key. Both keys sign a record of the handover, and the old secret is removed.
+    pub fn rotate_key(&mut self) -> Result<(), Error> {
+        // If the last rotation could not put its key in place, that file must not be overwritten.
+        host_key::load(&self.dir, &self.signer.public)?;
+        let next = host_key::create(&self.dir)?;
+        let (from, to) = (self.signer.public.to_string(), next.public.clone());
+        let note = handover::sign(&self.signer, &next, &self.tree);
+        let fields = json!({ "from": from, "to": to.to_string(), "note": note });
+        self.transact(Some(next), |store| {
+            store.set_key(&to)?;
+            Ok([own_entry(HANDOVER_KIND, fields)])
+        })?;
+        host_key::load(&self.dir, &to).map(drop)
+    }
+
+    /// Makes a cut that [`Reader::prune`](crate::Reader::prune) has prepared, and records it.
+    pub fn prune(&mut self, cut: &Cut) -> Result<(), Error> {
+        let size = self.size();
+        self.transact(None, |store| {
+            let fields = prune::remove(store, size, cut)?;
+            Ok(Vec::from_iter(fields.map(|fields| own_entry(PRUNE_KIND, fields))))
+        })?;
+        // The cut is made either way. These give its space back and empty the log of what it removed.
+        let _ = self.db.pragma_query(None, "incremental_vacuum", |_| Ok(()));
+        flush_log(&self.db);
+        Ok(())
+    }
+
+    /// In one transaction, runs `change` and appends what it returns, under `next_key` if given.
+    fn transact<B: AsRef<[Entry]>>(
+        &mut self,
+        next_key: Option<NoteSigner>,
+        change: impl FnOnce(Store) -> Result<B, Error>,
+    ) -> Result<(), Error> {
+        let result = self.try_transact(next_key, change);
         if matches!(result, Err(Error::Database(_))) {
             // On a full disk, the space that the log holds may be all that the retry needs.
             flush_log(&self.db);
@@ -78,34 +125,47 @@ impl Writer {
         result
     }
 
-    fn try_commit(&mut self, entries: &[Entry]) -> Result<(), Error> {
+    fn try_transact<B: AsRef<[Entry]>>(
+        &mut self,
+        next_key: Option<NoteSigner>,
+        change: impl FnOnce(Store) -> Result<B, Error>,
+    ) -> Result<(), Error> {
         // SQLite would go on writing to a file that nobody can open any more.
         if connect::identity(&self.dir)? != self.identity {
             let detail = "ledger.db was replaced while the ledger was open";
             return Err(Damage::new(DamageKind::Storage, detail).into());
         }
         let transaction = self.db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        if store::checkpoint(&transaction)? != self.checkpoint {
+        let store = Store::new(&transaction, FORMAT)?;
+        if store.checkpoint()? != self.checkpoint {
             let detail = "the checkpoint was changed while the ledger was open";
             return Err(Damage::new(DamageKind::Checkpoint, detail).into());
         }
+        let entries = change(store)?;
+        let entries @ [_, ..] = entries.as_ref() else { return Ok(()) };
         let signing = entries.iter().filter(|entry| entry.signed);
         let sessions = signing.filter_map(|entry| entry.session.as_deref()).map(entry::clip);
         let mut batch = Batch {
             db: &transaction,
-            leaves: leaves::Appender::new(&transaction, self.tail_bytes),
+            leaves: leaves::Appender::new(&transaction)?,
             tree: self.tree.clone(),
             chains: self.chains.stage(sessions),
         };
         entries.iter().try_for_each(|entry| batch.append(entry))?;
         let Batch { leaves, tree, chains, .. } = batch;
-        let tail_bytes = leaves.finish()?;
-        let checkpoint = Checkpoint::sign(&tree, &self.signer);
-        store::replace_checkpoint(&transaction, tree.size(), &checkpoint)?;
+        leaves.finish()?;
+        for segment in self.tree.size() / SEGMENT..tree.size() / SEGMENT {
+            index::rebuild(Store::new(&transaction, FORMAT)?, segment)?;
+        }
+        let checkpoint = Checkpoint::sign(&tree, next_key.as_ref().unwrap_or(&self.signer));
+        store.replace_checkpoint(tree.size(), &checkpoint)?;
         transaction.commit()?;
 
         // Memory changes only here, where nothing can fail any more.
-        (self.tree, self.checkpoint, self.tail_bytes) = (tree, checkpoint, tail_bytes);
+        (self.tree, self.checkpoint) = (tree, checkpoint);
+        if let Some(key) = next_key {
+            self.signer = key;
+        }
         self.chains.adopt(chains);
         Ok(())
     }
@@ -124,6 +184,21 @@ impl Writer {
     pub fn verifier_key(&self) -> String {
         self.signer.public.to_string()
     }
+
+    /// The signed note over every record so far.
+    pub fn checkpoint(&self) -> &str {
+        &self.checkpoint
+    }
+
+    /// Signs tokens with the present host key, from any thread.
+    pub fn host_signer(&self) -> HostSigner {
+        HostSigner(self.signer.clone())
+    }
+}
+
+fn own_entry(kind: &str, fields: Value) -> Entry {
+    let fields = if let Value::Object(fields) = fields { fields } else { Default::default() };
+    Entry { fields, ..Entry::new(kind, jiff::Timestamp::now()) }
 }
 
 impl Drop for Writer {
@@ -141,40 +216,17 @@ fn flush_log(db: &Connection) {
 }
 
 /// Rebuilds the signed tree from stored subtree hashes and the newest leaves.
-fn resume(db: &Connection, checkpoint: &Checkpoint) -> Result<Tree, Error> {
+fn resume(store: Store, checkpoint: &Checkpoint) -> Result<Tree, Error> {
     // Always rereads at least one leaf, so that a cut at a block's edge shows too.
-    let start = checkpoint.size.saturating_sub(1) / leaves::SPAN * leaves::SPAN;
-    let mut tree = Tree::resume(start, |level, position| index::subtree(db, level, position))?;
-    leaves::walk(db, start, |leaf| {
-        tree.push(merkle::leaf_hash(leaf));
-        Ok(())
-    })?;
+    let start = (checkpoint.size.saturating_sub(1) / leaves::SPAN * leaves::SPAN).max(store.first);
+    let mut leaves = Lookup::new(store);
+    let mut tree = Tree::resume(start, |level, at| hashes::subtree(&mut leaves, level, at))?;
+    for seq in start..leaves::end(store)? {
+        tree.append(leaves.require(seq)?);
+    }
     checkpoint.check(&tree)?;
-    index::check_end(db, tree.size())?;
+    hashes::check_end(store, tree.size())?;
     Ok(tree)
-}
-
-struct Lock(File);
-
-impl Lock {
-    fn take(dir: &Path) -> Result<Self, Error> {
-        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(Error::file(dir))?;
-        let path = dir.join("ledger.lock");
-        let file = File::options().append(true).create(true).mode(0o600).open(&path);
-        let file = file.map_err(Error::file(&path))?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self(file)),
-            Err(TryLockError::WouldBlock) => Err(Error::Locked(dir.to_owned())),
-            Err(TryLockError::Error(error)) => Err(Error::file(&path)(error)),
-        }
-    }
-}
-
-impl Drop for Lock {
-    /// Closing is not enough: a child between fork and exec shares the descriptor.
-    fn drop(&mut self) {
-        let _ = self.0.unlock();
-    }
 }
 
 #[cfg(test)]

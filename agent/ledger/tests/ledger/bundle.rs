@@ -68,7 +68,7 @@ fn damage_to_a_bundle_is_named() {
     assert_eq!(changed("records.jsonl", &added), (Uncovered, Some(300)));
     assert_eq!(changed("key", &|_| verify(other.path()).signer), (Checkpoint, None));
 
-    assert!(matches!(repack(&bundle, ".", "format", |_| "2".into()), Err(Error::NewerFormat(2))));
+    assert!(matches!(repack(&bundle, ".", "format", |_| "3".into()), Err(Error::NewerFormat(3))));
     let not_tar = verify_bundle(&dir.path().join("ledger.db"), None, None);
     assert!(matches!(not_tar, Err(Error::NotABundle(_))));
 }

@@ -5,20 +5,11 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::*;
 
-fn tampered(original: &Path, sql: &str) -> TempDir {
-    let dir = copy(original, &["ledger.db", "ledger.key"]);
-    database(dir.path()).execute_batch(sql).unwrap();
-    dir
-}
-
 #[test]
 fn each_change_is_named() {
     let original = sample();
     let swap = "UPDATE tail SET seq = 0 WHERE seq = 270; UPDATE tail SET seq = 270 WHERE seq = 271;
         UPDATE tail SET seq = 271 WHERE seq = 0";
-    let hide = "PRAGMA writable_schema = ON; UPDATE sqlite_schema SET rootpage =
-        (SELECT sum(rootpage) FROM sqlite_schema WHERE name IN ('by_rule', 'by_call_id')) - rootpage
-        WHERE name IN ('by_rule', 'by_call_id')";
     for (sql, kind, seq) in [
         ("UPDATE tail SET leaf = replace(leaf, 'src', 'etc') WHERE seq = 260", Edit, Some(260)),
         ("DELETE FROM tail WHERE seq = 260", Sequence, Some(260)),
@@ -26,11 +17,15 @@ fn each_change_is_named() {
         ("DELETE FROM blocks", Sequence, Some(0)),
         ("UPDATE blocks SET data = substr(data, 1, 99)", Storage, Some(0)),
         ("DELETE FROM tail WHERE seq > 289", CutTail, Some(290)),
-        ("UPDATE records SET decision = 'allow' WHERE seq = 149", Index, Some(149)),
-        ("UPDATE records SET session = CAST(session AS BLOB) WHERE seq = 5", Index, Some(5)),
-        ("DELETE FROM records WHERE seq = 7", Index, Some(7)),
-        ("INSERT INTO records (seq, mark, kind) VALUES (300, x'00', 'call')", Index, None),
-        (hide, Storage, None),
+        ("DELETE FROM marks WHERE span = 1", Index, Some(256)),
+        ("INSERT INTO marks VALUES (7, x'00')", Index, None),
+        ("INSERT INTO postings VALUES (0, x'09', x'')", Index, None),
+        ("INSERT INTO kept VALUES (3, '{}')", Uncovered, None),
+        (
+            "INSERT INTO meta VALUES ('content_first', 2); DELETE FROM contents WHERE seq = 1",
+            Content,
+            None,
+        ),
         ("UPDATE contents SET salt = zeroblob(16) WHERE seq = 151", Content, Some(151)),
         (
             "UPDATE contents SET data = (SELECT data FROM contents WHERE seq = 1)",
@@ -55,7 +50,7 @@ fn each_change_is_named() {
 fn a_writer_never_signs_over_damage() {
     let original = sample();
     for sql in [
-        "DELETE FROM tail WHERE seq = 299; DELETE FROM records WHERE seq = 299;
+        "DELETE FROM tail WHERE seq = 299; UPDATE marks SET data = substr(data, 1, 43 * 8) WHERE span = 1;
          DELETE FROM contents WHERE seq = 299",
         "DELETE FROM tail",
         "UPDATE tail SET leaf = replace(leaf, 'deny', 'warn')",

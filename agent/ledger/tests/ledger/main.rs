@@ -51,6 +51,12 @@ fn copy(from: &Path, names: &[&str]) -> TempDir {
     dir
 }
 
+fn tampered(original: &Path, sql: &str) -> TempDir {
+    let dir = copy(original, &["ledger.db", "ledger.key"]);
+    database(dir.path()).execute_batch(sql).unwrap();
+    dir
+}
+
 fn database(dir: &Path) -> rusqlite::Connection {
     rusqlite::Connection::open(dir.join("ledger.db")).unwrap()
 }

@@ -1,0 +1,160 @@
+//! The members of a record that verifying, indexing and filtering read, borrowed from its bytes.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde::de::{Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_json::Value;
+
+use crate::MAX_LEAF_BYTES;
+use crate::leaf::{HANDOVER_KIND, IDENTITY_KIND};
+use crate::report::Damage;
+
+/// Parsing fails if one of these members is repeated.
+#[derive(Deserialize)]
+pub struct Head<'a> {
+    pub seq: u64,
+    #[serde(borrow)]
+    pub kind: Cow<'a, str>,
+    #[serde(borrow, default)]
+    time: Text<'a>,
+    #[serde(borrow, default)]
+    pub session: Text<'a>,
+    #[serde(borrow, default)]
+    pub call_id: Text<'a>,
+    #[serde(borrow, default)]
+    pub target: Text<'a>,
+    #[serde(borrow, default)]
+    pub decision: Text<'a>,
+    #[serde(borrow, default)]
+    pub rule: Text<'a>,
+    #[serde(borrow, default)]
+    pub tool: Text<'a>,
+    #[serde(borrow, default)]
+    op: Text<'a>,
+    #[serde(borrow, default)]
+    status: Text<'a>,
+    #[serde(borrow, default)]
+    agent: Text<'a>,
+    #[serde(borrow, default)]
+    policy: Text<'a>,
+    #[serde(borrow, default)]
+    pub hash: Text<'a>,
+    #[serde(borrow, default)]
+    pub content_hash: Text<'a>,
+    #[serde(borrow, default)]
+    pub session_key: Text<'a>,
+    #[serde(borrow, default)]
+    pub prev: Text<'a>,
+    #[serde(borrow, default)]
+    pub sig: Text<'a>,
+    #[serde(default)]
+    enforced: Value,
+    #[serde(default)]
+    categories: Value,
+    #[serde(default)]
+    r6: Value,
+}
+
+impl<'a> Head<'a> {
+    /// Reads the leaf that is stored as record `seq`.
+    pub fn parse(seq: u64, leaf: &'a [u8]) -> Result<Self, Damage> {
+        let text = str::from_utf8(leaf).ok().filter(|text| text.len() <= MAX_LEAF_BYTES);
+        text.and_then(|text| serde_json::from_str(text).ok()).ok_or_else(|| Damage::unreadable(seq))
+    }
+
+    pub fn time(&self) -> Option<Timestamp> {
+        self.time.get()?.parse().ok()
+    }
+
+    /// The agent that the record itself names.
+    pub fn agent(&self) -> Option<&str> {
+        self.agent.get().or_else(|| self.r6.get("role")?["agent"].as_str())
+    }
+
+    /// The hash of the policy that the record names.
+    pub fn policy(&self) -> Option<&str> {
+        self.policy.get().or_else(|| self.r6.get("rules")?["policy"].as_str())
+    }
+
+    /// How it ended, if it says.
+    pub fn status(&self) -> Option<&str> {
+        let is_blocked = || match self.r6.get("result") {
+            Some(result) => result["status"] == "blocked",
+            None => self.enforced == true && matches!(self.decision.get(), Some("deny" | "ask")),
+        };
+        self.status.get().or_else(|| is_blocked().then_some("blocked"))
+    }
+
+    /// A call's categories, or the one that follows from a kernel effect.
+    pub fn categories(&self) -> impl Iterator<Item = &str> {
+        let of_effect = match &*self.kind {
+            "file" if self.op.get() == Some("read") => Some("file_read"),
+            "file" => Some("file_write"),
+            "exec" => Some("command"),
+            "connect" => Some("network"),
+            _ => None,
+        };
+        let listed = self.categories.as_array().into_iter().flatten().filter_map(Value::as_str);
+        listed.filter(move |category| Some(*category) != of_effect).chain(of_effect)
+    }
+
+    /// Whether it tells whose the host key is, so that no pruning or bundle can do without it.
+    pub fn is_about_the_host_key(&self) -> bool {
+        self.session.get().is_none() && [HANDOVER_KIND, IDENTITY_KIND].contains(&&*self.kind)
+    }
+}
+
+/// A member that counts only if it is a string: callers may put anything under most names.
+#[derive(Default)]
+pub struct Text<'a>(Option<Cow<'a, str>>);
+
+impl Text<'_> {
+    pub fn get(&self) -> Option<&str> {
+        self.0.as_deref()
+    }
+}
+
+impl<'de: 'a, 'a> Deserialize<'de> for Text<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(TextVisitor)
+    }
+}
+
+struct TextVisitor;
+
+macro_rules! no_text {
+    ($($method:ident($($value:ty)?)),*) => {
+        $(fn $method<E>(self $(, _: $value)?) -> Result<Self::Value, E> {
+            Ok(Text(None))
+        })*
+    };
+}
+
+impl<'de> Visitor<'de> for TextVisitor {
+    type Value = Text<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("any value")
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
+        Ok(Text(Some(text.into())))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
+        Ok(Text(Some(text.to_owned().into())))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
+        IgnoredAny.visit_seq(items).map(|_| Text(None))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, members: A) -> Result<Self::Value, A::Error> {
+        IgnoredAny.visit_map(members).map(|_| Text(None))
+    }
+
+    no_text!(visit_unit(), visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64));
+}

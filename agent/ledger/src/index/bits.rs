@@ -1,0 +1,70 @@
+//! A set of the records of one segment.
+
+use super::{SEGMENT, SPANS};
+
+const WORDS: usize = SEGMENT as usize / 64;
+const BITMAP_BYTES: usize = WORDS * 8;
+
+pub struct Bits([u64; WORDS]);
+
+impl Bits {
+    pub const ALL: Self = Self([u64::MAX; WORDS]);
+    pub const NONE: Self = Self([0; WORDS]);
+
+    /// Encodes runs of offsets, each its first and last: as they are, or as a bitmap if no longer.
+    pub fn encode(runs: &[[u16; 2]]) -> Vec<u8> {
+        if size_of_val(runs) < BITMAP_BYTES {
+            return runs.as_flattened().iter().flat_map(|offset| offset.to_le_bytes()).collect();
+        }
+        Self::from_runs(runs.iter().copied()).0.iter().flat_map(|word| word.to_le_bytes()).collect()
+    }
+
+    pub fn decode(data: &[u8]) -> Self {
+        if data.len() == BITMAP_BYTES {
+            let words = data.as_chunks().0;
+            return Self(std::array::from_fn(|word| u64::from_le_bytes(words[word])));
+        }
+        let runs = data.as_chunks().0.as_chunks::<2>().0;
+        Self::from_runs(runs.iter().map(|run| run.map(u16::from_le_bytes)))
+    }
+
+    fn from_runs(runs: impl Iterator<Item = [u16; 2]>) -> Self {
+        let mut bits = Self::NONE;
+        for run in runs {
+            let [first, last] = run.map(usize::from);
+            for word in first / 64..=(last / 64).min(WORDS - 1) {
+                let (low, high) = (first.saturating_sub(word * 64), (last - word * 64).min(63));
+                bits.0[word] |= (u64::MAX << low) & (u64::MAX >> (63 - high));
+            }
+        }
+        bits
+    }
+
+    pub fn intersect(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word &= other);
+    }
+
+    pub fn unite(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word |= other);
+    }
+
+    /// Keeps the records of the spans for which `keep` holds.
+    pub fn keep_spans(&mut self, keep: impl Fn(usize) -> bool) {
+        let spans = self.0.chunks_mut(WORDS / SPANS).enumerate();
+        spans.filter(|(span, _)| !keep(*span)).for_each(|(_, words)| words.fill(0));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|word| *word == 0)
+    }
+
+    pub fn offsets(&self) -> impl Iterator<Item = u64> {
+        (0..).zip(&self.0).filter(|(_, word)| **word != 0).flat_map(|(index, word)| {
+            (0..64).filter(move |bit| (word >> bit) & 1 == 1).map(move |bit| index * 64 + bit)
+        })
+    }
+
+    pub fn first_difference(&self, other: &Self) -> Option<u64> {
+        Self(std::array::from_fn(|word| self.0[word] ^ other.0[word])).offsets().next()
+    }
+}

@@ -1,0 +1,73 @@
+//! From a segment's records to its rows.
+
+use std::collections::HashMap;
+
+use super::grams::Grams;
+use super::{Bits, Field, SEGMENT, SPANS};
+use crate::head::Head;
+use crate::store::leaves::SPAN;
+
+const NO_TIME: [i64; 2] = [i64::MAX, i64::MIN];
+
+#[derive(Default)]
+pub struct Builder {
+    fields: [Values; Field::LISTING_RECORDS],
+    times: Vec<[i64; 2]>,
+    grams: Grams,
+}
+
+/// The values of one field, each with its runs of records.
+#[derive(Default)]
+struct Values {
+    places: HashMap<String, usize>,
+    runs: Vec<(String, Vec<[u16; 2]>)>,
+    /// Neighbours mostly share a value, which is then found without hashing.
+    latest: usize,
+}
+
+impl Values {
+    fn add(&mut self, value: &str, offset: u16) {
+        if self.runs.get(self.latest).is_none_or(|(latest, _)| latest != value) {
+            self.latest = self.places.get(value).copied().unwrap_or_else(|| {
+                self.places.insert(value.to_owned(), self.runs.len());
+                self.runs.push((value.to_owned(), Vec::new()));
+                self.runs.len() - 1
+            });
+        }
+        let runs = &mut self.runs[self.latest].1;
+        match runs.last_mut() {
+            Some([_, last]) if *last + 1 >= offset => *last = offset,
+            _ => runs.push([offset; 2]),
+        }
+    }
+}
+
+impl Builder {
+    /// Adds the records of one segment, in order.
+    pub fn add(&mut self, seq: u64, head: &Head) {
+        let offset = seq % SEGMENT;
+        Field::each(head, |field, value| self.fields[field as usize].add(value, offset as u16));
+        let span = (offset / SPAN) as usize;
+        self.grams.add(span, head.target.get().unwrap_or_default());
+        self.times.resize(SPANS, NO_TIME);
+        if let Some(second) = head.time().map(jiff::Timestamp::as_second) {
+            let [first, last] = self.times[span];
+            self.times[span] = [first.min(second), last.max(second)];
+        }
+    }
+
+    /// Each term with its data, in order. The builder is then ready for the next segment.
+    pub fn take_rows(&mut self) -> Vec<(Vec<u8>, Vec<u8>)> {
+        let mut rows: Vec<_> = self.grams.take_rows().collect();
+        let times = self.times.drain(..).flatten().flat_map(i64::to_le_bytes);
+        rows.push((Field::Times.term(""), times.collect()));
+        for (field, values) in (0..).zip(std::mem::take(&mut self.fields)) {
+            let row = |(value, runs): (String, Vec<_>)| {
+                ([&[field], value.as_bytes()].concat(), Bits::encode(&runs))
+            };
+            rows.extend(values.runs.into_iter().map(row));
+        }
+        rows.sort_unstable();
+        rows
+    }
+}

@@ -1,0 +1,102 @@
+//! The index: for each full segment of records, which of them have each term.
+//!
+//! A segment's rows are a function of its leaves alone. So they are written once, in order, and
+//! verifying, migrating and pruning all come down to building them again. The last segment has no
+//! rows until it is full, and is scanned.
+
+mod bits;
+mod builder;
+pub mod grams;
+mod term;
+
+use std::ops::Range;
+
+pub use bits::Bits;
+pub use builder::Builder;
+use rusqlite::{Connection, OptionalExtension};
+pub use term::{Field, fitted};
+
+use crate::Error;
+use crate::head::Head;
+use crate::report::{Damage, DamageKind};
+use crate::store::Store;
+use crate::store::leaves::{Lookup, SPAN};
+
+/// The spans in a segment: one for each bit of a `u64`.
+const SPANS: usize = 64;
+/// The records in a segment.
+pub const SEGMENT: u64 = SPAN * SPANS as u64;
+
+pub fn records(segment: u64) -> Range<u64> {
+    segment * SEGMENT..(segment + 1) * SEGMENT
+}
+
+/// Writes the rows of a full segment. A damaged one gets none: queries scan it, verifying names the
+/// damage, and the ledger goes on.
+pub fn rebuild(store: Store, segment: u64) -> Result<(), Error> {
+    store.prepare_cached("DELETE FROM postings WHERE segment = ?")?.execute([segment])?;
+    let (mut builder, mut leaves) = (Builder::default(), Lookup::new(store));
+    let added = records(segment).filter(|seq| *seq >= store.first).try_for_each(|seq| {
+        builder.add(seq, &Head::parse(seq, leaves.require(seq)?)?);
+        Ok(())
+    });
+    if let Err(Error::Damaged(_)) = added {
+        return Ok(());
+    }
+    added?;
+    let mut insert = store.prepare_cached("INSERT INTO postings VALUES (?, ?, ?)")?;
+    for (term, data) in builder.take_rows() {
+        insert.execute((segment, term, data))?;
+    }
+    Ok(())
+}
+
+pub fn get(db: &Connection, segment: u64, term: &[u8]) -> Result<Option<Vec<u8>>, Error> {
+    let sql = "SELECT CAST(data AS BLOB) FROM postings WHERE segment = ? AND term = ?";
+    Ok(db.prepare_cached(sql)?.query_row((segment, term), |row| row.get(0)).optional()?)
+}
+
+/// What follows `prefix` in each of a segment's terms that start with it.
+pub fn terms_after(db: &Connection, segment: u64, prefix: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
+    let sql = "SELECT term FROM postings WHERE segment = ? AND term >= ? AND term < ?";
+    // No term has this byte after its field's, as it occurs in no UTF-8.
+    let beyond = [prefix, &[0xff]].concat();
+    let mut select = db.prepare_cached(sql)?;
+    let terms = select.query_map((segment, prefix, beyond), |row| {
+        Ok(row.get::<_, Vec<u8>>(0)?.get(prefix.len()..).unwrap_or_default().to_vec())
+    })?;
+    Ok(terms.collect::<Result<_, _>>()?)
+}
+
+/// The first and last second of each span of a segment. `None` if the segment has no rows.
+pub fn times(store: Store, segment: u64) -> Result<Option<Vec<[i64; 2]>>, Error> {
+    let data = if store.format == 1 { None } else { get(&store, segment, &Field::Times.term(""))? };
+    Ok(data.map(|data| {
+        let seconds = data.as_chunks().0.as_chunks::<2>().0;
+        seconds.iter().map(|pair| pair.map(i64::from_le_bytes)).collect()
+    }))
+}
+
+/// Compares a segment's rows with those that its records give, and returns how many there are.
+pub fn check(db: &Connection, segment: u64, builder: &mut Builder) -> Result<u64, Error> {
+    let (rows, Range { start, end }) = (builder.take_rows(), records(segment));
+    let (mut first_wrong, mut differs) = (None, false);
+    for (term, expected) in &rows {
+        let found = get(db, segment, term)?.unwrap_or_default();
+        differs |= found != *expected;
+        if found != *expected && Field::lists_records(term) {
+            let wrong = Bits::decode(&found).first_difference(&Bits::decode(expected));
+            first_wrong = first_wrong.into_iter().chain(wrong).min();
+        }
+    }
+    match first_wrong {
+        Some(offset) => {
+            Err(Damage::at(start + offset, DamageKind::Index, "the index disagrees with it").into())
+        }
+        None if differs => {
+            let detail = format!("the index disagrees with records {start} to {}", end - 1);
+            Err(Damage::new(DamageKind::Index, detail).into())
+        }
+        None => Ok(rows.len() as u64),
+    }
+}
