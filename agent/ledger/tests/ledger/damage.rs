@@ -1,7 +1,6 @@
 use bailiff_ledger::DamageKind::*;
 use bailiff_ledger::Error;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::*;
 
@@ -80,11 +79,6 @@ fn a_decompression_bomb_is_damage() {
     assert_eq!(finding(verify(dir.path())), (Storage, Some(0)));
 }
 
-fn runner() -> TestRunner {
-    let rng_seed = RngSeed::Fixed(6962);
-    TestRunner::new(Config { cases: 128, rng_seed, failure_persistence: None, ..Config::default() })
-}
-
 #[test]
 fn random_damage_to_records_names_the_first_bad_one() {
     let original = sample();
@@ -104,7 +98,9 @@ fn random_damage_to_records_names_the_first_bad_one() {
             let data = zstd::bulk::compress(&lines, 1).unwrap();
             db.execute("INSERT INTO blocks VALUES (?, ?)", (first, data)).unwrap();
         }
-        prop_assert_eq!(finding(verify(dir.path())).1, Some(at as u64));
+        let damage = verify(dir.path()).damage.unwrap();
+        let name = ["edit", "deletion", "reordering", "cut tail"][usize::from(action)];
+        prop_assert_eq!((damage.name, damage.seq), (name, Some(at as u64)));
         Ok(())
     };
     runner().run(&(0..4u8, 0..299usize, 0..10_000usize), check).unwrap();

@@ -4,13 +4,24 @@
 mod bundle;
 mod compatibility;
 mod damage;
+mod fixtures;
+mod held;
+mod partial;
+mod proofs;
+mod pruning;
+mod queries;
 mod reading;
+mod rotation;
 mod writing;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use bailiff_ledger::{DamageKind, Entry, Filter, Reader, Record, Report, Writer};
+use bailiff_ledger::{
+    Checks, DamageKind, Entry, Filter, Pruned, Reader, Record, Report, Retention, Writer,
+};
+use fixtures::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tempfile::TempDir;
 
 fn entry(kind: &str, session: &str) -> Entry {
@@ -79,6 +90,15 @@ fn query(dir: &Path, filter: &Filter) -> Vec<Record> {
     };
     Reader::open(dir).unwrap().query(filter, collect).unwrap();
     records
+}
+
+fn runner() -> TestRunner {
+    let rng_seed = RngSeed::Fixed(6962);
+    TestRunner::new(Config { cases: 128, rng_seed, failure_persistence: None, ..Config::default() })
+}
+
+fn seqs(dir: &Path, filter: &Filter) -> Vec<u64> {
+    query(dir, filter).iter().map(|record| record.seq).collect()
 }
 
 /// The counts of records and of signed records in an intact ledger.

@@ -7,7 +7,7 @@ use super::*;
 #[test]
 fn filters_combine_and_last_keeps_the_order() {
     let dir = sample();
-    let seqs = |filter| query(dir.path(), &filter).iter().map(|r| r.seq).collect::<Vec<_>>();
+    let seqs = |filter| seqs(dir.path(), &filter);
     let (all, some) = (Filter::default, |text: &str| Some(text.to_owned()));
     assert_eq!(seqs(all()), (0..300).collect::<Vec<_>>());
     assert_eq!(seqs(Filter { decision: some("deny"), ..all() }), [1, 149, 151, 299]);
