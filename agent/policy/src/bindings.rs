@@ -1,6 +1,6 @@
 //! What a policy's variables stand for in one session.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -72,6 +72,9 @@ pub struct Bindings {
     /// The runtime whose profile applies.
     #[serde(default)]
     pub runtime: Option<String>,
+    /// Of the rules that the agent and the time switch, those that the kernel tries now.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub in_force: BTreeSet<String>,
     /// For the table of one call: the rule whose grant it holds.
     #[serde(skip)]
     pub granted: Option<String>,

@@ -2,10 +2,13 @@
 //!
 //! A file becomes a [`Policy`]. With the [`Bindings`] of one session it becomes a [`Compiled`]
 //! policy, which judges tool calls at the hook and holds the [`table::Table`] that the kernel runs.
+//! Whoever asks passes in the time and the [`State`] of what went before.
 #![forbid(unsafe_code)]
 
 mod bindings;
 mod compiled;
+mod condition;
+mod facts;
 mod glob;
 mod grant;
 mod hook;
@@ -16,24 +19,35 @@ mod preset;
 mod profile;
 mod rule;
 mod scope;
+mod settings;
 mod source;
+mod state;
 pub mod table;
 mod text;
 mod tool;
+mod units;
 
 pub use bailiff_inspect::redact;
 pub use bailiff_shell::normalise;
 pub use bindings::{Bindings, Variable};
 pub use compiled::{Compiled, RuleInfo};
+pub use condition::Rate;
+pub use facts::{Alert, Facts, Risk, SchemaFit};
 pub use grant::{GRANT_RULE, Grants};
-pub use hook::{Grant, REAL_PATHS_KEY, ToolCall, Verdict, declared_paths};
+pub use hook::{Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths};
 pub use policy::{Policy, Source};
 pub use preset::{PRESETS, Preset};
 pub use profile::Profile;
 pub use rule::{Decision, Rule};
 pub use scope::Layer;
+pub use settings::{Operators, Resources, Ring, Role, ScanAction, Terms};
 pub use source::{Error, MAX_POLICY_BYTES};
+pub use state::{
+    Adjustment, Admitted, AgentState, Balance, Change, Counter, MAX_SCORE, Occasion, Outcome,
+    Report, Standing, State, T3, Update, repeat_weight, tier,
+};
 pub use tool::{Category, identify};
+pub use units::Period;
 
 /// The forgiving YAML and JSON reader, for other files that people write.
 pub mod yaml {

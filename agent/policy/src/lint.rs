@@ -1,9 +1,12 @@
 //! Rules that are valid but will not do what their author expects.
 
 use crate::compiled::Compiled;
+use crate::condition::first_unmet;
+use crate::facts::SchemaFit;
 use crate::glob::{self, Token};
 use crate::grant::GRANT_RULE;
-use crate::rule::{Match, Rule};
+use crate::policy::Policy;
+use crate::rule::{Decision, Match, Rule};
 use crate::scope::Layer;
 use crate::source::Error;
 use crate::table::{Context, Op, Subject};
@@ -33,6 +36,8 @@ impl Compiled {
             let looks_around = m.target_patterns.iter().flatten().any(|p| !p.fits_kernel());
             let cause = if rule.layer().is_none() {
                 "can never fire: nothing matches all of its fields".to_owned()
+            } else if let Some(setting) = missing_setting(rule, policy) {
+                format!("can never fire: the policy sets no `{setting}`")
             } else if let Some(earlier) = self.shadow(index) {
                 format!("can never fire: `{}` comes first and matches all that it does", earlier.id)
             } else if looks_around
@@ -65,9 +70,16 @@ impl Compiled {
             let e = &earlier.criteria;
             let targets = !e.names_targets()
                 || (!samples.is_empty() && samples.iter().all(|found| found.holds(*number)));
-            let unconditional = e.programs.is_none() && e.except_programs.is_none();
+            let unconditional = e.programs.is_none()
+                && e.except_programs.is_none()
+                && e.except_hosts.is_none()
+                && e.when.is_none();
+            // Only a denial leaves nothing for a restriction to tighten, or for a rule after one to say.
+            let is_final =
+                earlier.decision == Decision::Deny || !(rule.restrict || earlier.restrict);
             targets
                 && unconditional
+                && is_final
                 && (e.names_targets() || e.except_paths.is_none())
                 && cases.iter().all(|(op, case)| earlier.binds(*op, *case))
                 && (rule.layer() != Some(Layer::Hook) || covers_calls(earlier, &rule.criteria))
@@ -93,6 +105,18 @@ impl Compiled {
         };
         all.map(sample).collect()
     }
+}
+
+/// A setting without which a condition of the rule never holds.
+fn missing_setting(rule: &Rule, policy: &Policy) -> Option<&'static str> {
+    let (when, settings) = (&rule.criteria.when, &policy.settings);
+    let needs_schemas =
+        when.schema.as_ref().is_some_and(|fits| !fits.contains(&SchemaFit::Missing));
+    first_unmet([
+        ("budget", !when.budget_empty || settings.has_budget()),
+        ("circuitBreaker", !when.breaker_open || settings.circuit_breaker.is_some()),
+        ("schemas", !needs_schemas || settings.schemas.is_some()),
+    ])
 }
 
 fn covers_calls(earlier: &Rule, later: &Match) -> bool {

@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 
 use crate::preset::{PRESETS, Preset, SAFETY};
 use crate::rule::{Decision, Rule};
+use crate::settings::Settings;
 use crate::source::{Document, Error, decode, suggestion};
 
 /// The most rules that a policy may have, its preset's included.
@@ -46,8 +47,10 @@ pub struct Policy {
     pub enforce: bool,
     /// Whether rules without `hosts`, and the default, skip loopback connections.
     pub trust_loopback: bool,
-    /// The preset's rules and the file's, by priority. The preset wins ties.
+    /// Restrictions, and then the preset's rules and the file's by priority. The preset wins ties.
     pub rules: Vec<Rule>,
+    #[serde(flatten)]
+    pub(crate) settings: Settings,
     /// The preset that it builds on.
     #[serde(skip)]
     pub preset: &'static str,
@@ -66,6 +69,7 @@ impl Policy {
             enforce: true,
             trust_loopback: true,
             rules: Vec::new(),
+            settings: Settings::default(),
             preset: SAFETY.name,
             source,
         };
@@ -73,7 +77,7 @@ impl Policy {
         if policy.rules.len() > MAX_RULES {
             return Err(Error::new(format!("more than {MAX_RULES} rules")).in_file(&origin));
         }
-        policy.rules.sort_by_key(|rule| rule.priority);
+        policy.rules.sort_by_key(|rule| (!rule.restrict, rule.priority));
         Ok(policy)
     }
 
@@ -105,6 +109,7 @@ impl Policy {
         self.default = document.default.unwrap_or(self.default);
         self.enforce = document.enforce.unwrap_or(self.enforce);
         self.trust_loopback = document.trust_loopback.unwrap_or(self.trust_loopback);
+        self.settings = document.settings;
         self.rules.extend(document.rules);
         Ok(())
     }

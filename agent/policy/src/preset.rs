@@ -32,6 +32,10 @@ pub(crate) const SELF_PROTECTION: Preset = embedded!("builtin/self-protection");
 pub(crate) const BASELINE: Preset = embedded!("builtin/baseline");
 /// Tried before a policy that blocks by host name, or by program.
 pub(crate) const COMPANIONS: Preset = embedded!("builtin/companions");
+/// What each ring closes.
+pub(crate) const RINGS: Preset = embedded!("builtin/rings");
+/// What each role closes.
+pub(crate) const ROLES: Preset = embedded!("builtin/roles");
 /// Sets of files that the kernel asks about.
 pub(crate) const FACTS: Preset = embedded!("builtin/facts");
 

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::condition::Conditions;
 use crate::grant::Grants;
 use crate::scope::Layer;
 use crate::text::TextPattern;
@@ -91,6 +92,9 @@ pub struct Rule {
     /// Why, and what to do instead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// Whether it can only tighten what the other rules say.
+    #[serde(skip_serializing_if = "is_false")]
+    pub restrict: bool,
     /// Whether the kernel reports a denied file as missing.
     #[serde(skip_serializing_if = "is_false")]
     pub hide: bool,
@@ -107,6 +111,25 @@ pub struct Rule {
     /// Its line there.
     #[serde(skip)]
     pub line: u64,
+}
+
+impl Rule {
+    /// A rule that matches everything, after all others.
+    pub(crate) fn plain(id: &str, decision: Decision, origin: &str) -> Self {
+        Self {
+            id: id.to_owned(),
+            priority: i64::MAX,
+            decision,
+            reason: None,
+            restrict: false,
+            hide: false,
+            at: None,
+            criteria: Match::default(),
+            grants: None,
+            origin: origin.to_owned(),
+            line: 1,
+        }
+    }
 }
 
 /// All given fields must match, by any one item of their list. An empty list matches nothing.
@@ -132,6 +155,8 @@ pub(crate) struct Match {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hosts: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub except_hosts: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub sockets: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub effects: Option<Vec<Effect>>,
@@ -141,6 +166,8 @@ pub(crate) struct Match {
     pub by: Option<By>,
     #[serde(skip_serializing_if = "is_false")]
     pub preexisting: bool,
+    #[serde(flatten)]
+    pub when: Conditions,
 }
 
 impl Match {
@@ -162,6 +189,10 @@ pub(crate) fn admits<T>(field: &Option<Vec<T>>, test: impl FnMut(&T) -> bool) ->
     field.as_ref().is_none_or(|items| items.iter().any(test))
 }
 
-fn is_false(flag: &bool) -> bool {
+pub(crate) fn is_empty_list<T>(field: &Option<Vec<T>>) -> bool {
+    field.as_ref().is_some_and(Vec::is_empty)
+}
+
+pub(crate) fn is_false(flag: &bool) -> bool {
     !flag
 }

@@ -1,6 +1,6 @@
 //! Which effects a rule binds in the kernel, and whether the hook applies it.
 
-use crate::rule::{By, Effect, Match, Rule, admits, keywords};
+use crate::rule::{By, Decision, Effect, Match, Rule, admits, keywords};
 use crate::table::{Context, Op};
 use crate::tool::{Category, identify};
 
@@ -40,6 +40,8 @@ impl Rule {
         let in_kernel = m.target_patterns.iter().flatten().all(|pattern| pattern.fits_kernel());
         self.at != Some(Layer::Hook)
             && in_kernel
+            && !m.when.needs_call()
+            && !(self.restrict && self.decision == Decision::Warn)
             && !m.has_empty_list()
             && m.by.is_none_or(|by| (by == By::Runtime) == case.runtime)
             && !(m.preexisting && case.born)
@@ -55,7 +57,7 @@ impl Match {
         let unqualified = self.categories.is_none() && self.effects.is_none();
         let subject_fits = if self.sockets.is_some() || op == Op::ConnectUnix {
             self.sockets.is_some() && op == Op::ConnectUnix
-        } else if self.hosts.is_some() {
+        } else if self.hosts.is_some() || self.except_hosts.is_some() {
             effect == Effect::Connect
         } else if self.target_patterns.is_some() {
             // A regex that names no file tool is usually meant for commands: `rm` must not
@@ -85,9 +87,7 @@ impl Match {
     }
 
     fn has_empty_list(&self) -> bool {
-        fn empty<T>(list: &Option<Vec<T>>) -> bool {
-            list.as_ref().is_some_and(Vec::is_empty)
-        }
+        use crate::rule::is_empty_list as empty;
         [&self.tools, &self.paths, &self.programs, &self.hosts, &self.sockets]
             .into_iter()
             .any(empty)
@@ -95,6 +95,7 @@ impl Match {
             || empty(&self.target_patterns)
             || empty(&self.effects)
             || empty(&self.actions)
+            || self.when.never_hold()
     }
 }
 

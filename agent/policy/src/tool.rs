@@ -41,6 +41,12 @@ const TOOLS: &[(&str, Category, &[&str])] = &[
     ("TodoWrite", Category::State, &["write_todos", "update_plan"]),
 ];
 
+/// Every name that runtimes have for the tool with this common name.
+pub(crate) fn spellings(tool: &str) -> impl Iterator<Item = &str> {
+    let others = TOOLS.iter().filter(move |(name, ..)| *name == tool).flat_map(|(.., all)| *all);
+    [tool].into_iter().chain(others.copied())
+}
+
 /// The common name and category of a tool, however its runtime spells it.
 pub fn identify(tool: &str) -> (&str, Category) {
     let is = |name: &str| name.eq_ignore_ascii_case(tool);

@@ -42,7 +42,7 @@ fn a_fault_is_named_with_its_line() {
         ("tools: [Read]", "hosts: ['a.test:99999']", "is not a port"),
         ("tools: [Read]", "paths: [$WORKSPAC/a]", "did you mean `$WORKSPACE`?"),
         ("tools: [Read]", "{targetPatterns: ['('], targetPatternsAreRegex: true}", "bad regex `(`"),
-        ("tools: [Read]", "rateLimit: {maxCount: 1}", "cannot enforce `rateLimit`"),
+        ("tools: [Read]", "rateLimit: {maxCount: 1}", "this rate has no `windowMs`"),
         ("[Read]", "[Read", "p.yaml:8:"),
         ("rules:", "preset: strict\nrules:", "p.yaml:2:1: duplicate"),
         ("rules:", "rules:\n  - {id: a, decision: warn, match: {}}", "is used on line 3 too"),

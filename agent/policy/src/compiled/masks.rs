@@ -20,7 +20,8 @@ const TABLE_HIDES: u32 = 1 << 4;
 
 pub(super) fn rule_byte(slot: &Slot) -> u8 {
     let flag = |set: bool, flag: u8| if set { flag } else { 0 };
-    slot.rule.decision as u8 | flag(slot.enforced, RULE_ENFORCED) | flag(slot.rule.hide, RULE_HIDES)
+    let decision = if slot.rule.awaits_approval() { Decision::Deny } else { slot.rule.decision };
+    decision as u8 | flag(slot.enforced, RULE_ENFORCED) | flag(slot.rule.hide, RULE_HIDES)
 }
 
 pub(super) fn rows(slots: &[Slot]) -> Masks {
@@ -52,20 +53,23 @@ pub(super) fn rows(slots: &[Slot]) -> Masks {
 }
 
 pub(super) fn flags(policy: &Policy, slots: &[Slot], bindings: &Bindings) -> u32 {
+    let awake = slots.iter().filter(|slot| !slot.is_fact && !slot.is_dormant);
+    let awake: Vec<_> =
+        awake.map(|slot| &slot.rule).filter(|r| !r.id.starts_with("bailiff-")).collect();
     [
         (TABLE_ENFORCES, policy.enforce),
         (TABLE_TRUSTS_LOOPBACK, policy.trust_loopback),
-        (TABLE_LIMITS_NETWORK, limits_network(policy)),
-        (TABLE_HAS_NAMES, has_names(policy, bindings)),
-        (TABLE_HIDES, slots.iter().any(|slot| slot.enforced && slot.rule.hide)),
+        (TABLE_LIMITS_NETWORK, limits_network(policy, &awake)),
+        (TABLE_HAS_NAMES, has_names(policy, &awake, bindings)),
+        (TABLE_HIDES, slots.iter().any(|slot| slot.enforced && !slot.is_dormant && slot.rule.hide)),
     ]
     .into_iter()
     .filter_map(|(flag, set)| set.then_some(flag))
     .sum()
 }
 
-pub(super) fn blocks_by_name(policy: &Policy, bindings: &Bindings) -> bool {
-    limits_network(policy) && has_names(policy, bindings)
+pub(super) fn blocks_by_name(policy: &Policy, awake: &[&Rule], bindings: &Bindings) -> bool {
+    limits_network(policy, awake) && has_names(policy, awake, bindings)
 }
 
 pub(super) fn blocks_by_program(rule: &Rule) -> bool {
@@ -78,15 +82,16 @@ fn asks_about_programs(criteria: &Match) -> bool {
     criteria.programs.is_some() || criteria.except_programs.is_some()
 }
 
-fn limits_network(policy: &Policy) -> bool {
-    let blocks = |rule: &Rule| {
+fn limits_network(policy: &Policy, awake: &[&Rule]) -> bool {
+    let blocks = |rule: &&Rule| {
         rule.decision.blocks() && Context::all().any(|case| rule.binds(Op::Connect, case))
     };
-    policy.default.blocks() || policy.rules.iter().any(blocks)
+    policy.default.blocks() || awake.iter().any(blocks)
 }
 
-fn has_names(policy: &Policy, bindings: &Bindings) -> bool {
-    let written = policy.rules.iter().flat_map(|rule| rule.criteria.hosts.iter().flatten());
+fn has_names(policy: &Policy, awake: &[&Rule], bindings: &Bindings) -> bool {
+    let lists = awake.iter().flat_map(|rule| [&rule.criteria.hosts, &rule.criteria.except_hosts]);
+    let written = lists.flatten().flatten();
     let written = written.chain(policy.grants().flat_map(|(_, grants)| &grants.hosts));
     let model = bindings.patterns(Variable::AgentHosts);
     let patterns = written.chain(model.iter().filter(|_| policy.default.blocks()));

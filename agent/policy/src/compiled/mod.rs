@@ -2,6 +2,7 @@
 
 mod masks;
 mod patterns;
+mod switches;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
@@ -16,6 +17,7 @@ use crate::scope::Layer;
 use crate::source::{Document, Error};
 use crate::table::{Automata, Context, FACT_SECRET, Op, PathRegex, Plan, Subject, Table};
 use crate::text::TextSet;
+use crate::tool::identify;
 use patterns::Patterns;
 
 /// The largest table that the kernel is given.
@@ -41,6 +43,12 @@ pub(crate) struct Slot {
     pub at_hook: bool,
     /// It is a set of files to ask about, and decides nothing.
     pub is_fact: bool,
+    /// Its conditions do not hold, so the kernel does not try it.
+    pub is_dormant: bool,
+    /// It is a ring's or a role's, and the policy uses neither.
+    pub is_standby: bool,
+    /// The common names of the rule's `tools`.
+    pub tools: Option<Vec<String>>,
 }
 
 /// One policy, ready for the hook and for the kernel.
@@ -118,12 +126,15 @@ impl Compiled {
     pub fn table_approving(&self, rules: &[String]) -> Table {
         let is_lifted = |rule: &Rule| rule.decision == Decision::Ask && rules.contains(&rule.id);
         let slots = self.slots.iter().enumerate().filter(|(_, slot)| is_lifted(&slot.rule));
-        self.table.with_verdicts(slots.map(|(index, _)| (index, masks::APPROVED)))
+        let (skipped, passed): (Vec<_>, Vec<_>) = slots.partition(|(_, slot)| slot.rule.restrict);
+        let table = self.table.with_verdicts(passed.iter().map(|(i, _)| (*i, masks::APPROVED)));
+        table.without(skipped.iter().map(|(index, _)| *index))
     }
 
     /// Whether the kernel asks under any of these rules.
     pub fn asks_in_kernel(&self, rules: &[String]) -> bool {
-        let mut named = self.slots.iter().map(|slot| &slot.rule).filter(|r| rules.contains(&r.id));
+        let awake = self.slots.iter().filter(|slot| !slot.is_dormant);
+        let mut named = awake.map(|slot| &slot.rule).filter(|r| rules.contains(&r.id));
         named.any(|rule| rule.decision == Decision::Ask && rule.layer() != Some(Layer::Hook))
     }
 
@@ -159,7 +170,7 @@ impl Compiled {
 
 impl Slot {
     fn binds(&self, op: Op, case: Context) -> bool {
-        !self.is_fact && self.rule.binds(op, case)
+        !self.is_fact && !self.is_dormant && self.rule.binds(op, case)
     }
 }
 
@@ -187,43 +198,47 @@ impl Policy {
     }
 }
 
-/// Facts, self-protection, the policy's rules, what any program needs, and the default.
+/// Facts, self-protection, restrictions, a grant, the policy's rules, what any program needs, and the default.
 fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
     static BUILTIN: OnceLock<Result<[Vec<Rule>; 4], Error>> = OnceLock::new();
     let [facts, protection, companions, baseline] =
         BUILTIN.get_or_init(builtin_rules).as_ref().map_err(Error::clone)?;
+    let standby =
+        policy.standby_rules()?.filter(|rule| rule.at_hook() || !rule.is_dormant(bindings));
+    let awake = policy.rules.iter().chain(standby.clone()).filter(|r| !r.is_dormant(bindings));
+    let awake: Vec<_> = awake.collect();
     let companions = companions.iter().filter(|companion| match companion.criteria.sockets {
-        Some(_) => masks::blocks_by_name(policy, bindings),
-        None => policy.rules.iter().any(masks::blocks_by_program),
+        Some(_) => masks::blocks_by_name(policy, &awake, bindings),
+        None => awake.iter().any(|rule| masks::blocks_by_program(rule)),
     });
     let default = Rule {
-        id: DEFAULT_RULE.to_owned(),
-        priority: i64::MAX,
-        decision: policy.default,
         reason: policy.default.blocks().then(|| {
             format!("No rule in {} allows this; its owner can add one.", policy.source.origin)
         }),
-        hide: false,
-        at: None,
-        criteria: Match::default(),
-        grants: None,
-        origin: policy.source.origin.clone(),
-        line: 1,
+        ..Rule::plain(DEFAULT_RULE, policy.default, &policy.source.origin)
     };
     let baseline = baseline.iter().filter(|_| policy.default != Decision::Allow);
     let slot = |enforced: bool, is_fact: bool| {
+        let common = |tools: &Vec<String>| tools.iter().map(|t| identify(t).0.to_owned()).collect();
         move |rule: &Rule| Slot {
             rule: rule.clone(),
             enforced,
             at_hook: !is_fact && rule.at_hook(),
             is_fact,
+            is_dormant: rule.is_dormant(bindings),
+            is_standby: false,
+            tools: rule.criteria.tools.as_ref().map(common),
         }
     };
+    let (own, fact) = (slot(policy.enforce, false), slot(false, true));
+    let (restrictions, rules) = policy.rules.split_at(policy.rules.partition_point(|r| r.restrict));
     let granted = policy.grant_slots(bindings.granted.as_deref());
-    let own = companions.chain(&granted).chain(&policy.rules).chain(baseline).chain([&default]);
-    let fixed = facts.iter().map(slot(false, true)).chain(protection.iter().map(slot(true, false)));
-    let mut slots: Vec<_> = fixed.chain(own.map(slot(policy.enforce, false))).collect();
-    slots.extend(policy.grant_facts().iter().map(slot(false, true)));
+    let mut slots: Vec<_> = facts.iter().map(fact).collect();
+    slots.extend(protection.iter().map(slot(true, false)));
+    slots.extend(companions.chain(restrictions).map(own));
+    slots.extend(standby.map(|rule| Slot { is_standby: true, ..own(rule) }));
+    slots.extend(granted.iter().chain(rules).chain(baseline).chain([&default]).map(own));
+    slots.extend(policy.grant_facts().iter().map(fact));
     if slots.len() > MAX_SLOTS {
         let message = "it has too many rules; each with `grants` counts as three";
         return Err(Error::new(message).in_file(&policy.source.origin));

@@ -6,6 +6,7 @@ use super::Slot;
 use crate::bindings::Bindings;
 use crate::glob::{self, Token, Tokens};
 use crate::host;
+use crate::scope::Layer;
 use crate::source::Error;
 use crate::table::{Context, Label, Op, Subject};
 
@@ -52,7 +53,8 @@ impl<'a> Patterns<'a> {
                 }
             }
         }
-        let in_kernel = Op::ALL.into_iter().any(|op| Context::all().any(|c| slot.binds(op, c)));
+        // Dormant or not, so that a regex that is too large is refused at load.
+        let in_kernel = !slot.is_fact && rule.layer().is_some_and(|layer| layer != Layer::Hook);
         for pattern in m.target_patterns.iter().flatten() {
             if pattern.is_regex() {
                 self.regexes.extend(in_kernel.then_some((&*pattern.regex, label(false))));
@@ -61,10 +63,12 @@ impl<'a> Patterns<'a> {
                 self.add_name(Subject::Path, tokens, label(false), slot, bindings);
             }
         }
-        for pattern in m.hosts.iter().flatten() {
-            for host in host::parse(pattern, bindings)? {
-                let all = host.tokens(rule.decision.blocks()).into_iter();
-                self.by_subject[Subject::Host as usize].extend(all.map(|t| (t, label(false))));
+        for (list, except) in [(&m.hosts, false), (&m.except_hosts, true)] {
+            for pattern in list.iter().flatten() {
+                for host in host::parse(pattern, bindings)? {
+                    let all = host.tokens(rule.decision.blocks() != except).into_iter();
+                    self.by_subject[Subject::Host as usize].extend(all.map(|t| (t, label(except))));
+                }
             }
         }
         for (_, target) in bindings.link_targets.iter().filter(|(id, _)| *id == rule.id) {

@@ -1,6 +1,6 @@
 //! The parts of a tool call that are judged one by one.
 
-use bailiff_shell::{Action as ShellAction, Command, Place, analyse};
+use bailiff_shell::{Action as ShellAction, Analysis, Command, Place, analyse};
 use serde_json::Value;
 
 use super::ToolCall;
@@ -65,6 +65,7 @@ pub(super) fn of(
     call: ToolCall<'_>,
     category: Category,
     bindings: &Bindings,
+    parsed: &mut Option<Analysis>,
 ) -> Result<Vec<Claim>, String> {
     let text = target(category, call.params).map(str::to_owned);
     let absolute = |written: &str| targets::absolute(written, call.cwd, &bindings.home);
@@ -85,9 +86,11 @@ pub(super) fn of(
             let patch = if text.trim_start().starts_with("apply_patch") { &*text } else { "" };
             let patched = targets::patched(patch).into_iter();
             let patched: Vec<_> = patched.map(|(p, op)| effect(Some(op), absolute(p))).collect();
-            return Ok(
-                [shell(text, Place { cwd: call.cwd, home: &bindings.home })?, patched].concat()
-            );
+            return Ok([
+                shell(text, Place { cwd: call.cwd, home: &bindings.home }, parsed)?,
+                patched,
+            ]
+            .concat());
         }
         Category::Network => {
             // Beside a `url`, a prompt says what to do with the page.
@@ -156,12 +159,16 @@ fn logins_within(tool: &str, searched: &[String], bindings: &Bindings) -> Vec<St
     logins.filter(|login| searched.iter().any(|place| holds(place, login))).collect()
 }
 
-fn shell(text: String, place: Place<'_>) -> Result<Vec<Claim>, String> {
-    let analysis = analyse(&text, place).map_err(|limit| limit.to_string())?;
+fn shell(
+    text: String,
+    place: Place<'_>,
+    parsed: &mut Option<Analysis>,
+) -> Result<Vec<Claim>, String> {
+    let analysis = &*parsed.insert(analyse(&text, place).map_err(|limit| limit.to_string())?);
     let is_whole = matches!(&analysis.commands[..], [only] if only.text == text);
     let mut claims = Vec::new();
-    for command in analysis.commands {
-        add_command(command, &mut claims);
+    for command in &analysis.commands {
+        add_command(command.clone(), &mut claims);
     }
     if !is_whole {
         let parts_suffice = analysis.complete && claims.iter().any(|c| c.weight == Weight::Full);

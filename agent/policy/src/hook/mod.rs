@@ -1,20 +1,25 @@
 //! Judges what a tool call declares.
 
 mod claims;
+mod decide;
+mod examine;
 mod granting;
 mod targets;
 
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::compiled::{Compiled, Slot};
-use crate::policy::DEFAULT_RULE;
+use crate::compiled::Compiled;
+use crate::facts::Facts;
 use crate::rule::{Decision, admits};
 use crate::scope::kind;
+use crate::state::{Charge, Occasion, State};
 use crate::table::{FACT_SECRET, Matches, Op, Subject};
 use crate::text::TextMatches;
-use crate::tool::{Category, identify};
+use crate::tool::Category;
 use claims::{Claim, Weight};
+pub use decide::Step;
+pub use examine::Examined;
 pub use granting::Grant;
 pub use targets::{REAL_PATHS_KEY, declared_paths};
 
@@ -62,6 +67,17 @@ pub struct Verdict {
     /// The grant of a rule that matched.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub grant: Option<Grant>,
+    /// What rules can ask about it.
+    #[serde(flatten)]
+    pub facts: Facts,
+    /// For a call that is asked about, the kind under which the trust ramp counts the answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<String>,
+    /// A rule asks about it, and the trust ramp has answered.
+    #[serde(skip_serializing_if = "crate::rule::is_false")]
+    pub auto_approved: bool,
+    #[serde(skip)]
+    pub(crate) charge: Charge,
 }
 
 impl Verdict {
@@ -72,6 +88,7 @@ impl Verdict {
 }
 
 /// The rules whose patterns match the parts of one claim.
+#[derive(Debug)]
 struct Found {
     target: Matches,
     program: Matches,
@@ -82,76 +99,15 @@ struct Found {
 }
 
 impl Compiled {
-    /// Judges each part of a call by its first matching rule, and the call by its worst part.
+    /// Judges a call for a nameless agent with no past, at the start of 1970 in UTC.
     pub fn judge(&self, call: ToolCall<'_>) -> Verdict {
-        let (tool, category) = identify(call.tool);
-        let mut verdict = Verdict {
-            decision: Decision::Allow,
-            rule: DEFAULT_RULE.to_owned(),
-            reason: String::new(),
-            enforced: self.policy().enforce,
-            matched: None,
-            tool: tool.to_owned(),
-            target: claims::target(category, call.params).map(str::to_owned),
-            categories: vec![category],
-            files: Vec::new(),
-            mentions: Vec::new(),
-            asks: Vec::new(),
-            grant: None,
-        };
-        let claims = match claims::of(call, category, &self.bindings) {
-            Ok(claims) => claims,
-            Err(cause) => {
-                let reason =
-                    format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
-                return Verdict {
-                    decision: Decision::Deny,
-                    rule: LIMIT_RULE.into(),
-                    reason,
-                    ..verdict
-                };
-            }
-        };
-        let mut decided = Vec::with_capacity(claims.len());
-        for claim in &claims {
-            let found = self.find(claim);
-            if found.is_secret && !verdict.categories.contains(&Category::CredentialAccess) {
-                verdict.categories.push(Category::CredentialAccess);
-            }
-            verdict.files.extend(claim.op.and(claim.path.clone()));
-            verdict.mentions.extend(claim.mention().map(str::to_owned));
-            let matches = |(index, slot): &(usize, &Slot)| {
-                slot.at_hook && self.applies(*index, claim, &found, tool, category)
-            };
-            let Some((index, slot)) = self.slots.iter().enumerate().find(matches) else { continue };
-            decided.push((claim, found, index, slot));
-        }
-        let rules = decided.iter().map(|(claim, _, _, slot)| (*claim, &slot.rule));
-        verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules);
-        let mut worst: Option<(&Slot, &Claim, bool)> = None;
-        for (claim, found, index, slot) in decided {
-            if verdict.grant.as_ref().is_some_and(|g| self.is_granted(g, claim, &found, slot)) {
-                continue;
-            }
-            if slot.rule.decision == Decision::Ask && !verdict.asks.contains(&slot.rule.id) {
-                verdict.asks.push(slot.rule.id.clone());
-            }
-            let gravity = |s: &Slot| (s.enforced && s.rule.decision.blocks(), s.rule.decision);
-            let counts = claim.weight == Weight::Full || slot.rule.decision != Decision::Allow;
-            if counts && worst.is_none_or(|(earlier, ..)| gravity(slot) > gravity(earlier)) {
-                worst = Some((slot, claim, found.texts.exhausted.contains(&index)));
-            }
-        }
-        if let Some((slot, claim, exhausted)) = worst {
-            let info = slot.rule.info();
-            (verdict.decision, verdict.enforced) = (slot.rule.decision, slot.enforced);
-            (verdict.rule, verdict.reason) = (info.id, info.reason);
-            verdict.matched = claim.text.clone().or_else(|| claim.path.clone());
-            if exhausted {
-                verdict.reason.push_str(" (Its regex ran out of steps, which counts as a match.)");
-            }
-        }
-        verdict
+        let at = Occasion { agent: "", session: "", now: &jiff::ZonedDateTime::default() };
+        self.judge_at(call, at, &State::default())
+    }
+
+    /// [`Compiled::examine`] and [`Compiled::decide`] in one.
+    pub fn judge_at(&self, call: ToolCall<'_>, at: Occasion<'_>, state: &State) -> Verdict {
+        self.decide(&self.examine(call, at.agent), at, state)
     }
 
     fn find(&self, claim: &Claim) -> Found {
@@ -223,7 +179,7 @@ impl Compiled {
                     && admits(&m.actions, |action| Some(*action) == claim.action)
                     && admits(&m.effects, |listed| Some(*listed) == effect)
                     && admits(&m.categories, listed)
-                    && admits(&m.tools, |listed| identify(listed).0.eq_ignore_ascii_case(tool))
+                    && admits(&self.slots[index].tools, |listed| listed.eq_ignore_ascii_case(tool))
             }
         }
     }

@@ -6,9 +6,11 @@ mod rules;
 
 pub use decode::MAX_POLICY_BYTES;
 pub(crate) use decode::decode;
+pub(crate) use node::find_keyword;
 pub use node::{Fields, Node, suggestion};
 
 use crate::rule::{Decision, Rule};
+use crate::settings::Settings;
 
 /// Why a policy was refused, and where.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -51,10 +53,19 @@ pub(crate) struct Document {
     pub enforce: Option<bool>,
     pub trust_loopback: Option<bool>,
     pub rules: Vec<Rule>,
+    pub settings: Settings,
 }
 
-const KEYS: &[&str] =
-    &["version", "preset", "disable", "defaultPolicy", "enforce", "trustLoopback", "rules"];
+const KEYS: &[&str] = &[
+    "$schema",
+    "version",
+    "preset",
+    "disable",
+    "defaultPolicy",
+    "enforce",
+    "trustLoopback",
+    "rules",
+];
 
 impl Document {
     pub fn parse(text: &str, origin: &str) -> Result<Self, Error> {
@@ -67,9 +78,9 @@ impl Document {
         if node.is_null() {
             return Err(Error::new("the file is empty; for the default, write `preset: safety`"));
         }
-        let fields = node.fields("a policy", KEYS)?;
+        let fields = node.fields("a policy", &[KEYS, Settings::KEYS].concat())?;
         if let Some(version) = fields.get("version")
-            && version.integer()? != 1
+            && version.number(1.0, 1.0).is_err()
         {
             return Err(version.error("this release reads policy version 1 only"));
         }
@@ -82,7 +93,17 @@ impl Document {
             }
             rules.push(rule);
         }
+        let (settings, expanded) = Settings::read(&fields, origin, &rules)?;
+        for rule in &expanded {
+            if let Some(line) = lines.insert(rule.id.clone(), rule.line) {
+                let message =
+                    format!("rule id `{}` is that of a setting's rule; rename it", rule.id);
+                return Err(Error { place: Some((line, 1)), ..Error::new(message) });
+            }
+        }
+        rules.extend(expanded);
         Ok(Self {
+            settings,
             preset: fields.get("preset").cloned(),
             disable: fields.get("disable").map_or(Vec::new(), |n| n.items().to_vec()),
             default: fields.get("defaultPolicy").map(|n| n.keyword(Decision::NAMES)).transpose()?,

@@ -16,6 +16,8 @@ pub struct Node {
 enum Value {
     Null,
     Scalar(String),
+    /// A number or a boolean, as opposed to text that spells one.
+    Literal(String),
     List(Vec<Node>),
     Map(Vec<(Node, Node)>),
 }
@@ -26,7 +28,25 @@ pub struct Fields<'a>(Vec<(&'a str, &'a Node)>);
 impl<'a> Fields<'a> {
     /// The value of `key`, if it is given.
     pub fn get(&self, key: &str) -> Option<&'a Node> {
-        self.0.iter().find(|(name, _)| *name == key).map(|(_, node)| *node)
+        self.0.iter().find(|(name, _)| is_same_key(name, key)).map(|(_, node)| *node)
+    }
+
+    /// What `read` makes of the value of `key`, if it is given.
+    pub fn read<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&'a Node) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        self.get(key).map(read).transpose()
+    }
+
+    /// What `item` makes of each item of the list `key`, if it is given.
+    pub fn list<T>(
+        &self,
+        key: &str,
+        item: impl Fn(&Node) -> Result<T, Error>,
+    ) -> Result<Option<Vec<T>>, Error> {
+        self.read(key, |node| node.items().iter().map(item).collect())
     }
 }
 
@@ -61,22 +81,63 @@ impl Node {
         matches!(self.value, Value::Null)
     }
 
+    /// Whether it is a mapping.
+    pub fn is_mapping(&self) -> bool {
+        matches!(self.value, Value::Map(_))
+    }
+
+    /// Its keys and values, if it is a mapping. `key` is the key that it stands under.
+    pub fn entries(&self, key: &str) -> Result<&[(Node, Node)], Error> {
+        self.mapping()
+            .ok_or_else(|| self.error(format!("`{key}` must be a mapping of keys to values")))
+    }
+
+    fn mapping(&self) -> Option<&[(Node, Node)]> {
+        match &self.value {
+            Value::Map(entries) => Some(entries),
+            Value::Null => Some(&[]),
+            _ => None,
+        }
+    }
+
     /// Its entries, if it is a mapping of `known` keys only. `what` names it in errors.
     pub fn fields<'a>(&'a self, what: &str, known: &[&str]) -> Result<Fields<'a>, Error> {
-        let entries = match &self.value {
-            Value::Map(entries) => &entries[..],
-            Value::Null => &[],
-            _ => return Err(self.error(format!("{what} must be a mapping of keys to values"))),
-        };
-        let field = |(key, value): &'a (Node, Node)| {
+        let unfit = || self.error(format!("{what} must be a mapping of keys to values"));
+        let mut fields = Fields(Vec::new());
+        for (key, value) in self.mapping().ok_or_else(unfit)? {
             let name = key.text()?;
-            if known.contains(&name) {
-                return Ok((name, value));
+            if !known.iter().any(|known| is_same_key(known, name)) {
+                let hint = suggestion(name, known.iter().copied());
+                return Err(key.error(format!("unknown key `{name}` in {what}; {hint}")));
+            } else if fields.get(name).is_some() {
+                return Err(key.error(format!("duplicate key `{name}` in {what}")));
             }
-            let hint = suggestion(name, known.iter().copied());
-            Err(key.error(format!("unknown key `{name}` in {what}; {hint}")))
-        };
-        entries.iter().map(field).collect::<Result<_, _>>().map(Fields)
+            fields.0.push((name, value));
+        }
+        Ok(fields)
+    }
+
+    /// A name: printable text without the space around it.
+    pub fn word(&self) -> Result<String, Error> {
+        let word = self.text()?.trim();
+        if word.is_empty() || word.contains(char::is_control) {
+            return Err(self.error("a name must be printable text"));
+        }
+        Ok(word.to_owned())
+    }
+
+    /// The same as JSON, with its types as they were written.
+    pub fn to_json(&self) -> Result<serde_json::Value, Error> {
+        let entry = |(key, value): &(Node, Node)| Ok((key.text()?.to_owned(), value.to_json()?));
+        match &self.value {
+            Value::Null => Ok(serde_json::Value::Null),
+            Value::Scalar(text) => Ok(text.as_str().into()),
+            Value::Literal(text) => {
+                text.parse().map_err(|_| self.error(format!("JSON has no number `{text}`")))
+            }
+            Value::List(items) => items.iter().map(Self::to_json).collect(),
+            Value::Map(entries) => entries.iter().map(entry).collect(),
+        }
     }
 
     /// A list's items. One value where a list is expected is a list of one.
@@ -91,7 +152,7 @@ impl Node {
     /// Its text, if it is one value.
     pub fn text(&self) -> Result<&str, Error> {
         match &self.value {
-            Value::Scalar(text) => Ok(text),
+            Value::Scalar(text) | Value::Literal(text) => Ok(text),
             Value::Null => Err(self.error("a value is missing here (a lone `~` needs quotes)")),
             _ => Err(self.error("expected one value here, not a list or mapping")),
         }
@@ -111,13 +172,24 @@ impl Node {
 
     /// The value for its word among `names`, in any letter case.
     pub fn keyword<T: Copy>(&self, names: &[(&str, T)]) -> Result<T, Error> {
-        let text = self.text()?.trim();
-        let found = names.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-        found.map(|(_, value)| *value).ok_or_else(|| {
-            let hint = suggestion(text, names.iter().map(|(name, _)| *name));
-            self.error(format!("unknown value `{text}`; {hint}"))
-        })
+        find_keyword(self.text()?, names).map_err(|cause| self.error(cause))
     }
+}
+
+pub(crate) fn find_keyword<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, String> {
+    let text = text.trim();
+    let found = names.iter().find(|(name, _)| is_same_key(name, text));
+    found.map(|(_, value)| *value).ok_or_else(|| {
+        format!("unknown value `{text}`; {}", suggestion(text, names.iter().map(|(name, _)| *name)))
+    })
+}
+
+/// `deny_tools`, `denyTools` and `Deny-Tools` are one word: each predecessor spelt it its own way.
+fn is_same_key(one: &str, other: &str) -> bool {
+    fn letters(key: &str) -> impl Iterator<Item = u8> {
+        key.bytes().filter(|byte| !b"_-".contains(byte)).map(|byte| byte.to_ascii_lowercase())
+    }
+    letters(one).eq(letters(other))
 }
 
 /// Names the nearest known word, or all of them if none is near.
@@ -153,7 +225,7 @@ struct AnyValue;
 macro_rules! scalars {
     ($($method:ident: $type:ty),*) => {$(
         fn $method<E>(self, value: $type) -> Result<Value, E> {
-            Ok(Value::Scalar(value.to_string()))
+            Ok(Value::Literal(value.to_string()))
         }
     )*};
 }
@@ -165,7 +237,11 @@ impl<'de> Visitor<'de> for AnyValue {
         f.write_str("text, a number, a list or a mapping")
     }
 
-    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64);
+
+    fn visit_str<E>(self, value: &str) -> Result<Value, E> {
+        Ok(Value::Scalar(value.to_owned()))
+    }
 
     fn visit_unit<E>(self) -> Result<Value, E> {
         Ok(Value::Null)

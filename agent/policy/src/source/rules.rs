@@ -1,6 +1,7 @@
 //! One rule of a policy file.
 
 use super::{Error, Node};
+use crate::condition::Conditions;
 use crate::grant::Grants;
 use crate::rule::{Action, By, Decision, Effect, Match, Rule};
 use crate::scope::Layer;
@@ -18,6 +19,7 @@ const RULE_KEYS: &[&str] = &[
     "priority",
     "decision",
     "reason",
+    "restrict",
     "hide",
     "at",
     "match",
@@ -35,13 +37,12 @@ const MATCH_KEYS: &[&str] = &[
     "programs",
     "exceptPrograms",
     "hosts",
+    "exceptHosts",
     "sockets",
     "effects",
     "actions",
     "by",
     "preexisting",
-    "timeWindow",
-    "rateLimit",
 ];
 
 pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
@@ -65,6 +66,7 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
         priority: fields.get("priority").map_or(Ok(DEFAULT_PRIORITY), Node::integer)?,
         decision: required("decision")?.keyword(Decision::NAMES)?,
         reason: text("reason")?.or(text("description")?).or(text("name")?),
+        restrict: fields.get("restrict").map_or(Ok(false), Node::boolean)?,
         hide: fields.get("hide").map_or(Ok(false), Node::boolean)?,
         at: fields.get("at").map(|at| at.keyword(Layer::NAMES)).transpose()?,
         criteria: criteria(required("match")?)?,
@@ -72,6 +74,9 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
         origin: origin.to_owned(),
         line: node.line(),
     };
+    if rule.restrict && (rule.decision == Decision::Allow || fields.get("grants").is_some()) {
+        return Err(node.error(format!("restriction `{}` can neither allow nor grant", rule.id)));
+    }
     if rule.at.is_some() && rule.layer() != rule.at {
         return Err(node.error(format!("rule `{}` cannot be enforced where `at` says", rule.id)));
     }
@@ -80,12 +85,7 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
 }
 
 fn criteria(node: &Node) -> Result<Match, Error> {
-    let fields = node.fields("`match`", MATCH_KEYS)?;
-    for key in ["timeWindow", "rateLimit"] {
-        if let Some(value) = fields.get(key) {
-            return Err(value.error(format!("this release cannot enforce `{key}`; remove it")));
-        }
-    }
+    let fields = node.fields("`match`", &[MATCH_KEYS, Conditions::KEYS].concat())?;
     let subjects = ["targetPatterns", "paths", "hosts", "sockets"];
     let mut given = subjects.iter().filter_map(|key| Some((key, fields.get(key)?)));
     if let (Some((first, _)), Some((second, value))) = (given.next(), given.next()) {
@@ -94,7 +94,7 @@ fn criteria(node: &Node) -> Result<Match, Error> {
     }
     let flag = |key: &str| fields.get(key).map_or(Ok(false), Node::boolean);
     let strings = |key: &str, check: fn(&str) -> Result<(), String>| {
-        list(fields.get(key), |item| {
+        fields.list(key, |item| {
             let text = item.text()?.trim();
             check(text).map_err(|cause| item.error(format!("`{text}` in `{key}`: {cause}")))?;
             Ok(text.to_owned())
@@ -103,8 +103,8 @@ fn criteria(node: &Node) -> Result<Match, Error> {
     let are_regex = flag("targetPatternsAreRegex")?;
     Ok(Match {
         tools: strings("tools", |_| Ok(()))?,
-        categories: list(fields.get("categories"), |item| item.keyword(Category::NAMES))?,
-        target_patterns: list(fields.get("targetPatterns"), |item| {
+        categories: fields.list("categories", |item| item.keyword(Category::NAMES))?,
+        target_patterns: fields.list("targetPatterns", |item| {
             TextPattern::new(item.text()?, are_regex).map_err(|cause| item.error(cause))
         })?,
         paths: strings("paths", glob::check)?,
@@ -113,17 +113,12 @@ fn criteria(node: &Node) -> Result<Match, Error> {
         programs: strings("programs", glob::check)?,
         except_programs: strings("exceptPrograms", glob::check)?,
         hosts: strings("hosts", host::check)?,
+        except_hosts: strings("exceptHosts", host::check)?,
         sockets: strings("sockets", glob::check)?,
-        effects: list(fields.get("effects"), |item| item.keyword(Effect::NAMES))?,
-        actions: list(fields.get("actions"), |item| item.keyword(Action::NAMES))?,
+        effects: fields.list("effects", |item| item.keyword(Effect::NAMES))?,
+        actions: fields.list("actions", |item| item.keyword(Action::NAMES))?,
         by: fields.get("by").map(|by| by.keyword(By::NAMES)).transpose()?,
         preexisting: flag("preexisting")?,
+        when: Conditions::read(&fields)?,
     })
-}
-
-fn list<T>(
-    node: Option<&Node>,
-    item: impl Fn(&Node) -> Result<T, Error>,
-) -> Result<Option<Vec<T>>, Error> {
-    node.map(|node| node.items().iter().map(item).collect()).transpose()
 }

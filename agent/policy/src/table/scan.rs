@@ -65,6 +65,19 @@ impl Table {
         Self(bytes)
     }
 
+    /// The same table, in which no operation tries the rules with these numbers.
+    pub(crate) fn without(mut self, rules: impl Iterator<Item = usize>) -> Self {
+        let [masks, end, words] =
+            [header::MASKS, header::RULES, header::WORDS].map(|f| self.field(f));
+        for rule in rules {
+            for word in (masks + 8 * (rule / 64)..end).step_by(8 * words) {
+                let bits = u64::from_ne_bytes(self.bytes(word)) & !(1 << (rule % 64));
+                self.0[word..word + 8].copy_from_slice(&bits.to_ne_bytes());
+            }
+        }
+        self
+    }
+
     fn bytes<const N: usize>(&self, offset: usize) -> [u8; N] {
         self.0.get(offset..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
     }

@@ -1,0 +1,64 @@
+//! Rules that the agent and the time switch on and off in the kernel.
+
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+
+use super::Compiled;
+use crate::bindings::Bindings;
+use crate::policy::Policy;
+use crate::preset::{RINGS, ROLES};
+use crate::rule::{Decision, Rule};
+use crate::scope::Layer;
+use crate::source::{Document, Error};
+use crate::state::{Occasion, State};
+
+static RANKS: LazyLock<Result<Vec<Rule>, Error>> = LazyLock::new(|| {
+    let rules = |file: crate::Preset| Document::parse(file.text, file.name).map(|d| d.rules);
+    Ok([rules(RINGS)?, rules(ROLES)?].concat())
+});
+
+impl Policy {
+    /// The restrictions of rings and roles that the policy does not have itself. They stand by, so
+    /// that an operator can confine an agent under any policy.
+    pub(super) fn standby_rules(&self) -> Result<impl Iterator<Item = &Rule> + Clone, Error> {
+        let all = RANKS.as_ref().map_err(Error::clone)?;
+        let is_missing = |rule: &&Rule| !self.rules.iter().any(|own| own.id == rule.id);
+        Ok(all.iter().filter(is_missing))
+    }
+
+    /// For [`Bindings::in_force`]: the kernel's rules whose conditions hold for this agent now.
+    pub fn in_force(&self, at: Occasion<'_>, state: &State) -> BTreeSet<String> {
+        let standing = state.standing(self, at);
+        let holds = |rule: &&Rule| {
+            let when = &rule.criteria.when;
+            when.is_switched()
+                && when.is_for(at.name())
+                && when.unmet_by_standing(&standing, at.now).is_none()
+                && rule.layer() != Some(Layer::Hook)
+        };
+        let standby = RANKS.iter().flatten().filter(holds);
+        let standby = standby.filter(|rule| !self.rules.iter().any(|own| own.id == rule.id));
+        self.rules.iter().filter(holds).chain(standby).map(|rule| rule.id.clone()).collect()
+    }
+}
+
+impl Rule {
+    /// Whether the kernel leaves it out of this session's table for now.
+    pub(crate) fn is_dormant(&self, bindings: &Bindings) -> bool {
+        self.criteria.when.is_switched() && !bindings.in_force.contains(&self.id)
+    }
+
+    /// The kernel takes the first rule that matches, so a restriction that asked there would let a
+    /// person lift the denials behind it. It refuses instead, except in a call that was approved.
+    pub(super) fn awaits_approval(&self) -> bool {
+        self.restrict && self.decision == Decision::Ask
+    }
+}
+
+impl Compiled {
+    /// The restrictions that only the kernel tries, and that any approval of a call lifts for it.
+    pub(crate) fn awaiting_approval(&self) -> impl Iterator<Item = &str> {
+        let slots = self.slots.iter().filter(|slot| !slot.at_hook && !slot.is_dormant);
+        slots.filter(|slot| slot.rule.awaits_approval()).map(|slot| &*slot.rule.id)
+    }
+}

@@ -1,0 +1,148 @@
+//! The slow half of judging a call, which needs neither the time nor any state.
+
+use std::collections::BTreeMap;
+
+use super::claims::{self, Claim};
+use super::{Found, LIMIT_RULE, ToolCall, Verdict};
+use crate::compiled::Compiled;
+use crate::condition::{Search, Unmet};
+use crate::facts::{self, Facts, Touch, Wording};
+use crate::policy::DEFAULT_RULE;
+use crate::rule::Decision;
+use crate::state::{Charge, Occasion};
+use crate::table::Op;
+use crate::tool::{Category, identify};
+
+/// A call with its facts and the rules that it may fall under, for [`Compiled::decide`].
+#[derive(Debug)]
+pub struct Examined {
+    /// With all that is known already.
+    pub(super) verdict: Verdict,
+    pub(super) parts: Vec<Part>,
+    /// By slot, for each candidate with conditions: what the call alone says of them.
+    pub(super) conditions: BTreeMap<usize, Checked>,
+}
+
+#[derive(Debug)]
+pub(super) struct Part {
+    pub claim: Claim,
+    pub found: Found,
+    /// The slots that match it, conditions aside, in order.
+    pub candidates: Vec<usize>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Checked {
+    pub unmet: Unmet,
+    pub exhausted: bool,
+}
+
+impl Examined {
+    /// The call's command, path or URL.
+    pub fn target(&self) -> Option<&str> {
+        self.verdict.target.as_deref()
+    }
+}
+
+impl Compiled {
+    /// Parses a call of `agent`, finds its facts, and matches it against every pattern.
+    pub fn examine(&self, call: ToolCall<'_>, agent: &str) -> Examined {
+        let (tool, category) = identify(call.tool);
+        let (agent, mut analysis) = (Occasion::name_of(agent), None);
+        let (claims, fault) = match claims::of(call, category, &self.bindings, &mut analysis) {
+            Ok(claims) => (claims, None),
+            Err(cause) => (Vec::new(), Some(cause)),
+        };
+        let part = |claim| self.part(claim, tool, category, agent);
+        let parts: Vec<_> = claims.into_iter().map(part).collect();
+        let touches: Vec<_> = parts.iter().filter_map(Part::touch).collect();
+        let files: Vec<_> = touches.iter().map(|touch| touch.path.to_owned()).collect();
+        let wording = Wording {
+            spelt: call.tool,
+            tool,
+            category,
+            params: call.params,
+            target: claims::target(category, call.params),
+            analysis: analysis.as_ref(),
+        };
+        let (policy, settings) = (self.policy(), &self.policy().settings);
+        let facts = Facts::of(&wording, &files, &touches, settings);
+        let mut conditions = BTreeMap::new();
+        for &index in parts.iter().flat_map(|part| &part.candidates) {
+            if !self.slots[index].rule.criteria.when.is_none() {
+                conditions.entry(index).or_insert_with(|| self.check(index, &wording, &facts));
+            }
+        }
+        let is_secret = parts.iter().any(|part| part.found.is_secret);
+        let mut verdict = Verdict {
+            decision: Decision::Allow,
+            rule: DEFAULT_RULE.to_owned(),
+            reason: String::new(),
+            enforced: policy.enforce,
+            matched: None,
+            tool: tool.to_owned(),
+            target: wording.target.map(str::to_owned),
+            categories: [category]
+                .into_iter()
+                .chain(is_secret.then_some(Category::CredentialAccess))
+                .collect(),
+            mentions: parts.iter().filter_map(|p| p.claim.mention().map(str::to_owned)).collect(),
+            asks: Vec::new(),
+            grant: None,
+            kind: None,
+            auto_approved: false,
+            charge: Charge {
+                cost: settings.budget(agent).map_or(0.0, |budget| budget.cost(tool, facts.risk)),
+                subject: facts::subject(&wording, &files),
+                ..Charge::default()
+            },
+            files,
+            facts,
+        };
+        if let Some(cause) = fault {
+            (verdict.decision, verdict.rule) = (Decision::Deny, LIMIT_RULE.into());
+            verdict.reason =
+                format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
+        }
+        Examined { verdict, parts, conditions }
+    }
+
+    fn part(&self, claim: Claim, tool: &str, category: Category, agent: &str) -> Part {
+        let (found, mut candidates, mut is_decided) = (self.find(&claim), Vec::new(), false);
+        for (index, slot) in self.slots.iter().enumerate().filter(|(_, slot)| slot.at_hook) {
+            let (rule, when) = (&slot.rule, &slot.rule.criteria.when);
+            // A rate counts its calls even where an earlier rule decides them.
+            if (!is_decided || rule.restrict || when.rate_limit.is_some())
+                && self.applies(index, &claim, &found, tool, category)
+                && when.is_for(agent)
+            {
+                candidates.push(index);
+                is_decided |= !rule.restrict && when.is_none();
+            }
+        }
+        Part { claim, found, candidates }
+    }
+
+    fn check(&self, index: usize, wording: &Wording<'_>, facts: &Facts) -> Checked {
+        let rule = &self.slots[index].rule;
+        let unmet = rule.criteria.when.unmet_by_facts(facts);
+        match unmet.is_none().then(|| rule.criteria.when.search(wording)) {
+            None | Some((Search::Found, _)) => Checked { unmet, exhausted: false },
+            Some((Search::Exhausted, _)) if rule.decision.blocks() => {
+                Checked { unmet, exhausted: true }
+            }
+            Some((_, field)) => Checked { unmet: Some(field), exhausted: false },
+        }
+    }
+}
+
+impl Part {
+    fn touch(&self) -> Option<Touch<'_>> {
+        let is_change = self.claim.op? != Op::Read;
+        Some(Touch {
+            path: self.claim.path.as_deref()?,
+            is_change,
+            is_secret: self.found.is_secret,
+        })
+    }
+}

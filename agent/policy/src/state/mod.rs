@@ -1,0 +1,225 @@
+//! What went before: rate counters, and each agent's trust, budget, breakers and approvals.
+//!
+//! Every method is told the time. Whoever keeps a [`State`] stores its [`Update`]s and records
+//! its [`Change`]s.
+
+mod agent;
+mod breaker;
+mod budget;
+mod events;
+mod rates;
+mod trust;
+
+use std::collections::BTreeMap;
+
+use jiff::{Timestamp, ZonedDateTime};
+use serde::{Deserialize, Serialize};
+
+use crate::condition::Rate;
+use crate::policy::Policy;
+use crate::settings::Terms;
+use crate::units::Period;
+pub use agent::{AgentState, Report, Standing};
+pub use budget::Balance;
+pub(crate) use events::Charge;
+pub use events::{Adjustment, Admitted, Outcome};
+pub use rates::Counter;
+pub use trust::{MAX_SCORE, T3, repeat_weight, tier};
+
+/// Who makes a call, and when.
+#[derive(Debug, Clone, Copy)]
+pub struct Occasion<'a> {
+    /// The agent's name. What follows a [`Occasion::TAG`] keeps its state apart from that of its
+    /// namesakes, and is no part of the name that rules see.
+    pub agent: &'a str,
+    /// Its session.
+    pub session: &'a str,
+    /// The time, in the host's zone.
+    pub now: &'a ZonedDateTime,
+}
+
+impl<'a> Occasion<'a> {
+    /// See [`Occasion::agent`].
+    pub const TAG: &'static str = "@uid-";
+
+    pub(crate) fn name(&self) -> &'a str {
+        Self::name_of(self.agent)
+    }
+
+    pub(crate) fn name_of(agent: &str) -> &str {
+        agent.rsplit_once(Self::TAG).map_or(agent, |(name, _)| name)
+    }
+
+    /// Nothing for an agent of a session; whoever sends hooks from outside one shares no counter.
+    pub(crate) fn tag(&self) -> &'a str {
+        &self.agent[self.name().len()..]
+    }
+
+    pub(crate) fn millisecond(&self) -> i64 {
+        self.now.timestamp().as_millisecond()
+    }
+}
+
+/// A step of an agent's standing, with its cause.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Change {
+    /// The agent.
+    pub agent: String,
+    /// One word for the cause.
+    pub event: &'static str,
+    /// The cause in full.
+    pub reason: String,
+    /// Where it stood.
+    pub before: Standing,
+    /// Where it stands.
+    pub after: Standing,
+}
+
+/// A piece of state to store. Applied in order, they give the state back.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Update {
+    /// An agent's whole state.
+    Agent(String, Box<AgentState>),
+    /// More times for a counter.
+    Counted(String, Rate, Vec<i64>),
+    /// A session's tokens so far; none once it has ended.
+    Tokens(String, u64),
+}
+
+/// Everything that a verdict can depend on besides the policy, the call and the time.
+#[derive(Debug, Clone, Default)]
+pub struct State {
+    agents: BTreeMap<String, AgentState>,
+    counters: BTreeMap<String, Counter>,
+    tokens: BTreeMap<String, u64>,
+    updates: Vec<Update>,
+    changes: Vec<Change>,
+}
+
+/// One agent's state under one policy, at one moment.
+pub(crate) struct View<'a> {
+    agent: &'a AgentState,
+    pub terms: Terms,
+    pub standing: Standing,
+    now: i64,
+}
+
+impl View<'_> {
+    pub fn balance(&self) -> Option<Balance> {
+        self.agent.balance(&self.terms, self.now)
+    }
+
+    pub fn breaker_wait(&self, tool: &str) -> Option<Period> {
+        let terms = self.terms.breaker.filter(|_| !self.agent.breakers.is_empty())?;
+        self.agent.breakers.get(&tool.to_ascii_lowercase())?.wait(&terms, self.now)
+    }
+
+    pub fn approvals(&self, kind: &str) -> u64 {
+        self.agent.ramp.get(kind).copied().unwrap_or(0)
+    }
+}
+
+impl State {
+    pub(crate) fn view(&self, policy: &Policy, at: Occasion<'_>) -> View<'_> {
+        static NEWCOMER: std::sync::LazyLock<AgentState> =
+            std::sync::LazyLock::new(Default::default);
+        let agent = self.agents.get(&at.agent.to_ascii_lowercase()).unwrap_or(&NEWCOMER);
+        let (terms, now) = (policy.terms(at.name()), at.millisecond());
+        View { agent, terms, standing: agent.standing(&terms, now), now }
+    }
+
+    /// Where an agent stands under a policy.
+    pub fn standing(&self, policy: &Policy, at: Occasion<'_>) -> Standing {
+        self.view(policy, at).standing
+    }
+
+    pub(crate) fn rate_wait(&self, key: &str, rate: Rate, now: i64) -> Option<Period> {
+        let never = (rate.max_count == 0).then_some(Period::LONGEST);
+        never.or_else(|| self.counters.get(key)?.wait(rate, now))
+    }
+
+    pub(crate) fn tokens(&self, session: &str) -> u64 {
+        self.tokens.get(session).copied().unwrap_or(0)
+    }
+
+    /// Every agent that anything is kept of.
+    pub fn reports(&self, now: Timestamp) -> Vec<Report> {
+        self.agents.iter().map(|(name, agent)| agent.report(name, now.as_millisecond())).collect()
+    }
+
+    /// What has to be stored since this was last asked.
+    pub fn take_updates(&mut self) -> Vec<Update> {
+        std::mem::take(&mut self.updates)
+    }
+
+    /// What has to be recorded since this was last asked.
+    pub fn take_changes(&mut self) -> Vec<Change> {
+        std::mem::take(&mut self.changes)
+    }
+
+    /// Takes a stored update back in.
+    pub fn apply(&mut self, update: Update) {
+        match update {
+            Update::Agent(name, agent) => drop(self.agents.insert(name, *agent)),
+            Update::Counted(key, rate, times) => {
+                let counter = self.counters.entry(key).or_insert_with(|| Counter::new(rate));
+                times.into_iter().for_each(|time| counter.add(rate, time));
+            }
+            Update::Tokens(session, 0) => drop(self.tokens.remove(&session)),
+            Update::Tokens(session, count) => drop(self.tokens.insert(session, count)),
+        }
+    }
+
+    fn update(&mut self, update: Update) {
+        self.updates.push(update.clone());
+        self.apply(update);
+    }
+
+    /// Forgets what has expired, and gives the fewest updates that make up the rest.
+    pub fn snapshot(&mut self, now: Timestamp) -> Vec<Update> {
+        self.counters.retain(|_, counter| {
+            counter.expire(now.as_millisecond());
+            !counter.times.is_empty()
+        });
+        let agents = self.agents.iter().map(|(n, a)| Update::Agent(n.clone(), Box::new(a.clone())));
+        let counters = self.counters.iter().map(|(key, counter)| {
+            Update::Counted(key.clone(), counter.rate, counter.times.clone().into())
+        });
+        let tokens = self.tokens.iter().map(|(id, count)| Update::Tokens(id.clone(), *count));
+        agents.chain(counters).chain(tokens).collect()
+    }
+
+    /// Changes one agent, after writing down what time and `terms` have done to it. `work` gives
+    /// the cause of what it did.
+    fn change(
+        &mut self,
+        name: &str,
+        terms: Option<Terms>,
+        now: i64,
+        work: impl FnOnce(&mut AgentState) -> (&'static str, String),
+    ) {
+        let name = name.to_ascii_lowercase();
+        let known = self.agents.get(&name);
+        let newcomer = || AgentState { terms: terms.unwrap_or_default(), ..AgentState::default() };
+        let mut agent = known.cloned().unwrap_or_else(newcomer);
+        let mut before = agent.last_standing();
+        let mut note = |agent: &AgentState, (event, reason): (&'static str, String)| {
+            let after = agent.last_standing();
+            if after != before || event == "set" {
+                self.changes.push(Change { agent: name.clone(), event, reason, before, after });
+            }
+            before = after;
+        };
+        agent.age(now);
+        note(&agent, ("decay", "time has passed without a gain".to_owned()));
+        agent.terms = terms.unwrap_or(agent.terms);
+        agent.age(now);
+        note(&agent, ("policy", "it works under other settings".to_owned()));
+        let cause = work(&mut agent);
+        note(&agent, cause);
+        if known.map_or(agent != AgentState::default(), |known| *known != agent) {
+            self.update(Update::Agent(name, Box::new(agent)));
+        }
+    }
+}
