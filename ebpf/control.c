@@ -211,6 +211,13 @@ int control(struct bpf_raw_tracepoint_args *trace)
 	struct thread *thread = thread_of(task);
 	if (!is_governed(thread))
 		return UNKNOWN_THREAD;
+	if (request.command == COMMAND_GRANT) {
+		/* Whoever traces it would share the grant. */
+		if (thread->image != request.second || thread->flags & THREAD_GRANT || READ((struct task_struct *)task, ptrace))
+			return -EPERM;
+		thread->flags |= request.first << THREAD_GRANT_SHIFT;
+		return 0;
+	}
 	if (request.command == COMMAND_PROC_SELF)
 		return proc_self(task, request.operand[0].descriptor, request.first);
 	struct work *w = begin(task, thread);

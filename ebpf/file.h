@@ -102,7 +102,8 @@ SEPARATE int decide_exec(struct work *w)
 	look_at(w, SOURCE);
 	take_program(w, w->place[SOURCE].dentry, w->place[SOURCE].mount);
 	struct bits *program = &w->place[PROGRAM].bits;
-	u32 flags = w->thread.flags & THREAD_CALL;
+	u32 flags = w->thread.flags & (THREAD_CALL | THREAD_GRANT);
+	flags |= flags & THREAD_CALL ? 0 : THREAD_FROM_RUNTIME;
 	/* `#!/usr/bin/env node` is still on its way to the session's command. */
 	if (w->thread.flags & THREAD_FIRST)
 		flags |= ENDS_WITH(w, "/env") ? THREAD_FIRST : 0;
@@ -141,6 +142,19 @@ INLINE bool is_unremarkable(struct work *w)
 	return holds(&w->place[SOURCE].bits, FACT_UNREMARKABLE);
 }
 
+/* Whether an allowed read of the source is worth a record. */
+SEPARATE int is_notable_read(struct work *w)
+{
+	struct globals *g = globals();
+	if (!w || !g || is_unremarkable(w))
+		return false;
+	if (g->verbose)
+		return true;
+	struct place *place = &w->place[SOURCE];
+	u64 file = place->inode ^ READ((struct inode *)place->inode, i_ino) << 48;
+	return !holds(&place->bits, FACT_SYSTEM) && is_news(w, w->thread.flags & THREAD_CALL ? file : file + g->read_epoch * 0x9e3779b97f4a7c15);
+}
+
 SEPARATE int judge_open(struct work *w, u32 wants)
 {
 	if (!w)
@@ -155,9 +169,7 @@ SEPARATE int judge_open(struct work *w, u32 wants)
 		/* `ps` tries every process's environment, so a refusal is not worth a record. */
 		if (w->rule == GUARD_TRACE && !ENDS_WITH(w, "/mem"))
 			return -EACCES;
-		bool is_routine = wants != WANTS_READ || is_unremarkable(w) || holds(&place->bits, FACT_SYSTEM);
-		u64 file = place->inode ^ READ((struct inode *)place->inode, i_ino) << 48;
-		if ((!is_allowed(w) || (!is_routine && is_news(w, file))) && report(w, OP_READ, false))
+		if ((!is_allowed(w) || (wants == WANTS_READ && is_notable_read(w))) && report(w, OP_READ, false))
 			return result(w);
 	}
 	if (wants & WANTS_WRITE && !(wants & JUST_CREATED)) {

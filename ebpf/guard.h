@@ -33,6 +33,18 @@ INLINE bool is_outside(struct work *w, u64 task)
 	return !thread || thread->session != w->thread.session;
 }
 
+/* Whether code put into `task` would gain rights: those of another call's grant, or the runtime's. */
+INLINE bool outranks(struct work *w, u64 task)
+{
+	struct thread *thread = thread_of(task);
+	u32 theirs = thread ? thread->flags : THREAD_CALL, ours = w->thread.flags;
+	if (!(ours & THREAD_CALL))
+		return false;
+	if (!(theirs & THREAD_CALL))
+		return w->session.flags & SESSION_HAS_RUNTIME;
+	return theirs & THREAD_GRANT && (theirs ^ ours) & THREAD_GRANT;
+}
+
 /* `target` is the task that is aimed at, where the guard is about one, and `detail` its id. */
 SEPARATE int judge_guard(struct work *w, u32 guard, u64 target, u32 detail)
 {
@@ -43,7 +55,7 @@ SEPARATE int judge_guard(struct work *w, u32 guard, u64 target, u32 detail)
 		return is_guarded(target) ? refuse(w, guard, true, detail) : 0;
 	case GUARD_TRACE:
 		/* Code put into any process outside would run ungoverned. */
-		return is_outside(w, target) ? refuse(w, guard, is_guarded(target), detail) : 0;
+		return is_outside(w, target) || outranks(w, target) ? refuse(w, guard, is_guarded(target), detail) : 0;
 	case GUARD_MOUNT: {
 		u32 namespace = READ(READ(READ((struct task_struct *)w->task, nsproxy), mnt_ns), ns.inum);
 		return namespace == w->session.mount_ns ? refuse(w, guard, false, detail) : 0;
@@ -102,7 +114,7 @@ SEPARATE int is_guarded_file(struct work *w, u32 op)
 		return true;
 	}
 	u64 owner = place->magic == PROC_SUPER_MAGIC && place->inode ? task_of_proc_inode(place->inode) : 0;
-	if (!owner || !is_outside(w, owner))
+	if (!owner || !(is_outside(w, owner) || outranks(w, owner)))
 		return false;
 	bool is_listing = place->flags & PLACE_DIRECTORY || ENDS_WITH(w, "/stat") || ENDS_WITH(w, "/statm") ||
 			  ENDS_WITH(w, "/status") || ENDS_WITH(w, "/cmdline") || ENDS_WITH(w, "/comm") ||

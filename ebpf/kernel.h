@@ -73,7 +73,7 @@ struct iattr { u32 ia_valid; };
 struct fdtable { u32 max_fds; struct file **fd; };
 struct files_struct { atomic_t count; struct fdtable *fdt; };
 struct fs_struct { int umask; struct path root; };
-struct mm_struct { u64 arg_start; u64 arg_end; struct file *exe_file; };
+struct mm_struct { u64 arg_start; u64 arg_end; u64 env_start; u64 env_end; struct file *exe_file; };
 struct linux_binprm { struct file *file; char buf[256]; };
 
 struct upid { int nr; struct pid_namespace *ns; };
@@ -108,6 +108,7 @@ struct css_set { struct cgroup *dfl_cgrp; };
 
 struct task_struct {
 	struct thread_info thread_info;
+	unsigned int ptrace;
 	struct mm_struct *mm;
 	struct task_struct *group_leader;
 	struct pid *thread_pid;
@@ -162,7 +163,6 @@ struct unix_sock { struct unix_address *addr; struct path path; };
 	})
 
 #define S_IFMT 0170000
-#define S_IFSOCK 0140000
 #define S_IFREG 0100000
 #define S_IFBLK 0060000
 #define S_IFDIR 0040000

@@ -1,4 +1,5 @@
 /* Follows a session's threads through fork, exec and exit, and enrols new ones by rule. */
+#include "call_id.h"
 #include "file.h"
 
 SEC("raw_tp/task_newtask")
@@ -49,6 +50,9 @@ SEPARATE int report_exec(struct work *w, u32 op)
 		length = ARGUMENT_BYTES;
 	}
 	w->event.second = length;
+	/* Any later process could forge the id. */
+	if (w->thread.flags & THREAD_FROM_RUNTIME && w->thread.flags & THREAD_CALL)
+		w->trailer = copy_call_id(w, w->event.first + length);
 	return send(w, op);
 }
 

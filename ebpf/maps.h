@@ -36,6 +36,10 @@ MAP(questions, LRU_HASH, struct label_key, sizeof(struct label), 512, 0);
 MAP(seen, LRU_HASH, struct seen_key, 1, 8192, 0);
 /* Names that a session made in places where it may not delete what it found. */
 MAP(born, LRU_HASH, struct seen_key, 1, 32768, 0);
+/* By session and number. */
+MAP(grants, HASH, struct seen_key, sizeof(struct grant), 4096, BPF_F_NO_PREALLOC);
+/* By session, table and the hash of an effect. */
+MAP(passes, HASH, struct seen_key, sizeof(struct pass), 1024, BPF_F_NO_PREALLOC);
 MAP(callers, LRU_HASH, u32, sizeof(struct caller), 1024, 0);
 
 struct {

@@ -48,6 +48,8 @@ enum decision { ALLOW, WARN, ASK, DENY };
 #define VERDICT_HIDES (1 << 3)
 /* Refused with EXDEV, so that the caller copies and each file is judged by itself. */
 #define VERDICT_COPY_INSTEAD (1 << 4)
+/* The rule asks, and a person has approved. */
+#define VERDICT_APPROVED (1 << 5)
 
 /* Which processes outside any session join `session` when they run a program. */
 struct enrolment {
@@ -77,6 +79,12 @@ struct globals {
 	/* TIF_SIGPENDING as a mask; BTF does not have it. */
 	__u32 signal_flag;
 	struct enrolment enrolment[MAX_ENROLMENTS];
+	/* Secret, so that no name can be made to hash like an approved one. Zero until a pass is given. */
+	__u64 pass_seed;
+	/* Raised so that a runtime's next read of each file is reported again. */
+	__u32 read_epoch;
+	/* Every read is reported, even of system files. */
+	__u32 verbose;
 };
 
 #define THREAD_CALL (1 << 0)
@@ -86,6 +94,25 @@ struct globals {
 #define THREAD_FIRST (1 << 3)
 /* The daemon or a broker. */
 #define THREAD_GUARDED (1 << 4)
+/* The runtime itself ran this program. */
+#define THREAD_FROM_RUNTIME (1 << 5)
+/* The upper half holds the number of a grant, which fork and exec pass on. */
+#define THREAD_GRANT_SHIFT 16
+#define THREAD_GRANT (~0u << THREAD_GRANT_SHIFT)
+/* The number of the grant that all of a runtime's own threads hold. */
+#define RUNTIME_GRANT 0xffff
+
+/* Its holders are judged by `table`, for as long as the session's table is `base`. */
+struct grant {
+	__u32 base;
+	__u32 table;
+};
+
+struct pass {
+	__u64 expires;
+	/* The process that used it first. */
+	__u64 holder;
+};
 
 /* An upgrade copies these between generations of programs, so the layout never changes. */
 struct thread {
@@ -106,6 +133,8 @@ struct thread {
 #define SESSION_HAS_ALIASES (1 << 2)
 /* A broker judges its calls, so LSM hooks need not. */
 #define SESSION_BROKERED (1 << 3)
+/* A known runtime, whose memory holds its login. */
+#define SESSION_HAS_RUNTIME (1 << 4)
 
 struct address {
 	__u32 words[4];
@@ -148,7 +177,10 @@ struct label {
 	char text[MAX_LABEL];
 };
 
-/* Followed by `first` bytes of target, then `second` bytes of destination, arguments or name. */
+/*
+ * Followed by `first` bytes of target, then `second` bytes of destination, arguments or name, then
+ * for an exec the call id in its environment.
+ */
 struct event {
 	__u64 time;
 	__u64 image;
@@ -169,6 +201,7 @@ struct event {
 };
 #define ARGUMENT_HEAD 2048
 #define ARGUMENT_BYTES 16384
+#define MAX_CALL_ID 520
 
 #define CALLER_OTHER_USER_NS (1 << 0)
 #define CALLER_OTHER_PID_NS (1 << 1)
@@ -211,6 +244,7 @@ enum command {
 	COMMAND_UNIX,
 	COMMAND_SOCKET,
 	COMMAND_GUARD,
+	COMMAND_GRANT,
 };
 
 /* Answered in place of an errno when these programs do not know the calling thread. */

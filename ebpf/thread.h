@@ -114,6 +114,10 @@ SEPARATE int enter_session(struct work *w, u32 id)
 		return -EPERM;
 	w->session = *session;
 	w->table = w->session.table;
+	struct seen_key key = { id, w->thread.flags & THREAD_CALL ? w->thread.flags >> THREAD_GRANT_SHIFT : RUNTIME_GRANT };
+	struct grant *grant = key.thing ? bpf_map_lookup_elem(&grants, &key) : NULL;
+	if (grant && grant->base == w->table)
+		w->table = grant->table;
 	w->table_flags = header(memory, w, HEADER_FLAGS);
 	w->words = header(memory, w, HEADER_WORDS);
 	w->program_known = 0;

@@ -1,7 +1,7 @@
 /* From the rules that a text matches to the first one that applies, and the event that says so. */
 #pragma once
 
-#include "name.h"
+#include "approval.h"
 #include "table.h"
 
 INLINE bool is_blocked(struct work *w)
@@ -115,6 +115,8 @@ SEPARATE int decide(struct work *w, u32 side, u32 op, u32 context)
 	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++)
 		if (try_word(w, side, op, context, word))
 			break;
+	if (w->verdict == (ASK | VERDICT_ENFORCED))
+		use_pass(w, op);
 	u32 fault = place_of(w, side)->fault;
 	if (fault && !is_blocked(w))
 		take_guard(w, fault, false);
@@ -139,14 +141,14 @@ SEPARATE int send(struct work *w, u32 op)
 	event->time = bpf_ktime_get_boot_ns();
 	event->image = w->thread.image;
 	event->session = w->thread.session;
-	event->table = w->table;
+	event->table = w->session.table;
 	event->pid = w->thread.pid;
 	event->uid = READ(READ((struct task_struct *)w->task, real_cred), uid.val);
 	event->rule = w->rule;
 	event->op = op;
 	event->verdict = w->verdict;
 	event->thread_flags = w->thread.flags;
-	u64 size = MASKED(event->first + event->second, 0xffff);
+	u64 size = MASKED(event->first + event->second + w->trailer, 0xffff);
 	u64 capacity = bpf_ringbuf_query(&events, BPF_RB_RING_SIZE);
 	u64 waiting = bpf_ringbuf_query(&events, BPF_RB_AVAIL_DATA);
 	/* The last eighth is kept for denials. Other events wait for the daemon's next round. */
@@ -155,7 +157,7 @@ SEPARATE int send(struct work *w, u32 op)
 	if (size > sizeof w->payload || (!is_urgent && waiting + size > capacity - capacity / 8) ||
 	    bpf_ringbuf_output(&events, event, sizeof *event + size, wake))
 		__sync_fetch_and_add(&g->lost, 1);
-	event->previous_image = event->omitted = 0;
+	event->previous_image = event->omitted = w->trailer = 0;
 	return 0;
 }
 
@@ -176,24 +178,4 @@ INLINE bool is_news(struct work *w, u64 thing)
 	struct seen_key key = { w->thread.image, thing };
 	u8 present = 1;
 	return !bpf_map_lookup_elem(&seen, &key) && !bpf_map_update_elem(&seen, &key, &present, BPF_ANY);
-}
-
-LOOP_BODY(hash_step)
-{
-	struct work *w = loop->work;
-	u8 byte = *text_at(place_of(w, w->side), w->cursor++);
-	w->hash = (w->hash ^ byte) * 0x100000001b3;
-	return CONTINUE;
-}
-
-/* Leaves the FNV-1a hash of the text from `start` on in `w->hash`. */
-SEPARATE int hash_text(struct work *w, u32 side, u32 start, u64 seed)
-{
-	if (!w)
-		return 0;
-	w->side = side;
-	w->cursor = start;
-	w->hash = 0xcbf29ce484222325 ^ seed * 0x9e3779b97f4a7c15;
-	repeat(w, (PATH_BYTES - start) % PATH_BYTES, hash_step);
-	return 0;
 }

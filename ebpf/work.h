@@ -64,6 +64,8 @@ struct work {
 	u32 rule;
 	u32 verdict;
 	u32 program_known;
+	/* Bytes of payload after those that the event counts. */
+	u32 trailer;
 
 	/* Loops keep their state here, where the verifier does not follow it. */
 	u32 side;

@@ -11,6 +11,14 @@ rules:
     match:
       actions: [remove_tree, make_filesystem]
 
+  # Some runtimes keep theirs in a file called .env.
+  - id: allow-runtime-login
+    priority: 2
+    decision: allow
+    match:
+      paths: [$AGENT_LOGIN]
+      by: runtime
+
   # Reported as missing: Yarn 1 gives up on a configuration file that it may not read.
   - id: hide-registry-tokens
     priority: 2

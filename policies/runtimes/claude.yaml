@@ -17,3 +17,6 @@ login: [$STATE/.credentials.json]
 hosts: ["api.anthropic.com:443", "console.anthropic.com:443", "platform.claude.com:443"]
 endpointVariables: [ANTHROPIC_BASE_URL, HTTPS_PROXY, https_proxy]
 hookConfig: [/etc/claude-code, /etc/claude-code/**]
+# What it runs for itself: each a regex over a program's file name and its arguments.
+housekeeping:
+  - '^(git|rg) '

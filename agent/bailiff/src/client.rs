@@ -1,5 +1,7 @@
 //! The clients' end of a connection to the daemon.
 
+mod start;
+
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
@@ -11,6 +13,7 @@ use serde::Serialize;
 
 use crate::paths::{Paths, at_socket};
 use crate::protocol::{Order, Reply, Request};
+pub use start::connect_or_start;
 
 const QUESTION_TIMEOUT: Duration = Duration::from_secs(5);
 pub const ORDER_TIMEOUT: Duration = Duration::from_secs(120);

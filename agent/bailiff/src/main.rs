@@ -1,6 +1,7 @@
 //! bailiff governs AI agents from the kernel and signs the record.
 #![forbid(unsafe_code)]
 
+mod approval;
 mod cli;
 mod client;
 mod commands;
@@ -9,6 +10,7 @@ mod hook;
 mod paths;
 mod policy_file;
 mod protocol;
+mod replace;
 mod run;
 mod settings;
 mod surroundings;
@@ -36,18 +38,21 @@ fn main() -> ExitCode {
     let failure = match command {
         Command::Run(_) => run::OWN_FAILURE,
         Command::Audit(_) => commands::audit::COULD_NOT_CHECK,
+        Command::Redeem { .. } => commands::redeem::NOT_RUN,
         _ => 1,
     };
     let outcome = match command {
         Command::Run(options) => run::run(&options),
         Command::Daemon(options) => daemon::serve(&options),
-        Command::Status { json } => commands::status::status(json),
+        Command::Status { json, root } => commands::status::status(json, &root),
         Command::Doctor { json } => commands::status::doctor(json),
         Command::Hook(options) => Ok(hook::answer(&options)),
         Command::Integrate(options) => commands::integrate::integrate(&options),
         Command::Policy(command) => commands::policy::policy(&command),
         Command::Audit(command) => commands::audit::audit(&command),
         Command::Sessions(command) => commands::sessions::sessions(command),
+        Command::Approvals(command) => commands::approvals::approvals(&command),
+        Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
         }

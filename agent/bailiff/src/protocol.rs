@@ -1,11 +1,14 @@
 //! What clients and the daemon say to each other: one JSON value per line.
 
+mod hook;
+
 use std::path::PathBuf;
 
 use bailiff_enforce::{Backend, Ticket};
 use bailiff_policy::{Bindings, Decision, Source};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+
+pub use hook::*;
 
 /// The largest hook payload.
 pub const MAX_PAYLOAD_BYTES: usize = 16 << 20;
@@ -45,6 +48,7 @@ pub enum Order {
         workspace: Option<PathBuf>,
     },
     Reload,
+    Decide(Ruling),
     Freeze {
         session: String,
         frozen: bool,
@@ -54,6 +58,15 @@ pub enum Order {
         session: Option<String>,
         spared: Vec<String>,
     },
+}
+
+/// A person's decision on approval requests.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Ruling {
+    pub ids: Vec<String>,
+    pub approve: bool,
+    pub note: Option<String>,
+    pub by: String,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -91,48 +104,6 @@ pub enum Reply {
     Policy(Source),
 }
 
-/// A runtime's hook event, in common terms.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct HookEvent {
-    pub runtime: String,
-    pub runtime_session: Option<String>,
-    pub cwd: String,
-    pub home: String,
-    pub moment: Moment,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Moment {
-    Before {
-        call_id: Option<String>,
-        tool: String,
-        params: Value,
-    },
-    After {
-        call_id: Option<String>,
-        failed: bool,
-        result: Value,
-        duration_ms: Option<f64>,
-    },
-    /// These calls are over, whether or not they ran.
-    Settled {
-        call_ids: Vec<String>,
-    },
-    Unreadable {
-        cause: String,
-    },
-    Other,
-}
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct HookReply {
-    /// `deny` or `ask`, with the reason.
-    pub objection: Option<(Decision, String)>,
-    /// What the kernel has denied.
-    pub denials: Vec<String>,
-}
-
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Status {
     pub version: String,
@@ -146,6 +117,8 @@ pub struct Status {
     pub hooks_seen: std::collections::BTreeMap<String, jiff::Timestamp>,
     pub ledger: LedgerStatus,
     pub lost_events: u64,
+    #[serde(default)]
+    pub approvals_pending: usize,
     pub warnings: Vec<String>,
 }
 
@@ -186,6 +159,9 @@ pub struct SessionStatus {
     /// Since this daemon started.
     pub calls: u64,
     pub denials: u64,
+    /// The runtime whose profile applies.
+    #[serde(default)]
+    pub runtime: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -23,14 +23,19 @@ pub const NO_RULE: u16 = 0xffff;
 pub const VERDICT_DECISION: u8 = 3;
 pub const VERDICT_ENFORCED: u8 = 1 << 2;
 pub const VERDICT_COPY_INSTEAD: u8 = 1 << 4;
+pub const VERDICT_APPROVED: u8 = 1 << 5;
 
 pub const THREAD_CALL: u32 = 1 << 0;
 pub const THREAD_FIRST: u32 = 1 << 3;
 pub const THREAD_GUARDED: u32 = 1 << 4;
+pub const THREAD_FROM_RUNTIME: u32 = 1 << 5;
+pub const THREAD_GRANT_SHIFT: u32 = 16;
+pub const RUNTIME_GRANT: u16 = 0xffff;
 
 pub const SESSION_ADOPTED: u32 = 1 << 0;
 pub const SESSION_STANDING: u32 = 1 << 1;
 pub const SESSION_BROKERED: u32 = 1 << 3;
+pub const SESSION_HAS_RUNTIME: u32 = 1 << 4;
 
 pub const LABEL_HOST: u32 = 2;
 pub const NAME_SLOTS: u32 = 8;
@@ -48,6 +53,7 @@ pub enum Counter {
     Durable = 16,
     LastImage = 24,
     LiveThreads = 32,
+    PassSeed = 1352,
 }
 
 /// Offsets of its 32-bit settings.
@@ -57,6 +63,8 @@ pub enum Setting {
     Adopting = 60,
     Enrolments = 64,
     SignalFlag = 68,
+    ReadEpoch = 1360,
+    Verbose = 1364,
 }
 
 pub const ENROLMENTS_OFFSET: usize = 72;
@@ -78,6 +86,7 @@ pub enum Command {
     Unix,
     Socket,
     Guard,
+    Grant,
 }
 
 macro_rules! shared {
@@ -102,6 +111,8 @@ shared! {
         resolvers: u32,
         resolver: [[u8; 16]; MAX_RESOLVERS],
     }
+    Grant { base: u32, table: u32, }
+    Pass { expires: u64, holder: u64, }
     LabelKey { session: u32, kind: u32, id: [u8; 16], }
     Label { stamp: u64, length: u64, text: [u8; MAX_LABEL], }
     Event {
@@ -165,7 +176,12 @@ mod tests {
             ("offsetof(struct globals, adopting)", Setting::Adopting as usize),
             ("offsetof(struct globals, enrolments)", Setting::Enrolments as usize),
             ("offsetof(struct globals, enrolment)", ENROLMENTS_OFFSET),
-            ("COMMAND_GUARD", Command::Guard as usize),
+            ("offsetof(struct globals, pass_seed)", Counter::PassSeed as usize),
+            ("offsetof(struct globals, read_epoch)", Setting::ReadEpoch as usize),
+            ("offsetof(struct globals, verbose)", Setting::Verbose as usize),
+            ("sizeof(struct grant)", size_of::<Grant>()),
+            ("sizeof(struct pass)", size_of::<Pass>()),
+            ("COMMAND_GRANT", Command::Grant as usize),
             ("OP_CONNECT_UNIX", bailiff_policy::table::Op::ConnectUnix as usize),
             ("OP_ENROL", OP_ENROL.into()),
             ("GUARD_TERMINAL", crate::Guard::Terminal.number().into()),

@@ -25,6 +25,16 @@ pub struct Event {
     pub image: u64,
     /// Whether the process is the runtime itself.
     pub by_runtime: bool,
+    /// Whether the runtime itself ran the process's program.
+    pub from_runtime: bool,
+    /// For such an exec, the call id in its environment.
+    pub call_id: Option<String>,
+    /// The number of the grant that the process holds.
+    pub grant: Option<u16>,
+    /// The rule asks, and an approval let this through.
+    pub approved: bool,
+    /// For an effect that was refused until it is approved: what a pass must name.
+    pub question: Option<Question>,
     /// What it did or tried.
     pub effect: Effect,
     /// What decided.
@@ -35,6 +45,15 @@ pub struct Event {
     pub blocked: bool,
     /// A move was refused with `EXDEV`, so that the caller would copy instead.
     pub copy_instead: bool,
+}
+
+/// One effect under one rule, as the kernel will know it again.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Question {
+    pub(crate) table: u32,
+    pub(crate) rule: u16,
+    pub(crate) is_read: bool,
+    pub(crate) text: Vec<u8>,
 }
 
 /// What a process did or tried. Paths and arguments are bytes, as the kernel has them.
@@ -104,7 +123,7 @@ const GUARDS: [(Guard, &str, &str); 9] = [
     (
         Guard::Trace,
         "bailiff-trace",
-        "A session can inspect only its own processes. Start the program from inside the session.",
+        "A call can inspect only processes of its session that have no more rights than it. Start the program from this call.",
     ),
     (
         Guard::Cgroup,
@@ -156,7 +175,22 @@ impl Event {
         let (first, rest) = payload.split_at_checked(raw.first.into())?;
         let decision = [Decision::Allow, Decision::Warn, Decision::Ask, Decision::Deny]
             [usize::from(raw.verdict & abi::VERDICT_DECISION)];
+        let approved = raw.verdict & abi::VERDICT_APPROVED != 0;
+        let decision = if approved { Decision::Allow } else { decision };
+        let (second, call_id) = rest.split_at_checked(raw.second.into())?;
+        let blocked = decision.blocks() && raw.verdict & abi::VERDICT_ENFORCED != 0;
+        let copy_instead = raw.verdict & abi::VERDICT_COPY_INSTEAD != 0;
         Some(Self {
+            from_runtime: raw.thread_flags & abi::THREAD_FROM_RUNTIME != 0,
+            call_id: (!call_id.is_empty()).then(|| String::from_utf8_lossy(call_id).into_owned()),
+            grant: grant_of(raw.thread_flags),
+            approved,
+            question: (blocked && decision == Decision::Ask && !copy_instead).then(|| Question {
+                table: raw.table,
+                rule: raw.rule,
+                is_read: raw.op == Op::Read as u8,
+                text: first.to_vec(),
+            }),
             since_boot: Duration::from_nanos(raw.time),
             session: raw.session,
             table: raw.table,
@@ -164,17 +198,21 @@ impl Event {
             uid: raw.uid,
             image: raw.image,
             by_runtime: raw.thread_flags & abi::THREAD_CALL == 0,
-            effect: effect(&raw, first, rest.get(..raw.second.into())?)?,
+            effect: effect(&raw, first, second)?,
             ruling: match raw.rule.checked_sub(abi::FIRST_GUARD) {
                 _ if raw.rule == abi::NO_RULE => Ruling::None,
                 Some(guard) => Ruling::Guard(GUARDS.get(usize::from(guard))?.0),
                 None => Ruling::Rule(raw.rule.into()),
             },
             decision,
-            blocked: decision.blocks() && raw.verdict & abi::VERDICT_ENFORCED != 0,
-            copy_instead: raw.verdict & abi::VERDICT_COPY_INSTEAD != 0,
+            blocked,
+            copy_instead,
         })
     }
+}
+
+pub(crate) fn grant_of(thread_flags: u32) -> Option<u16> {
+    Some((thread_flags >> abi::THREAD_GRANT_SHIFT) as u16).filter(|number| *number != 0)
 }
 
 fn effect(raw: &abi::Event, first: &[u8], second: &[u8]) -> Option<Effect> {

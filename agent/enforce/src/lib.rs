@@ -25,9 +25,9 @@ mod view;
 
 pub use cgroup::Cgroup;
 pub use error::Error;
-pub use event::{Effect, Event, Guard, Ruling};
+pub use event::{Effect, Event, Guard, Question, Ruling};
 pub use host::{Check, check_host, probe_lsm};
-pub use kernel::{Enrolment, Kernel, Member, Options, SessionSpec, Start};
+pub use kernel::{Enrolment, Holder, Kernel, Member, Options, SessionSpec, Start};
 pub use launch::{Credentials, Ticket, launch};
 pub use sys::process::{block_signals_except, detach, release_memory};
 pub use view::{Survey, View};

@@ -1,11 +1,19 @@
 //! What is known of each agent runtime.
 
+use std::sync::{LazyLock, OnceLock};
+
+use regex::RegexSet;
 use serde::Deserialize;
 
 use crate::bindings::{Bindings, Variable};
 use crate::source::Error;
 
-const PROFILES: &[&str] = &[include_str!("../../../policies/runtimes/claude.yaml")];
+const PROFILES: &[&str] = &[
+    include_str!("../../../policies/runtimes/claude.yaml"),
+    include_str!("../../../policies/runtimes/codex.yaml"),
+    include_str!("../../../policies/runtimes/gemini.yaml"),
+    include_str!("../../../policies/runtimes/openclaw.yaml"),
+];
 
 /// The programs, files and endpoints of one runtime.
 #[derive(Debug, Clone, Deserialize)]
@@ -26,6 +34,9 @@ pub struct Profile {
     login: Vec<String>,
     hosts: Vec<String>,
     hook_config: Vec<String>,
+    housekeeping: Vec<String>,
+    #[serde(skip)]
+    housekeeping_set: OnceLock<Option<RegexSet>>,
 }
 
 impl Profile {
@@ -34,6 +45,19 @@ impl Profile {
         let parse = |text: &&str| serde_saphyr::from_str(text).map_err(|e| e.to_string());
         let profiles: Result<_, _> = PROFILES.iter().map(parse).collect();
         profiles.map_err(|cause| Error::new(cause).in_file("runtime profiles"))
+    }
+
+    /// The runtime that `--agent` calls this.
+    pub fn named(name: &str) -> Option<&'static Self> {
+        static ALL: LazyLock<Vec<Profile>> = LazyLock::new(|| Profile::all().unwrap_or_default());
+        ALL.iter().find(|profile| profile.name == name)
+    }
+
+    /// Whether the runtime is known to run this for itself. It has no say on what is allowed.
+    pub fn is_housekeeping(&self, program: &str, arguments: &str) -> bool {
+        let set = self.housekeeping_set.get_or_init(|| RegexSet::new(&self.housekeeping).ok());
+        let name = program.rsplit('/').next().unwrap_or(program);
+        set.as_ref().is_some_and(|set| set.is_match(&format!("{name} {arguments}")))
     }
 
     /// Marks the files that hook this runtime into bailiff. Every session must leave them alone.
@@ -62,6 +86,19 @@ impl Profile {
             for pattern in &self.temporary {
                 bindings.add_pattern(Variable::AgentState, format!("{directory}/{pattern}"));
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_profile_tells_its_housekeeping_from_a_command() {
+        for profile in Profile::all().unwrap() {
+            assert!(profile.is_housekeeping("/usr/bin/git", "status"), "{}", profile.name);
+            assert!(!profile.is_housekeeping("/usr/bin/bash", "-c git status"), "{}", profile.name);
         }
     }
 }

@@ -92,7 +92,7 @@ fn in_process_tools(world: &Fixture) {
 
 fn at_the_hook(world: &Fixture) {
     let decision = |policy, command: &str| {
-        let output = play(world, policy, &format!("before h '{command}'")).ok();
+        let output = world.governed(policy, &format!("{}before h '{command}'", RUNTIME.replace("60000", "3000"))).ok();
         if output.out.is_empty() {
             "none".into()
         } else {
@@ -103,7 +103,8 @@ fn at_the_hook(world: &Fixture) {
     assert_eq!(world.denials()[0]["rule"], "deny-destructive-commands");
     assert_eq!(decision("safety", "cd src && grep -rn .env ."), "none");
     assert_eq!(decision("workspace", "rm -rf node_modules dist && mkdir dist"), "none");
-    assert_eq!(decision("workspace", "git reset --hard HEAD~1"), "ask");
+    assert_eq!(decision("workspace", "git reset --hard HEAD~1"), "deny");
+    assert_eq!(world.denials()[0]["decision"], "ask");
     assert_eq!(decision("audit-only", "cat .env"), "none");
 }
 

@@ -141,7 +141,9 @@ impl Fixture {
         let files =
             self.root.join(format!("script{}", self.scripts.replace(self.scripts.get() + 1)));
         std::fs::write(&files, script).unwrap();
-        let words = [prefix, &["bash", "-e", "-o", "pipefail"]].concat();
+        // Under `nohup` or `&`, the suite starts with signals ignored.
+        let words =
+            [&["env", "--default-signal"], prefix, &["bash", "-e", "-o", "pipefail"]].concat();
         let create = |kind| {
             let file =
                 File::options().create(true).append(true).open(files.with_extension(kind)).unwrap();

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod approvals;
 mod audit;
 mod migrate;
 mod policy;
@@ -11,6 +12,7 @@ use bailiff_enforce::Backend;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::daemon::EnrolmentRule;
+pub use approvals::*;
 pub use audit::*;
 pub use migrate::*;
 pub use policy::*;
@@ -36,6 +38,9 @@ pub enum Command {
     Status {
         #[arg(long)]
         json: bool,
+        /// Look for the runtimes' configuration below this directory
+        #[arg(long, value_name = "DIR", default_value = "/")]
+        root: PathBuf,
     },
     /// Show what this host can enforce, and how to get the rest
     Doctor {
@@ -55,6 +60,14 @@ pub enum Command {
     /// List, freeze and kill sessions
     #[command(subcommand)]
     Sessions(Sessions),
+    /// List, approve and reject the calls that wait for a person
+    #[command(subcommand)]
+    Approvals(Approvals),
+    #[command(hide = true, disable_help_flag = true)]
+    Redeem {
+        #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+        words: Vec<OsString>,
+    },
     #[command(hide = true)]
     Broker { pins: PathBuf },
 }
@@ -77,10 +90,34 @@ impl BackendChoice {
     }
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Runtime {
     /// Claude Code
     Claude,
+    /// Codex CLI
+    Codex,
+    /// Gemini CLI
+    Gemini,
+    /// OpenClaw, by way of bailiff's plugin
+    Openclaw,
+    /// Any other, in bailiff's own protocol
+    Generic,
+}
+
+impl Runtime {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Claude => "claude",
+            Self::Codex => "codex",
+            Self::Gemini => "gemini",
+            Self::Openclaw => "openclaw",
+            Self::Generic => "generic",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::from_str(name, false).ok()
+    }
 }
 
 /// What `run` and `sessions attach` both take.
@@ -148,6 +185,15 @@ pub struct Integrate {
     /// Treat this directory as `/`
     #[arg(long, value_name = "DIR", default_value = "/")]
     pub root: PathBuf,
+    /// The hook's deadline, and so how long a call waits for an approval [default: 4000]
+    #[arg(long, value_name = "MS", value_parser = clap::value_parser!(u64).range(1000..=540_000))]
+    pub timeout_ms: Option<u64>,
+    /// Whose OpenClaw to configure [default: whoever called sudo]
+    #[arg(long, value_name = "NAME")]
+    pub user: Option<String>,
+    /// The runtime's configuration file, if it is not in the usual place
+    #[arg(long, value_name = "FILE", conflicts_with = "user")]
+    pub config: Option<PathBuf>,
     /// Take bailiff's hooks out again
     #[arg(long)]
     pub remove: bool,

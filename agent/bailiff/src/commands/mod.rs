@@ -1,9 +1,11 @@
 //! The commands that do one thing and exit. Each gives its exit code.
 
+pub mod approvals;
 pub mod audit;
 pub mod integrate;
 mod learn;
 pub mod policy;
+pub mod redeem;
 pub mod sessions;
 pub mod status;
 mod trace;

@@ -1,9 +1,12 @@
 //! `status` and `doctor`.
 
+use std::path::Path;
+
 use anyhow::{Result, bail};
 use bailiff_enforce::{Backend, check_host, probe_lsm};
 use serde_json::json;
 
+use super::integrate::{Installed, installed};
 use crate::client;
 use crate::protocol::{PolicyStatus, Reply, Request, Status};
 use crate::terminal::{print, say, table};
@@ -22,23 +25,32 @@ pub fn describe_policy(policy: &PolicyStatus) -> String {
     format!("{source} (preset {preset}, {rules} rules, default {default}, {mode}, hash {hash})")
 }
 
-pub fn status(json: bool) -> Result<u8> {
-    let status = match fetch() {
+pub fn status(json: bool, root: &Path) -> Result<u8> {
+    let mut status = match fetch() {
         Ok(status) => status,
         Err(error) if json => {
             return Ok(print(json!({ "ok": false, "error": format!("{error:#}") })).map(|()| 1)?);
         }
         Err(error) => return Err(error),
     };
+    let running: Vec<_> =
+        status.sessions.iter().filter_map(|session| session.runtime.as_deref()).collect();
+    let installed = installed(root, &running);
+    for Installed { runtime, problem, .. } in &installed {
+        let advice = |problem| {
+            format!(
+                "the hook of {runtime} cannot work: {problem}; run `bailiff integrate {runtime}`"
+            )
+        };
+        status.warnings.extend(problem.as_ref().map(advice));
+    }
     let ok = status.enforcing && status.ledger.writable;
     if json {
         let mut fields = serde_json::to_value(&status)?;
-        fields["ok"] = ok.into();
+        (fields["ok"], fields["hooks"]) = (ok.into(), json!(installed));
         print(fields)?;
         return Ok((!ok).into());
     }
-    let hooks: Vec<_> =
-        status.hooks_seen.iter().map(|(name, time)| format!("{name}, last at {time:.0}")).collect();
     let ledger = match &status.ledger.error {
         Some(error) => format!("NOT WRITABLE: {error}"),
         None => format!(
@@ -58,19 +70,35 @@ pub fn status(json: bool) -> Result<u8> {
         ),
         ("policy", describe_policy(&status.policy)),
         ("sessions", status.sessions.len().to_string()),
-        (
-            "hooks",
-            if hooks.is_empty() {
-                "none seen working".into()
-            } else {
-                format!("seen working: {}", hooks.join("; "))
-            },
-        ),
+        ("hooks", describe_hooks(&installed, &status)),
+        ("approvals", format!("{} waiting", status.approvals_pending)),
         ("ledger", ledger),
     ];
     table(&rows.map(|(name, value)| vec![name.to_owned(), value]))?;
     status.warnings.iter().try_for_each(|warning| say(format_args!("warning: {warning}")))?;
     Ok((!ok).into())
+}
+
+fn describe_hooks(installed: &[Installed], status: &Status) -> String {
+    let names = installed
+        .iter()
+        .map(|hook| hook.runtime)
+        .chain(status.hooks_seen.keys().map(String::as_str));
+    let describe = |name: &str| {
+        let own: Vec<_> = installed.iter().filter(|hook| hook.runtime == name).collect();
+        let state = match &own[..] {
+            [] => "",
+            own if own.iter().all(|hook| hook.installed) => " installed,",
+            _ => " BROKEN,",
+        };
+        match status.hooks_seen.get(name) {
+            Some(time) => format!("{name}:{state} seen working, last at {time:.0}"),
+            None => format!("{name}:{state} not seen working yet"),
+        }
+    };
+    let all: Vec<_> =
+        names.collect::<std::collections::BTreeSet<_>>().into_iter().map(describe).collect();
+    if all.is_empty() { "none seen working".into() } else { all.join("; ") }
 }
 
 /// Fails with all that the host lacks, and the fix for each.

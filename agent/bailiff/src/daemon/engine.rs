@@ -6,23 +6,34 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use bailiff_enforce::{Backend, Effect, Event, Kernel};
+use bailiff_enforce::{Backend, Kernel};
 use bailiff_policy::{Compiled, Policy};
 use serde_json::json;
 use tokio::sync::Notify;
 
-use super::effects::Observer;
+use super::approvals::Approvals;
+use super::effects::{Observer, Repeats};
+use super::grants::Redeemer;
 use super::recorder::{Recorder, host_entry};
 use super::session::Session;
+use super::webhook::Announcer;
+use crate::approval::State;
 use crate::cli::Daemon;
 use crate::paths::Paths;
 use crate::protocol::Status;
 use crate::settings::Settings;
+use crate::settings::audit::Level;
 
 /// Holds the socket's path while a daemon runs or has left sessions behind.
 const MARKER: &str = "serving";
 /// Events per round, so that a flood cannot keep hooks waiting.
 const ROUND: u64 = 2048;
+
+/// Work that an event calls for and that takes too long for the main loop.
+pub enum Job {
+    Redeem(Redeemer),
+    Renew { session: u32, number: u16 },
+}
 
 pub struct Engine {
     pub kernel: Kernel,
@@ -36,6 +47,10 @@ pub struct Engine {
     /// By the kernel's number for each.
     pub sessions: BTreeMap<u32, Session>,
     pub observer: Observer,
+    pub repeats: Repeats,
+    pub approvals: Approvals,
+    pub webhook: Announcer,
+    pub jobs: Vec<Job>,
     pub transient: bool,
     pub clients: usize,
     pub has_served: bool,
@@ -68,7 +83,12 @@ impl Engine {
         settings: Settings,
         options: &Daemon,
     ) -> Result<Self> {
+        kernel.set_verbose(settings.audit.level == Level::Verbose);
         Ok(Self {
+            repeats: Repeats::default(),
+            approvals: Approvals::load(&paths.state)?,
+            webhook: Announcer::start(settings.webhook.clone())?,
+            jobs: Vec::new(),
             kernel,
             recorder,
             paths,
@@ -128,19 +148,6 @@ impl Engine {
         (0..8).any(|_| self.collect())
     }
 
-    /// `taken` of the events count towards the kernel's tally.
-    pub fn record(&mut self, events: Vec<Event>, taken: u64) {
-        self.observer.set_clock();
-        let mut entries = Vec::with_capacity(events.len());
-        for event in events {
-            if matches!(event.effect, Effect::Exec { enrolled: true, .. }) && !event.blocked {
-                self.enrolled.push((event.pid, event.session));
-            }
-            entries.extend(self.observer.observe(self.sessions.get_mut(&event.session), &event));
-        }
-        self.recorder.append_events(entries, taken);
-    }
-
     pub fn record_losses(&mut self) {
         let lost = if self.recorder.is_full() { 0 } else { self.kernel.take_lost() };
         if lost > 0 {
@@ -155,6 +162,13 @@ impl Engine {
     /// Closes the sessions that have ended, and forgets the processes that have.
     pub fn tidy(&mut self) {
         self.record_losses();
+        if self.repeats.is_due() {
+            self.record_repeats();
+        }
+        self.tend_grants();
+        self.tend_requests();
+        self.review_calls();
+        self.record_undelivered();
         let is_over = |session: &Session| {
             session.watcher.is_none()
                 && session.saved.spec.cgroup.as_ref().is_some_and(|cgroup| !cgroup.is_populated())
@@ -212,11 +226,24 @@ impl Engine {
             (self.lost_events > 0)
                 .then(|| "events were lost: see `bailiff audit query --kind gap`".to_owned()),
         );
-        let hookless =
-            sessions.iter().filter(|session| session.calls == 0 && session.state != "standing");
-        warnings.extend(hookless.map(|session| {
-            format!("session {} has announced no tool call, so its effects name none", session.id)
-        }));
+        let is_own = |own: u32| uid == 0 || own == uid;
+        for session in
+            self.sessions.values().filter(|s| is_own(s.saved.uid) && s.saved.enrolment.is_none())
+        {
+            let faults = session.tally.warnings(session.call_count);
+            warnings.extend(faults.map(|fault| format!("session {} {fault}", session.saved.id)));
+        }
+        warnings.extend(
+            self.webhook
+                .error
+                .as_ref()
+                .map(|error| format!("the webhook's last delivery failed: {error}")),
+        );
+        let pending = self
+            .approvals
+            .requests
+            .iter()
+            .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             pid: std::process::id(),
@@ -227,6 +254,7 @@ impl Engine {
             hooks_seen: self.hooks_seen.clone(),
             ledger: self.recorder.status(),
             lost_events: self.lost_events,
+            approvals_pending: pending.count(),
             warnings,
         }
     }
@@ -236,6 +264,15 @@ impl Engine {
         self.sessions.values_mut().for_each(|session| session.watcher = None);
         self.tidy();
         self.catch_up();
+        self.record_repeats();
+        self.sessions
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|number| self.end_grants(number, "revoked"));
+        self.webhook.stop();
+        self.record_undelivered();
         let Self { kernel, recorder, sessions, paths, farewells, .. } = self;
         std::mem::forget(farewells);
         recorder.stop(|durable, written| {

@@ -145,7 +145,8 @@ impl Engine {
         let saved = &session.saved;
         let fields = json!({
             "event": "start", "agent": saved.agent, "uid": saved.uid, "backend": backend, "adopted": adopted,
-            "workspace": saved.bindings.workspace, "policy": session.policy_hash,
+            "workspace": saved.bindings.workspace, "home": saved.bindings.home, "policy": session.policy_hash,
+            "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
         });
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
@@ -193,6 +194,11 @@ impl Engine {
     /// Ends a session that has no process left and whose events have been collected.
     pub fn close(&mut self, number: u32) {
         self.record_losses();
+        self.record_repeats();
+        self.tend_passes();
+        self.end_grants(number, "ended");
+        let found = self.sessions.get_mut(&number).map(|session| session.calls.conclude());
+        self.report(number, found.unwrap_or_default());
         let Some(session) = self.sessions.remove(&number) else { return };
         self.recorder.append(
             session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),

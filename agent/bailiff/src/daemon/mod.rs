@@ -4,9 +4,12 @@
 //! writing the ledger) runs elsewhere, and no verdict of the kernel's waits for any of it.
 
 mod adopt;
+mod alerts;
+mod approvals;
 mod calls;
 mod effects;
 mod engine;
+mod grants;
 mod hooks;
 mod lifecycle;
 mod listen;
@@ -17,8 +20,8 @@ mod reload;
 mod resume;
 mod runs;
 mod session;
-mod spawn_match;
 mod stop;
+mod webhook;
 
 use std::cell::RefCell;
 use std::os::unix::fs::DirBuilderExt;
@@ -38,7 +41,7 @@ use crate::paths::Paths;
 use crate::settings::Settings;
 use crate::{commands, policy_file};
 pub use adopt::EnrolmentRule;
-use engine::Engine;
+use engine::{Engine, Job};
 use listen::Sockets;
 use recorder::Recorder;
 
@@ -151,6 +154,15 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
         state.collect();
         for (pid, standing) in std::mem::take(&mut state.enrolled) {
             tokio::task::spawn_local(adopt::settle(Rc::clone(engine), pid, standing));
+        }
+        for job in std::mem::take(&mut state.jobs) {
+            let engine = Rc::clone(engine);
+            tokio::task::spawn_local(async move {
+                match job {
+                    Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
+                    Job::Renew { session, number } => grants::renew(&engine, session, number).await,
+                }
+            });
         }
         if state.is_done() && (state.has_served || started.elapsed() > FIRST_CLIENT) {
             return Ok(());

@@ -45,6 +45,10 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             notes
         }
         Order::Reload => reload::reload(engine, by).await?,
+        Order::Decide(ruling) => {
+            let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });
+            engine.borrow_mut().decide(&ruling, &who)?
+        }
         Order::Freeze { session, frozen } => {
             vec![stop::freeze(engine, &session, frozen, by).await?]
         }
@@ -75,11 +79,13 @@ impl Engine {
 
     /// `by` is the process that gave the order; none for a signal.
     pub fn record_order(&self, event: &str, target: String, by: Option<u32>, mut fields: Value) {
-        let login = by.and_then(|pid| {
-            std::fs::read_to_string(format!("/proc/{pid}/loginuid")).ok()?.parse::<i32>().ok()
-        });
+        let login = by.and_then(login_uid);
         (fields["event"], fields["pid"], fields["login_uid"]) =
             (event.into(), by.into(), login.into());
         self.recorder.append(Entry { target: Some(target), ..host_entry("admin", fields) });
     }
+}
+
+fn login_uid(pid: u32) -> Option<i32> {
+    std::fs::read_to_string(format!("/proc/{pid}/loginuid")).ok()?.parse().ok()
 }

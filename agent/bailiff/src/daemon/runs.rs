@@ -80,6 +80,7 @@ async fn exited(
         engine.borrow_mut().sessions.get_mut(&number).map(|session| session.exit_code = Some(code))
     });
     release(engine, number);
+    engine.borrow_mut().record_repeats();
     engine.borrow_mut().tidy();
     while let Ok(denial) = denials.try_recv() {
         peer.send(&Reply::Denied(denial)).await?;

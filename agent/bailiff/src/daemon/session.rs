@@ -1,5 +1,6 @@
 //! One live session, and the file that lets the next daemon take it over.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
@@ -10,12 +11,14 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::{Cgroup, SessionSpec, View};
 use bailiff_ledger::Entry;
-use bailiff_policy::{Bindings, Compiled, RuleInfo, Source};
+use bailiff_policy::{Bindings, Compiled, Routine, RuleInfo, Source};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
 use super::adopt::EnrolmentRule;
+use super::alerts::Tally;
 use super::calls::Calls;
+use super::grants::Exceptions;
 use super::recorder::entry;
 use crate::protocol::SessionStatus;
 
@@ -53,8 +56,10 @@ pub struct Session {
     /// The `run` that started it, while that is connected. The session stays open for as long.
     pub watcher: Option<Sender<String>>,
     pub exit_code: Option<u8>,
-    /// The ids of the latest calls whose results were recorded.
-    pub last_results: Vec<String>,
+    pub exceptions: Exceptions,
+    pub tally: Tally,
+    /// Made when it is first needed.
+    pub routine: OnceCell<Routine>,
     pub call_count: u64,
     pub denial_count: u64,
 }
@@ -152,7 +157,9 @@ impl Session {
             calls: Calls::default(),
             watcher: None,
             exit_code: None,
-            last_results: Vec::new(),
+            exceptions: Exceptions::default(),
+            tally: Tally::default(),
+            routine: OnceCell::new(),
             call_count: 0,
             denial_count: 0,
         }
@@ -181,6 +188,7 @@ impl Session {
             processes,
             calls: self.call_count,
             denials: self.denial_count,
+            runtime: saved.bindings.runtime.clone(),
         }
     }
 }

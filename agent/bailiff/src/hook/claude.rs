@@ -1,62 +1,75 @@
-//! Claude Code's hook protocol.
+//! Claude Code's hook protocol, which Codex speaks too.
 
-use anyhow::{Context, Result};
-use serde_json::{Map, Value, json};
+use anyhow::Result;
+use serde_json::{Value, json};
 
-use crate::protocol::{HookEvent, HookReply, Moment};
-use crate::terminal::inert;
+use super::{Occasion, Payload};
+use crate::protocol::{Announcement, HookEvent, HookReply, Moment, Outcome, Usage};
 
-pub const NAME: &str = "claude";
 pub const BEFORE: &str = "PreToolUse";
-/// The events that `integrate` subscribes to.
-pub const EVENTS: [&str; 5] =
-    ["SessionStart", BEFORE, "PostToolUse", "PostToolUseFailure", "PostToolBatch"];
 
-/// The event's name, and the event.
-pub fn parse(mut payload: Map<String, Value>) -> Result<(String, HookEvent)> {
-    let mut take = |key: &str| payload.remove(key).unwrap_or_default();
-    let text = |value: Value| value.as_str().filter(|text| !text.is_empty()).map(str::to_owned);
-    let name = text(take("hook_event_name")).context("it has no `hook_event_name`")?;
-    let call_id = text(take("tool_use_id"));
-    let moment = match &*name {
-        BEFORE => Moment::Before {
+/// Fills in the event, and gives its name.
+pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
+    let name = payload.required("hook_event_name")?;
+    let call_id = payload.text("tool_use_id");
+    event.move_to(payload.text("cwd").as_deref());
+    // A sub-agent shares its parent's session id, and must not be told its parent's news.
+    let subagent = payload.text("agent_id");
+    event.agent = payload.text("agent_type").filter(|_| subagent.is_some());
+    let session = payload.text("session_id");
+    event.runtime_session =
+        subagent.map(|id| format!("{}/{id}", session.as_deref().unwrap_or_default())).or(session);
+    event.hears = matches!(&*name, "PostToolUse" | "PostToolUseFailure" | "UserPromptSubmit");
+    event.moment = match &*name {
+        BEFORE => Moment::Before(Announcement {
             call_id,
-            tool: text(take("tool_name")).context("it has no `tool_name`")?,
-            params: Some(take("tool_input"))
-                .filter(Value::is_object)
-                .context("its `tool_input` is not an object")?,
-        },
+            tool: payload.required("tool_name")?,
+            params: payload.object("tool_input")?,
+            is_remote: payload.take("tool_target_is_remote") == true,
+            can_rewrite: true,
+            ..Announcement::default()
+        }),
         "PostToolUse" | "PostToolUseFailure" => {
-            let failed = name == "PostToolUseFailure";
-            let result = take(if failed { "error" } else { "tool_response" });
-            Moment::After { call_id, failed, result, duration_ms: take("duration_ms").as_f64() }
+            let has_failed = name == "PostToolUseFailure";
+            let result = payload.take(if has_failed { "error" } else { "tool_response" });
+            Moment::After(Outcome {
+                call_id,
+                failed: has_failed || result["isError"] == true,
+                duration_ms: payload.take("duration_ms").as_f64(),
+                usage: Usage { tokens: result["totalTokens"].as_u64(), cost_usd: None },
+                result,
+                ..Outcome::default()
+            })
         }
         "PostToolBatch" => {
-            let calls = take("tool_calls");
+            let calls = payload.take("tool_calls");
             let ids = calls
                 .as_array()
                 .into_iter()
                 .flatten()
-                .filter_map(|call| text(call["tool_use_id"].clone()));
-            Moment::Settled { call_ids: ids.collect() }
+                .filter_map(|call| call["tool_use_id"].as_str());
+            Moment::Settled { call_ids: ids.map(str::to_owned).collect() }
         }
         _ => Moment::Other,
     };
-    let mut event = HookEvent::new(NAME, moment);
-    event.runtime_session = text(take("session_id"));
-    event.cwd = text(take("cwd")).filter(|cwd| cwd.starts_with('/')).unwrap_or(event.cwd);
-    Ok((name, event))
+    Ok(name)
 }
 
 /// No objection is no output: an explicit "allow" would skip the user's own permission prompt.
-pub fn render(event: &str, reply: &HookReply) -> Option<Value> {
-    if let Some((decision, reason)) = &reply.objection {
-        let output = json!({ "hookEventName": event, "permissionDecision": decision, "permissionDecisionReason": inert(reason) });
-        return Some(json!({ "hookSpecificOutput": output }));
+/// Codex, though, takes a rewrite only with one.
+pub fn render(occasion: &Occasion, reply: &HookReply, allows_rewrites: bool) -> Option<Value> {
+    let mut output = json!({ "hookEventName": occasion.name });
+    if let Some(reason) = reply.reason() {
+        (output["permissionDecision"], output["permissionDecisionReason"]) =
+            (json!("deny"), json!(reason));
+    } else if let Some(params) = reply.rewritten(occasion) {
+        output["updatedInput"] = params;
+        if allows_rewrites {
+            output["permissionDecision"] = json!("allow");
+        }
+    } else {
+        output["additionalContext"] = reply.context()?.into();
+        return Some(json!({ "hookSpecificOutput": output, "systemMessage": reply.context() }));
     }
-    let lines: Vec<_> =
-        reply.denials.iter().map(|denial| format!("bailiff {}", inert(denial))).collect();
-    let output = json!({ "hookEventName": event, "additionalContext": lines.join("\n") });
-    (!lines.is_empty())
-        .then(|| json!({ "hookSpecificOutput": output, "systemMessage": lines.join("\n") }))
+    Some(json!({ "hookSpecificOutput": output }))
 }

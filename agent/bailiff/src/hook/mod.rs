@@ -2,22 +2,42 @@
 //!
 //! It judges nothing itself. Whatever goes wrong before a call, the call is blocked with the reason.
 
-pub mod claude;
+mod claude;
+mod gemini;
+mod generic;
+mod openclaw;
 mod payload;
 
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use bailiff_policy::Decision;
+use bailiff_policy::{Decision, ToolCall, declared_paths};
+use serde_json::{Value, json};
 
 use crate::cli::{Hook, Runtime};
 use crate::client;
+use crate::paths::real;
 use crate::protocol::{HookEvent, HookReply, Moment, Reply, Request};
-use crate::terminal::{print, warn};
+use crate::terminal::{inert, print, warn};
+use payload::Payload;
 
 /// Blocks in every runtime, whatever the event was.
 const BLOCK: u8 = 2;
+/// The daemon stops waiting for a person this long before the hook's own deadline.
+const MARGIN: Duration = Duration::from_millis(750);
+const MAX_RESOLVED: usize = 256;
+
+/// What an adapter needs to know of an event in order to answer it.
+#[derive(Debug, Clone, Default)]
+struct Occasion {
+    /// The runtime's name for the event.
+    name: String,
+    is_before: bool,
+    call_id: Option<String>,
+    /// The parameters of a shell call that runs on this machine, which a rewrite must give back.
+    shell_params: Value,
+}
 
 /// Runs `work` on a thread that is abandoned at the deadline; runtimes let a call run if its hook hangs.
 fn by<T: Send + 'static>(
@@ -32,11 +52,51 @@ fn by<T: Send + 'static>(
         .map_err(|_| anyhow!("{late}"))?
 }
 
+fn parse(runtime: Runtime, mut payload: Payload) -> Result<(Occasion, HookEvent)> {
+    let mut event = HookEvent::new(runtime, Moment::Other);
+    let name = match runtime {
+        Runtime::Claude | Runtime::Codex => claude::parse(&mut payload, &mut event),
+        Runtime::Gemini => gemini::parse(&mut payload, &mut event),
+        Runtime::Openclaw => openclaw::parse(&mut payload, &mut event),
+        Runtime::Generic => generic::parse(&mut payload, &mut event),
+    }?;
+    let mut occasion = Occasion { name, ..Occasion::default() };
+    if let Moment::Before(call) = &mut event.moment {
+        (occasion.is_before, occasion.call_id) = (true, call.call_id.clone());
+        if bailiff_policy::identify(&call.tool).0 == "Bash" && !call.is_remote {
+            occasion.shell_params = call.params.clone();
+        }
+        // The daemon does not share the runtime's view of the files, and a link could lead anywhere.
+        let declared = declared_paths(
+            ToolCall { tool: &call.tool, params: &call.params, cwd: &event.cwd },
+            &event.home,
+        );
+        let resolve = |(path, written): (String, String)| {
+            let real = real(written.as_ref()).to_string_lossy().into_owned();
+            (real != path).then_some((path, real))
+        };
+        call.real_paths = declared.into_iter().take(MAX_RESOLVED).filter_map(resolve).collect();
+    }
+    Ok((occasion, event))
+}
+
+fn render(runtime: Runtime, occasion: &Occasion, reply: &HookReply) -> Option<Value> {
+    match runtime {
+        Runtime::Claude => claude::render(occasion, reply, false),
+        Runtime::Codex => claude::render(occasion, reply, true),
+        Runtime::Gemini => gemini::render(occasion, reply),
+        Runtime::Openclaw => Some(openclaw::render(occasion, reply)),
+        Runtime::Generic => Some(generic::render(occasion, reply)),
+    }
+}
+
 pub fn answer(options: &Hook) -> u8 {
-    let Runtime::Claude = options.runtime;
-    let timeout = Duration::from_millis(options.timeout_ms.clamp(1, 86_400_000));
+    let (runtime, timeout) =
+        (options.runtime, Duration::from_millis(options.timeout_ms.clamp(1, 86_400_000)));
     let deadline = Instant::now() + timeout;
-    let ask = move |event| {
+    let ask = move |mut event: HookEvent| {
+        let left = deadline.saturating_duration_since(Instant::now());
+        event.wait_ms = left.saturating_sub(MARGIN).as_millis() as u64;
         let late = format!("the daemon gave no verdict within {} ms", timeout.as_millis());
         by(deadline, &late, move || {
             match client::ask_within(timeout * 2, &Request::Hook(Box::new(event)))? {
@@ -45,36 +105,41 @@ pub fn answer(options: &Hook) -> u8 {
             }
         })
     };
-    let (name, event) = match by(deadline, "it did not arrive in time", || {
-        claude::parse(payload::read()?)
+    let (occasion, event) = match by(deadline, "it did not arrive in time", move || {
+        parse(runtime, payload::read()?)
     }) {
         Ok(parsed) => parsed,
         Err(error) => {
             // For the record only: the call is blocked with or without a daemon.
-            let _ = ask(HookEvent::new(
-                claude::NAME,
-                Moment::Unreadable { cause: format!("{error:#}") },
-            ));
+            let _ =
+                ask(HookEvent::new(runtime, Moment::Unreadable { cause: format!("{error:#}") }));
             let reason = format!("blocked this call: its hook payload cannot be read: {error:#}");
             warn(&reason);
-            let _ =
-                claude::render(claude::BEFORE, &refusal(format!("bailiff {reason}"))).map(print);
+            let occasion = Occasion {
+                name: claude::BEFORE.to_owned(),
+                is_before: true,
+                ..Occasion::default()
+            };
+            let _ = render(runtime, &occasion, &refusal(format!("bailiff {reason}"))).map(print);
             return BLOCK;
         }
     };
-    let is_before = matches!(event.moment, Moment::Before { .. });
     let reply = match ask(event) {
         Ok(reply) => reply,
-        Err(error) if is_before => refusal(format!(
+        Err(error) if occasion.is_before => refusal(format!(
             "bailiff blocked this call, because {error:#}. Tell the user; `bailiff status` shows what is wrong."
         )),
         Err(error) => {
             warn(format_args!("{error:#}"));
-            HookReply::default()
+            HookReply {
+                text: Some(format!("bailiff: {}", inert(&format!("{error:#}")))),
+                ..HookReply::default()
+            }
         }
     };
-    match claude::render(&name, &reply).map(print) {
+    match render(runtime, &occasion, &reply).map(print) {
         Some(Err(_)) => BLOCK,
+        _ if runtime == Runtime::Generic && reply.objection.is_some() => BLOCK,
         _ => 0,
     }
 }
@@ -83,11 +148,52 @@ fn refusal(reason: String) -> HookReply {
     HookReply { objection: Some((Decision::Deny, reason)), ..HookReply::default() }
 }
 
+impl HookReply {
+    fn messages(&self) -> Vec<String> {
+        self.denials.iter().map(|denial| format!("bailiff {}", inert(denial))).collect()
+    }
+
+    /// What the model should hear, if anything.
+    fn context(&self) -> Option<String> {
+        Some(self.messages().join("\n")).filter(|text| !text.is_empty())
+    }
+
+    /// Why the call is blocked, and anything else that the model should hear.
+    fn reason(&self) -> Option<String> {
+        let (_, reason) = self.objection.as_ref()?;
+        Some([inert(reason)].into_iter().chain(self.context()).collect::<Vec<_>>().join("\n"))
+    }
+
+    /// The call's parameters with the command that must run, if that is not its own.
+    fn rewritten(&self, occasion: &Occasion) -> Option<Value> {
+        let mut params = occasion.shell_params.as_object()?.clone();
+        params.insert("command".to_owned(), json!(self.rewrite.as_ref()?));
+        Some(params.into())
+    }
+}
+
 impl HookEvent {
-    fn new(runtime: &str, moment: Moment) -> Self {
+    fn new(runtime: Runtime, moment: Moment) -> Self {
         let cwd =
             std::env::current_dir().map_or("/".into(), |cwd| cwd.to_string_lossy().into_owned());
         let home = std::env::var("HOME").unwrap_or_default();
-        Self { runtime: runtime.to_owned(), runtime_session: None, cwd, home, moment }
+        let runtime = runtime.name().to_owned();
+        Self {
+            runtime,
+            runtime_session: None,
+            agent: None,
+            cwd,
+            home,
+            hears: false,
+            wait_ms: 0,
+            moment,
+        }
+    }
+
+    /// Takes `directory`, if it is given, as the call's own.
+    fn move_to(&mut self, directory: Option<&str>) {
+        if let Some(directory) = directory.filter(|directory| !directory.is_empty()) {
+            self.cwd = bailiff_policy::normalise(&self.cwd, directory);
+        }
     }
 }

@@ -7,11 +7,48 @@ use serde_json::{Map, Value};
 
 use crate::protocol::MAX_PAYLOAD_BYTES;
 
-pub fn read() -> Result<Map<String, Value>> {
+/// Fields are taken out as they are read, since a result can be megabytes long.
+#[derive(Debug, Default)]
+pub struct Payload(Map<String, Value>);
+
+impl Payload {
+    pub fn has(&self, key: &str) -> bool {
+        self.0.contains_key(key)
+    }
+
+    pub fn take(&mut self, key: &str) -> Value {
+        self.0.swap_remove(key).unwrap_or_default()
+    }
+
+    /// Ids may be numbers.
+    pub fn text(&mut self, key: &str) -> Option<String> {
+        match self.take(key) {
+            Value::String(text) => Some(text).filter(|text| !text.is_empty()),
+            Value::Number(number) => Some(number.to_string()),
+            _ => None,
+        }
+    }
+
+    pub fn required(&mut self, key: &str) -> Result<String> {
+        self.text(key).with_context(|| format!("it has no `{key}`"))
+    }
+
+    pub fn object(&mut self, key: &str) -> Result<Value> {
+        Some(self.take(key))
+            .filter(Value::is_object)
+            .with_context(|| format!("its `{key}` is not an object"))
+    }
+
+    pub fn part(&mut self, key: &str) -> Self {
+        if let Value::Object(fields) = self.take(key) { Self(fields) } else { Self::default() }
+    }
+}
+
+pub fn read() -> Result<Payload> {
     let mut bytes = Vec::new();
     std::io::stdin().take(MAX_PAYLOAD_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() <= MAX_PAYLOAD_BYTES, "it is larger than {} MiB", MAX_PAYLOAD_BYTES >> 20);
-    parse(&bytes)
+    parse(&bytes).map(Payload)
 }
 
 fn parse(bytes: &[u8]) -> Result<Map<String, Value>> {

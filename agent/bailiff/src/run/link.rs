@@ -1,17 +1,16 @@
 //! `run`'s connection to the daemon, which it starts if there is none and finds again after a restart.
 
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
-use bailiff_enforce::{Ticket, detach};
+use anyhow::{Result, bail};
+use bailiff_enforce::Ticket;
 
 use super::notices::Notices;
 use crate::cli::BackendChoice;
-use crate::client::{Connection, ORDER_TIMEOUT, unexpected};
-use crate::paths::{Paths, SOCKET_VARIABLE, STATE_VARIABLE};
+use crate::client::{Connection, ORDER_TIMEOUT, connect_or_start, unexpected};
+use crate::paths::Paths;
 use crate::protocol::{NewSession, Order, Reply};
 use crate::terminal::warn;
 
@@ -135,53 +134,6 @@ impl Link {
     }
 
     fn connect_or_start(&self) -> Result<Connection> {
-        match Connection::open(&self.paths.admin_socket(), ORDER_TIMEOUT) {
-            Ok(connection) => return Ok(connection),
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
-                bail!("cannot start a session from inside one")
-            }
-            Err(_) => {}
-        }
-        let mut command = super::own_program();
-        command
-            .args(["daemon", "--transient"])
-            .env(STATE_VARIABLE, &self.paths.state)
-            .env(SOCKET_VARIABLE, &self.paths.socket);
-        if let Some(backend) = self.backend.wanted() {
-            command.args(["--backend", &backend.to_string()]);
-        }
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
-        let mut daemon = detach(&mut command).spawn().context("cannot start the daemon")?;
-        let started = Instant::now();
-        while started.elapsed() < ORDER_TIMEOUT {
-            let ended = daemon.try_wait()?;
-            if let Some(connection) = self.connect() {
-                return Ok(connection);
-            }
-            match ended {
-                // It found another daemon, which has left since.
-                Some(status) if status.success() => {
-                    daemon = command.spawn().context("cannot start the daemon")?
-                }
-                Some(status) => {
-                    let mut said = String::new();
-                    daemon
-                        .stderr
-                        .take()
-                        .map(|mut log| log.read_to_string(&mut said))
-                        .transpose()?;
-                    let cause = said
-                        .lines()
-                        .last()
-                        .map(|line| line.trim_start_matches("bailiff: ").to_owned());
-                    bail!(
-                        "nothing was started: {}",
-                        cause.unwrap_or_else(|| format!("the daemon ended with {status}"))
-                    );
-                }
-                None => std::thread::sleep(RETRY),
-            }
-        }
-        bail!("the daemon did not start within {} s", ORDER_TIMEOUT.as_secs())
+        connect_or_start(&self.paths, self.backend.wanted())
     }
 }

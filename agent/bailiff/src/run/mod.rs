@@ -100,7 +100,7 @@ pub fn run(options: &Run) -> Result<u8> {
 }
 
 /// This very program, even if its file has been replaced since.
-fn own_program() -> Command {
+pub fn own_program() -> Command {
     let mut command = Command::new("/proc/self/exe");
     command.arg0("bailiff");
     command

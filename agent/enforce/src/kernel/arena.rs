@@ -45,6 +45,10 @@ impl Arena {
         self.globals.setting(setting as usize).store(value, Ordering::SeqCst);
     }
 
+    pub fn raise(&self, setting: Setting) {
+        self.globals.setting(setting as usize).fetch_add(1, Ordering::SeqCst);
+    }
+
     pub fn set_enrolments(&self, rules: &[abi::Enrolment]) {
         self.globals.write(abi::ENROLMENTS_OFFSET, bytemuck::cast_slice(rules));
         self.set(Setting::Enrolments, rules.len() as u32);

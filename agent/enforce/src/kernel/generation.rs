@@ -38,7 +38,7 @@ pub struct Generation {
     ring: RingBuf<MapData>,
 }
 
-fn map<K: bytemuck::Pod, V: bytemuck::Pod>(directory: &Path, name: &str) -> Result<Map<K, V>> {
+pub fn map<K: bytemuck::Pod, V: bytemuck::Pod>(directory: &Path, name: &str) -> Result<Map<K, V>> {
     Map::open(&directory.join(name)).during(format_args!("open the map {name}"))
 }
 

@@ -2,6 +2,7 @@
 
 mod arena;
 mod generation;
+mod grants;
 mod load;
 pub(crate) mod pins;
 mod session;
@@ -18,6 +19,8 @@ use crate::error::{During, Error, Result};
 use crate::event::Event;
 use crate::host::{Check, KERNEL_BTF, kernel_btf, kernel_version, lsm_check};
 use generation::Generation;
+use grants::Grants;
+pub use grants::Holder;
 use pins::Pins;
 pub use session::{Enrolment, SessionSpec};
 
@@ -52,11 +55,21 @@ pub struct Member {
     pub pid: u32,
     /// The run of a program that it belongs to.
     pub image: u64,
+    /// Whether it is the runtime itself.
+    pub by_runtime: bool,
+    /// The number of the grant that it holds.
+    pub grant: Option<u16>,
 }
 
 impl From<abi::Thread> for Member {
     fn from(thread: abi::Thread) -> Self {
-        Self { session: thread.session, pid: thread.pid, image: thread.image }
+        Self {
+            session: thread.session,
+            pid: thread.pid,
+            image: thread.image,
+            by_runtime: thread.flags & abi::THREAD_CALL == 0,
+            grant: crate::event::grant_of(thread.flags),
+        }
     }
 }
 
@@ -64,6 +77,7 @@ impl From<abi::Thread> for Member {
 pub struct Kernel {
     pins: Pins,
     current: Generation,
+    grants: Grants,
     start: Start,
     lsm: Check,
 }
@@ -91,7 +105,8 @@ impl Kernel {
         if start == Start::Fresh {
             pins.make_current(&current.directory)?;
         }
-        Ok(Self { pins, current, start, lsm })
+        let grants = Grants::open(&current.directory)?;
+        Ok(Self { pins, current, grants, start, lsm })
     }
 
     fn load(pins: &Pins, before: Option<&Path>, options: &Options) -> Result<(Generation, Check)> {
@@ -196,6 +211,16 @@ impl Kernel {
         self.current.arena.counter(Counter::Taken).fetch_add(lost, Ordering::SeqCst);
         self.current.arena.counter(Counter::Lost).fetch_sub(lost, Ordering::SeqCst);
         lost
+    }
+
+    /// Reports every read, even of system files, or only those that are worth a record.
+    pub fn set_verbose(&self, verbose: bool) {
+        self.current.arena.set(Setting::Verbose, verbose.into());
+    }
+
+    /// Reports a runtime's next read of each file, though it has read the file before.
+    pub fn report_reads_afresh(&self) {
+        self.current.arena.raise(Setting::ReadEpoch);
     }
 
     /// What the kernel knows of the thread or process with this id.

@@ -73,6 +73,7 @@ impl Kernel {
             (abi::SESSION_BROKERED, spec.backend == Backend::Seccomp),
             (abi::SESSION_ADOPTED, spec.adopted),
             (abi::SESSION_STANDING, spec.cgroup.is_none()),
+            (abi::SESSION_HAS_RUNTIME, survey.compiled.bindings().runtime.is_some()),
         ]
         .iter()
         .fold(0, |flags, (flag, set)| flags | if *set { *flag } else { 0 });
@@ -188,6 +189,7 @@ impl Kernel {
 
     /// Forgets a session. Any thread of it that is left is refused everything.
     pub fn remove_session(&mut self, spec: &SessionSpec) {
+        self.revoke_all(spec.number);
         let generation = &mut self.current;
         if let Some(session) = generation.sessions.get(&spec.number) {
             generation.sessions.remove(&spec.number);

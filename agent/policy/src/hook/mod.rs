@@ -21,7 +21,7 @@ use claims::{Claim, Weight};
 pub use decide::Step;
 pub use examine::Examined;
 pub use granting::Grant;
-pub use targets::{REAL_PATHS_KEY, declared_paths};
+pub use targets::{REAL_PATHS_KEY, declared_paths, target_of};
 
 /// The rule under which a call that cannot be analysed is refused.
 const LIMIT_RULE: &str = "bailiff-limit";

@@ -69,10 +69,22 @@ pub(super) fn files(category: Category, params: &Value) -> Vec<(&str, Option<Op>
     named.chain(listed).map(|path| (path, op)).chain(patched.map(|(p, op)| (p, Some(op)))).collect()
 }
 
-/// The absolute paths that an in-process file tool will open.
-pub fn declared_paths(call: ToolCall<'_>, home: &str) -> Vec<String> {
-    let files = files(identify(call.tool).1, call.params).into_iter();
-    files.filter(|(_, op)| op.is_some()).map(|(path, _)| absolute(path, call.cwd, home)).collect()
+/// The paths that an in-process file tool will open: each as it is judged, and made absolute with
+/// its `..` left in, since that may follow a link.
+pub fn declared_paths(call: ToolCall<'_>, home: &str) -> Vec<(String, String)> {
+    let literal = |path: &str| match path.strip_prefix("~/") {
+        Some(rest) => format!("{home}/{rest}"),
+        None if path.starts_with('/') => path.to_owned(),
+        None => format!("{}/{path}", call.cwd),
+    };
+    let files =
+        files(identify(call.tool).1, call.params).into_iter().filter(|(_, op)| op.is_some());
+    files.map(|(path, _)| (absolute(path, call.cwd, home), literal(path))).collect()
+}
+
+/// The command, path or URL that a call of `tool` is chiefly about.
+pub fn target_of<'a>(tool: &str, params: &'a Value) -> Option<&'a str> {
+    super::claims::target(identify(tool).1, params)
 }
 
 /// The paths and the URLs among the parameters of an MCP tool, at any depth.

@@ -1,0 +1,136 @@
+//! `approvals`.
+
+use anyhow::{Context, Result, bail};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use crate::approval::{self, Request, State};
+use crate::cli::{Approvals, Decide};
+use crate::client;
+use crate::paths::Paths;
+use crate::protocol::{Order, Ruling};
+use crate::terminal::{clip, inert, print, say, table};
+
+pub fn approvals(command: &Approvals) -> Result<u8> {
+    let paths = Paths::from_environment();
+    let mut requests = approval::read(&paths.state)
+        .context("only root, outside any session, can see or decide requests")?;
+    // With no daemon running, nothing has marked them yet.
+    for request in requests
+        .iter_mut()
+        .filter(|request| matches!(request.status, State::Pending | State::Approved))
+    {
+        request.status =
+            if request.is_live(Timestamp::now()) { request.status } else { State::Expired };
+    }
+    match command {
+        Approvals::List { all, session, json } => {
+            requests.retain(|request| {
+                (*all || request.status == State::Pending) && is_in(request, session)
+            });
+            list(&requests, *json)
+        }
+        Approvals::Show { id, json } => {
+            let id = id.trim().to_ascii_lowercase();
+            match &requests.iter().filter(|request| request.id.starts_with(&id)).collect::<Vec<_>>()
+                [..]
+            {
+                [request] if *json => Ok(print(public(request)).map(|()| 0)?),
+                [request] => show(request),
+                [] => {
+                    bail!("there is no request `{id}`; `bailiff approvals list --all` shows them")
+                }
+                _ => bail!("several requests start with `{id}`"),
+            }
+        }
+        Approvals::Approve(options) => decide(&paths, &requests, options, true),
+        Approvals::Reject(options) => decide(&paths, &requests, options, false),
+    }
+}
+
+fn is_in(request: &Request, session: &Option<String>) -> bool {
+    session.as_ref().is_none_or(|id| request.asker.session.starts_with(id))
+}
+
+fn public(request: &Request) -> Value {
+    let mut fields = json!(request);
+    fields.as_object_mut().map(|fields| fields.shift_remove("internal"));
+    fields
+}
+
+fn list(requests: &[Request], json: bool) -> Result<u8> {
+    if json {
+        print(requests.iter().map(public).collect::<Value>())?;
+    } else if requests.is_empty() {
+        say("No request is waiting.")?;
+    } else {
+        let head = ["ID", "STATUS", "AGENT", "SESSION", "RULE", "EXPIRES", "CALL"]
+            .map(String::from)
+            .into();
+        let rows = requests.iter().map(|request| {
+            let (asker, status) = (&request.asker, request.status.name());
+            let cells = [&*request.id, status, &asker.agent, &asker.session, &request.rule];
+            let subject = request.subject();
+            let more = if subject.chars().count() > 100 { " (`show` has it all)" } else { "" };
+            cells
+                .map(inert)
+                .into_iter()
+                .chain([format!("{:.0}", request.expires), clip(&subject, 100) + more])
+                .collect()
+        });
+        table(&[head].into_iter().chain(rows).collect::<Vec<_>>())?;
+    }
+    Ok(0)
+}
+
+fn show(request: &Request) -> Result<u8> {
+    let asker = &request.asker;
+    let agent = request
+        .call_agent
+        .as_ref()
+        .map_or(asker.agent.clone(), |own| format!("{own} of {}", asker.agent));
+    let rows = [
+        ("request", Some(format!("{}, {}", request.id, request.status.name()))),
+        ("agent", Some(format!("{agent}, uid {}, session {}", asker.uid, asker.session))),
+        ("call", request.call_id.clone()),
+        ("tool", request.tool.clone()),
+        ("target", request.target.clone()),
+        ("parameters", request.params.clone()),
+        ("directory", request.cwd.clone()),
+        ("refused", request.effect.clone()),
+        ("rule", Some(format!("{}: {}", request.rule, request.reason))),
+        ("lifts", Some(request.lifts.join(", "))),
+        ("grants", request.grants.as_ref().map(Value::to_string)),
+        ("opened", Some(format!("{:.0}", request.opened))),
+        ("expires", Some(format!("{:.0}", request.expires))),
+        ("decided by", request.decided_by.clone()),
+        ("note", request.note.clone()),
+        ("chat code", request.chat_code.clone()),
+    ];
+    rows.iter()
+        .filter_map(|(name, value)| Some((name, value.as_ref()?)))
+        .try_for_each(|(name, value)| say(format_args!("{name:10}  {value}")))?;
+    Ok(0)
+}
+
+fn decide(paths: &Paths, requests: &[Request], options: &Decide, approve: bool) -> Result<u8> {
+    // `--all` means those that are there now, not any that open before the daemon hears of it.
+    let pending = requests.iter().filter(|request| {
+        options.all && request.status == State::Pending && is_in(request, &options.session)
+    });
+    let ids: Vec<_> =
+        options.ids.iter().cloned().chain(pending.map(|request| request.id.clone())).collect();
+    if ids.is_empty() {
+        return Ok(say("No request is waiting.").map(|()| 0)?);
+    }
+    let own =
+        nix::unistd::User::from_uid(nix::unistd::getuid()).ok().flatten().map(|user| user.name);
+    let by = std::env::var("SUDO_USER")
+        .ok()
+        .or(own)
+        .unwrap_or_else(|| format!("uid {}", nix::unistd::getuid()));
+    // The run that asked may be over, and its daemon with it.
+    let _held_open =
+        (!requests.is_empty()).then(|| client::connect_or_start(paths, None)).transpose()?;
+    client::order(&Order::Decide(Ruling { ids, approve, note: options.note.clone(), by }))
+}

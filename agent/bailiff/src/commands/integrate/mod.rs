@@ -1,0 +1,121 @@
+//! `integrate`: merges bailiff into a runtime's configuration.
+
+mod hooks;
+mod installed;
+mod json;
+mod openclaw;
+mod toml;
+
+use std::fs;
+use std::io::ErrorKind;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+
+use crate::cli::{Integrate, Runtime};
+use crate::paths::real;
+use crate::replace::replace;
+use crate::terminal::say;
+pub use hooks::hook_program;
+pub use installed::{Installed, installed};
+
+const MAX_SETTINGS_BYTES: u64 = 8 << 20;
+
+/// What a runtime is to start for each event.
+struct Hook {
+    program: PathBuf,
+    runtime: Runtime,
+    timeout_ms: Option<u64>,
+}
+
+/// The administrator's file, below the root.
+fn system_file(runtime: Runtime) -> Option<&'static str> {
+    match runtime {
+        Runtime::Claude => Some("etc/claude-code/managed-settings.json"),
+        Runtime::Codex => Some("etc/codex/requirements.toml"),
+        Runtime::Gemini => Some("etc/gemini-cli/settings.json"),
+        Runtime::Openclaw | Runtime::Generic => None,
+    }
+}
+
+fn below(root: &Path, path: &Path) -> PathBuf {
+    root.join(path.strip_prefix("/").unwrap_or(path))
+}
+
+pub fn integrate(options: &Integrate) -> Result<u8> {
+    let Integrate { runtime, root, remove, timeout_ms, .. } = options;
+    let root = real(root);
+    let path = match (&options.config, system_file(*runtime)) {
+        _ if *runtime == Runtime::Generic => {
+            bail!("`generic` has no configuration; have the runtime run `bailiff hook generic`")
+        }
+        (Some(file), _) => real(file),
+        (None, Some(file)) => real(&root.join(file)),
+        (None, None) => real(&openclaw::settings_file(&root, options.user.as_deref())?),
+    };
+    let program = std::env::current_exe().context("cannot find bailiff's own path")?;
+    let hook = Hook { program, runtime: *runtime, timeout_ms: *timeout_ms };
+    // Every user's runtime must be able to read what is made here.
+    nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
+    let mut note = installed::Note::read(&root, *runtime);
+    let untouched = || format!("{} was left as it is", path.display());
+    let before = read(&path).with_context(untouched)?;
+    let wanted = (!remove).then_some(&hook);
+    let mut switched = note.files.remove(&path).unwrap_or_default();
+    let after = match runtime {
+        Runtime::Codex => toml::merge(&before, wanted, &mut switched),
+        Runtime::Openclaw => json::edit(&before, |settings| openclaw::merge(settings, wanted)),
+        _ => {
+            json::edit(&before, |settings| hooks::merge(settings, *runtime, wanted, &mut switched))
+        }
+    }
+    .with_context(untouched)?;
+    if !remove {
+        note.files.insert(path.clone(), switched);
+        if *runtime == Runtime::Openclaw {
+            openclaw::install_plugin(&root)?;
+        }
+    }
+    if after != before {
+        let written = if after.trim().is_empty() {
+            fs::remove_file(&path).map_err(Into::into)
+        } else {
+            write(&path, &after)
+        };
+        written.with_context(|| format!("cannot write {} (this needs root)", path.display()))?;
+    }
+    if *runtime == Runtime::Openclaw && note.files.is_empty() {
+        openclaw::remove_plugin(&root);
+    }
+    note.write(&root, *runtime)?;
+    let outcome = match (after == before, remove) {
+        (true, true) => "has no hook of bailiff's",
+        (true, false) => "has bailiff's hooks already",
+        (false, true) => "no longer has bailiff's hooks",
+        (false, false) => {
+            "now has bailiff's hooks; until a daemon runs, they block every tool call"
+        }
+    };
+    say(format_args!("{} {outcome}", path.display()))?;
+    Ok(0)
+}
+
+/// A file that is not there is empty.
+fn read(path: &Path) -> Result<String> {
+    match fs::metadata(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(String::new()),
+        Ok(file) if !file.is_file() || file.len() > MAX_SETTINGS_BYTES => {
+            bail!("it is not a file of 8 MiB or less")
+        }
+        _ => String::from_utf8(fs::read(path)?)
+            .context("it is not UTF-8, which is all that the runtime reads"),
+    }
+}
+
+fn write(path: &Path, text: &str) -> Result<()> {
+    path.parent()
+        .map(|directory| fs::DirBuilder::new().recursive(true).mode(0o755).create(directory))
+        .transpose()?;
+    Ok(replace(path, text.as_bytes(), 0o644)?)
+}

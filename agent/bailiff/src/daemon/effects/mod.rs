@@ -1,0 +1,159 @@
+//! From a kernel event to its record and, for a denial, its message.
+
+mod attribute;
+mod deed;
+mod fold;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use bailiff_enforce::{Effect, Event, Ruling};
+use bailiff_ledger::Entry;
+use bailiff_policy::Decision;
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::calls::Owner;
+use super::engine::Engine;
+use super::recorder::entry;
+use super::session::Session;
+use crate::settings::audit::Level;
+pub use deed::Deed;
+pub use fold::Repeats;
+
+pub struct Observer {
+    program: PathBuf,
+    booted: Timestamp,
+}
+
+impl Observer {
+    pub fn new(program: PathBuf) -> Self {
+        Self { program, booted: Timestamp::UNIX_EPOCH }
+    }
+
+    pub fn program(&self) -> &Path {
+        &self.program
+    }
+
+    /// Events carry the time since boot, and the wall clock can be set.
+    fn set_clock(&mut self) {
+        let uptime = nix::time::clock_gettime(nix::time::ClockId::CLOCK_BOOTTIME)
+            .map_or(Duration::ZERO, Duration::from);
+        self.booted = Timestamp::now().checked_sub(uptime).unwrap_or(self.booted);
+    }
+}
+
+/// The id of the rule that decided, and unless it simply allowed, its reason.
+fn ruling(session: Option<&Session>, event: &Event) -> (String, Option<String>) {
+    let rules = session.and_then(|session| session.saved.tables.get(&event.table));
+    let (rule, reason) = match (event.ruling, rules) {
+        (Ruling::Guard(guard), _) => (guard.id(), guard.reason()),
+        (Ruling::Rule(index), Some(rules)) if index < rules.len() => {
+            (&*rules[index].id, &*rules[index].reason)
+        }
+        (Ruling::Rule(_), _) => ("unknown", "The policy has changed since."),
+        (Ruling::None, _) => ("default", ""),
+    };
+    let lead = if event.copy_instead {
+        "The move could expose protected files; copying judges each by itself. "
+    } else {
+        ""
+    };
+    (rule.to_owned(), (event.decision != Decision::Allow).then(|| format!("{lead}{reason}")))
+}
+
+impl Engine {
+    /// `taken` of the events count towards the kernel's tally.
+    pub fn record(&mut self, events: Vec<Event>, taken: u64) {
+        self.observer.set_clock();
+        let (mut entries, mut held_back) = (Vec::with_capacity(events.len()), 0);
+        for event in events {
+            if matches!(event.effect, Effect::Exec { enrolled: true, .. }) && !event.blocked {
+                self.enrolled.push((event.pid, event.session));
+            }
+            let Some(record) = self.observe(&event) else { continue };
+            match self.repeats.admit(record, taken > 0) {
+                Some(record) => entries.push(record),
+                None => held_back += 1,
+            }
+        }
+        self.recorder.append_events(entries, taken.saturating_sub(held_back));
+    }
+
+    /// Writes the repeats that have been counted so far.
+    pub fn record_repeats(&mut self) {
+        let (entries, events) = self.repeats.take();
+        if !entries.is_empty() {
+            self.recorder.append_events(entries, events);
+        }
+    }
+
+    /// `None` for an effect that the audit level leaves out.
+    fn observe(&mut self, event: &Event) -> Option<Entry> {
+        let (deed, level) = (Deed::of(event), self.settings.audit.level);
+        let (rule, reason) = ruling(self.sessions.get(&event.session), event);
+        let is_routine = event.decision == Decision::Allow
+            && !event.approved
+            && rule != bailiff_policy::GRANT_RULE;
+        let mut owner = Owner::None;
+        if let Some(session) = self.sessions.get_mut(&event.session) {
+            owner = attribute::owner(session, event, &deed, &self.observer.program);
+            session.denial_count += u64::from(event.blocked);
+            if deed.op == "read" && !event.blocked {
+                let is_file = deed.details["directory"].is_null();
+                let is_secret = || session.compiled.is_secret(deed.target.as_bytes());
+                // What a grant or an approval opens is closed otherwise, for some reason.
+                let was_closed = event.approved || rule == bailiff_policy::GRANT_RULE;
+                if is_file && (was_closed || (owner != Owner::Runtime && is_secret())) {
+                    session.calls.note_secret(&owner);
+                }
+                let is_repeat = |call: &_| !session.calls.is_first_read(call, &deed.target);
+                if is_routine
+                    && level != Level::Verbose
+                    && owner.call().map(|call| &**call).is_some_and(is_repeat)
+                {
+                    return None;
+                }
+            }
+        }
+        self.notice_redeemer(event, &owner);
+        let approval = self.ask_about_effect(event, &owner, &deed, &rule, reason.as_deref());
+        let session = self.sessions.get_mut(&event.session);
+        let id = session.as_ref().map(|session| session.saved.id.clone());
+        // Tools that are refused a hard link copy the file, and all is well.
+        if let Some(session) =
+            session.filter(|_| event.blocked && !(event.copy_instead && deed.op == "link"))
+        {
+            let mut message = deed.message(&owner, &rule, reason.as_deref().unwrap_or_default());
+            message.extend(approval.iter().map(|(_, advice)| format!(" {advice}")));
+            // The person has the ledger for whatever a flood pushes out of this queue.
+            let _ = session.watcher.as_ref().map(|watcher| watcher.try_send(message.clone()));
+            session.calls.news.add(owner.clone(), message);
+        }
+        if is_routine && level == Level::Minimal {
+            return None;
+        }
+        let mut record = entry(
+            deed.kind,
+            json!({
+                "op": deed.op, "destination": deed.destination,
+                "enforced": event.decision.blocks().then_some(event.blocked), "reason": reason,
+                "approval": approval.and_then(|(id, _)| id), "approved": event.approved.then_some(true),
+                "attribution": owner.attribution(), "candidates": owner.candidates(),
+                "call_agent": owner.call().and_then(|call| call.agent.as_deref()),
+                "by": if event.by_runtime { "runtime" } else { "call" },
+                "pid": event.pid, "uid": event.uid, "image": event.image,
+            }),
+        );
+        record.fields.extend(entry("", deed.details).fields);
+        Some(Entry {
+            time: self.observer.booted.checked_add(event.since_boot).unwrap_or(record.time),
+            session: id,
+            call_id: owner.id().map(str::to_owned),
+            target: Some(deed.target),
+            decision: Some(event.decision.to_string()),
+            rule: Some(rule),
+            ..record
+        })
+    }
+}

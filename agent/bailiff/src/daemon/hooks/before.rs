@@ -1,0 +1,256 @@
+//! Judges a tool call before it runs, records it, and opens it for attribution.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use bailiff_ledger::Entry;
+use bailiff_policy::{Category, Compiled, Decision, REAL_PATHS_KEY, ToolCall, Verdict, redact};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use super::asking::{self, Answer};
+use super::{MAX_PATH_BYTES, Sender, policy, redacted};
+use crate::daemon::Shared;
+use crate::daemon::calls::{Announced, Call, Owner, Stage};
+use crate::daemon::engine::Engine;
+use crate::daemon::grants::Rights;
+use crate::protocol::{Announcement, HookEvent, HookReply};
+use crate::settings::audit::Level;
+use crate::terminal::clip;
+
+const MAX_TARGET_CHARS: usize = 8192;
+const MAX_FILES: usize = 64;
+/// The kernel reports this much of a command whole, beside a token.
+const MAX_REDEEMED_BYTES: usize = 8192;
+/// Parameters that a model words afresh when it makes the same call again.
+const INCIDENTAL: [&str; 5] =
+    ["description", "justification", "timeout", "yieldMs", REAL_PATHS_KEY];
+
+/// A call with its verdict.
+pub(super) struct Judged {
+    pub call: Call,
+    pub verdict: Verdict,
+    pub compiled: Arc<Compiled>,
+    /// For whoever is asked about it.
+    pub params: Option<String>,
+    /// Its effects happen on another machine.
+    is_remote: bool,
+    /// The call that it was announced from inside of.
+    parent: Option<String>,
+}
+
+impl Judged {
+    fn is_shell(&self) -> bool {
+        self.verdict.categories.contains(&Category::Command)
+    }
+
+    /// The grant that it would receive.
+    pub fn grant(&self) -> Option<(String, bailiff_policy::Grants)> {
+        let grant = self
+            .verdict
+            .grant
+            .as_ref()
+            .filter(|grant| grant.withheld.is_none() && self.call.can_hold_rights)?;
+        let rule = self.compiled.policy().rules.iter().find(|rule| rule.id == grant.rule)?;
+        Some((rule.id.clone(), rule.grants.clone()?))
+    }
+}
+
+fn digest(event: &HookEvent, tool: &str, params: &Value) -> String {
+    let mut params = params.clone();
+    params
+        .as_object_mut()
+        .into_iter()
+        .for_each(|params| params.retain(|key, _| !INCIDENTAL.contains(&&**key)));
+    params.sort_all_objects();
+    hex::encode(Sha256::digest(json!([event.agent, event.cwd, tool, params]).to_string()))
+}
+
+pub(super) async fn before(
+    engine: &Shared,
+    sender: Sender,
+    event: &HookEvent,
+    announced: Announcement,
+) -> Result<HookReply> {
+    let deadline = Instant::now() + Duration::from_millis(event.wait_ms.min(86_400_000));
+    engine.borrow().recorder.admit_call()?;
+    let compiled = policy::policy_for(engine, sender, event).await?;
+    let Announcement { call_id, tool, mut params, real_paths, is_remote, can_rewrite } = announced;
+    let (judging, about) = (Arc::clone(&compiled), event.clone());
+    let (verdict, digest, shown, content) = tokio::task::spawn_blocking(move || {
+        params
+            .as_object_mut()
+            .map(|params| params.insert(REAL_PATHS_KEY.to_owned(), json!(real_paths)));
+        let verdict = judging.judge(ToolCall { tool: &tool, params: &params, cwd: &about.cwd });
+        params.as_object_mut().map(|params| params.shift_remove(REAL_PATHS_KEY));
+        let shown = (verdict.decision == Decision::Ask).then(|| asking::shown(&params));
+        (verdict, digest(&about, &tool, &params), shown, redacted(params))
+    })
+    .await?;
+
+    let parent = engine.borrow().enclosing_call(sender);
+    let is_own = sender.member.is_some() && parent.is_none() && !is_remote;
+    let can_redeem = can_rewrite
+        && verdict.target.as_ref().is_some_and(|command| command.len() <= MAX_REDEEMED_BYTES);
+    let call = Call {
+        id: call_id
+            .map_or_else(|| getrandom::u64().map(|random| format!("bailiff-{random:016x}")), Ok)?,
+        conversation: event.runtime_session.clone(),
+        agent: event.agent.clone(),
+        tool: verdict.tool.clone(),
+        target: verdict.target.as_deref().map(|target| clip(target, asking::MAX_SHOWN_CHARS)),
+        cwd: event.cwd.clone(),
+        digest,
+        can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
+        lifted: Vec::new(),
+    };
+    let mut judged = Judged { call, verdict, compiled, params: shown, is_remote, parent };
+    let answer = {
+        let mut engine = engine.borrow_mut();
+        let answer = engine.consult_approvals(sender, event, &judged)?;
+        engine.record_call(sender, event, &judged, &answer, content);
+        answer
+    };
+    let answer = asking::wait(engine, answer, deadline).await?;
+    let (reply, confirmed) = {
+        let mut engine = engine.borrow_mut();
+        let has_waited = matches!(answer, Answer::Waiting(_));
+        let objection = engine.conclude_asking(sender, event, &mut judged, answer)?;
+        if has_waited && objection.is_some() {
+            let record = engine.call_entry(sender, event, "result", json!({ "status": "blocked" }));
+            engine.recorder.append(Entry { call_id: Some(judged.call.id.clone()), ..record });
+        }
+        let rewrite = engine.admit(sender, judged, objection.is_some())?;
+        let objection = objection.map(|reason| (Decision::Deny, reason));
+        (HookReply { objection, rewrite, ..HookReply::default() }, engine.recorder.confirm())
+    };
+    if reply.rewrite.is_some() {
+        tokio::task::spawn_local(watch_for_redeemer(Rc::clone(engine), sender));
+    }
+    confirmed.await.map(|()| reply)
+}
+
+/// An exec does not wake the daemon, and this one is waiting for it.
+async fn watch_for_redeemer(engine: Shared, sender: Sender) {
+    for _ in 0..400 {
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        let mut engine = engine.borrow_mut();
+        if !engine.session_of(sender).is_some_and(|session| session.exceptions.awaits_redeemer()) {
+            return;
+        }
+        engine.wake.notify_one();
+    }
+}
+
+impl Engine {
+    fn record_call(
+        &mut self,
+        sender: Sender,
+        event: &HookEvent,
+        judged: &Judged,
+        answer: &Answer,
+        content: Vec<u8>,
+    ) {
+        let Judged { call, verdict, .. } = judged;
+        let listed = |items: &[String]| -> Vec<_> {
+            items.iter().take(MAX_FILES).map(|item| clip(&redact(item), MAX_PATH_BYTES)).collect()
+        };
+        let hash = self.session_of(sender).map(|session| {
+            session.call_count += 1;
+            session.policy_hash.clone()
+        });
+        let mut resource = json!({ "files": listed(&verdict.files) });
+        if !verdict.mentions.is_empty() {
+            resource["mentions"] = listed(&verdict.mentions).into();
+        }
+        let fields = json!({
+            "tool": verdict.tool, "categories": verdict.categories, "enforced": verdict.enforced,
+            "reason": (verdict.decision != Decision::Allow).then_some(&verdict.reason),
+            "approval": answer.request(), "approved": matches!(answer, Answer::Approved(_)).then_some(true),
+            "grant": judged.grant().map(|(rule, _)| rule), "remote": judged.is_remote.then_some(true),
+            "r6": {
+                "rules": { "policy": hash.unwrap_or_else(|| judged.compiled.policy().hash()) },
+                "role": { "agent": self.asker(sender, event).agent, "runtime": event.runtime, "uid": sender.uid },
+                "request": { "tool": verdict.tool, "cwd": event.cwd },
+                "reference": { "runtime_session": event.runtime_session, "parent_call": judged.parent.as_ref().filter(|id| !id.is_empty()) },
+                "resource": resource,
+                "result": { "status": if matches!(answer, Answer::Refused(..)) { "blocked" } else { "pending" } },
+            },
+        });
+        let is_secret = verdict.categories.contains(&Category::CredentialAccess);
+        self.recorder.append(Entry {
+            call_id: Some(call.id.clone()),
+            target: verdict
+                .target
+                .as_deref()
+                .map(|target| clip(&redact(&clip(target, 2 * MAX_TARGET_CHARS)), MAX_TARGET_CHARS)),
+            decision: Some(verdict.decision.to_string()),
+            rule: Some(verdict.rule.clone()),
+            content: (!is_secret && self.settings.audit.level != Level::Minimal).then_some(content),
+            ..self.call_entry(sender, event, "call", fields)
+        });
+    }
+
+    /// Makes the call known to its session, and gives the command that must run in place of its own.
+    fn admit(
+        &mut self,
+        sender: Sender,
+        judged: Judged,
+        is_refused: bool,
+    ) -> Result<Option<String>> {
+        self.catch_up();
+        let Some(number) =
+            sender.member.map(|member| member.session).filter(|n| self.sessions.contains_key(n))
+        else {
+            return Ok(None);
+        };
+        let (is_shell, grant) = (judged.is_shell(), judged.grant());
+        let Judged { call, verdict, compiled, is_remote, parent, .. } = judged;
+        let call = Rc::new(call);
+        let is_lifted = call.can_hold_rights && compiled.asks_in_kernel(&call.lifted);
+        let mut rewrite = None;
+        if !is_refused && is_shell && (is_lifted || grant.is_some()) {
+            rewrite = Some(self.issue_token(number, Rights { call: Rc::clone(&call), grant })?);
+        } else if !is_refused && is_lifted {
+            self.lift_for_runtime(number, &call)?;
+        }
+        let mut known = Announced::new(
+            Rc::clone(&call),
+            if is_refused { Stage::Refused } else { Stage::Open },
+            Instant::now(),
+        );
+        // A call announced from inside another must not claim the runtime's next shell.
+        if parent.is_none() && !is_remote && is_shell {
+            (known.holds_token, known.command) =
+                (rewrite.is_some(), rewrite.clone().or(verdict.target));
+        } else if parent.is_none() && !is_remote {
+            known.files = verdict
+                .files
+                .iter()
+                .take(MAX_FILES)
+                .map(|file| clip(file, MAX_PATH_BYTES))
+                .collect();
+            known.writes = verdict.categories.contains(&Category::FileWrite);
+            self.kernel.report_reads_afresh();
+        }
+        known.touched_secret = verdict.categories.contains(&Category::CredentialAccess);
+        let withheld = verdict.grant.filter(|_| !is_refused && rewrite.is_none()).map(|grant| {
+            let cause = grant
+                .withheld
+                .unwrap_or("it is not a command that the runtime itself runs and can rewrite");
+            format!(
+                "did not give call {} the grant of rule {}, because {cause}.",
+                call.id, grant.rule
+            )
+        });
+        if let Some(session) = self.sessions.get_mut(&number) {
+            session.calls.announce(known);
+            withheld
+                .into_iter()
+                .for_each(|news| session.calls.news.add(Owner::Exact(Rc::clone(&call)), news));
+        }
+        Ok(rewrite)
+    }
+}

@@ -1,0 +1,15 @@
+# Codex CLI.
+name: codex
+commands: [codex, codex.js]
+# Its sandbox is bubblewrap, inside which it runs itself again.
+programs: ["**/codex", "**/codex-*-linux-*", "**/codex-code-mode-host", "**/bwrap"]
+stateVariable: CODEX_HOME
+stateDirectory: ~/.codex
+state: [$STATE/**, ~/.cache/codex**]
+temporary: [codex**]
+login: [$STATE/auth.json, $STATE/.credentials.json, $STATE/.env]
+hosts: ["api.openai.com:443", "chatgpt.com:443", "auth.openai.com:443"]
+endpointVariables: [OPENAI_BASE_URL, HTTPS_PROXY, https_proxy]
+hookConfig: [/etc/codex, /etc/codex/**]
+housekeeping:
+  - '^(git|lsb_release|getconf) '

@@ -1,0 +1,24 @@
+# Gemini CLI.
+name: gemini
+commands: [gemini, gemini.js]
+# It starts itself again in a second Node.js.
+programs: ["**/node"]
+stateVariable: GEMINI_CLI_HOME
+stateDirectory: "~"
+state: [$STATE/.gemini/**]
+temporary: [gemini-**]
+login:
+  - $STATE/.gemini/oauth_creds.json
+  - $STATE/.gemini/gemini-credentials.json
+  - $STATE/.gemini/mcp-oauth-tokens.json
+  - $STATE/.gemini/.env
+hosts:
+  - generativelanguage.googleapis.com:443
+  - cloudcode-pa.googleapis.com:443
+  - aiplatform.googleapis.com:443
+  - oauth2.googleapis.com:443
+  - www.googleapis.com:443
+endpointVariables: [GOOGLE_GEMINI_BASE_URL, GOOGLE_VERTEX_BASE_URL, HTTPS_PROXY, https_proxy]
+hookConfig: [/etc/gemini-cli, /etc/gemini-cli/**]
+housekeeping:
+  - '^(git|rg) '
