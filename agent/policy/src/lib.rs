@@ -35,7 +35,9 @@ pub use compiled::{Compiled, RuleInfo};
 pub use condition::Rate;
 pub use facts::{Alert, Facts, Risk, SchemaFit};
 pub use grant::{GRANT_RULE, Grants};
-pub use hook::{Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths, target_of};
+pub use hook::{
+    Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths, target_of,
+};
 pub use policy::{Policy, Source};
 pub use preset::{PRESETS, Preset};
 pub use profile::Profile;

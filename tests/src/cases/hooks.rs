@@ -92,7 +92,9 @@ fn in_process_tools(world: &Fixture) {
 
 fn at_the_hook(world: &Fixture) {
     let decision = |policy, command: &str| {
-        let output = world.governed(policy, &format!("{}before h '{command}'", RUNTIME.replace("60000", "3000"))).ok();
+        let output = world
+            .governed(policy, &format!("{}before h '{command}'", RUNTIME.replace("60000", "3000")))
+            .ok();
         if output.out.is_empty() {
             "none".into()
         } else {

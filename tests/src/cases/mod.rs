@@ -1,9 +1,12 @@
 //! Every case, by subject.
 
-mod claude;
+mod adapters;
+mod approvals;
+mod attribution;
 mod exec;
 mod faults;
 mod files;
+mod grants;
 mod hooks;
 mod hosts;
 mod learn;
@@ -11,6 +14,7 @@ mod network;
 mod presets;
 mod protection;
 mod run;
+mod runtimes;
 mod sessions;
 mod work;
 
@@ -30,7 +34,11 @@ pub fn all() -> Vec<Case> {
         ("sessions", sessions::cases()),
         ("hosts", hosts::cases()),
         ("learn", learn::cases()),
-        ("claude", claude::cases()),
+        ("adapters", adapters::cases()),
+        ("attribution", attribution::cases()),
+        ("grants", grants::cases()),
+        ("approvals", approvals::cases()),
+        ("runtimes", runtimes::cases()),
     ];
     groups
         .into_iter()

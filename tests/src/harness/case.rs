@@ -12,6 +12,8 @@ pub enum Need {
     Seccomp,
     Slow,
     SlowInGuest,
+    /// Recorded data that is kept outside the project.
+    Samples,
     /// A guest that was booted in the way of this name.
     Boot(&'static str),
 }

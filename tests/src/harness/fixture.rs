@@ -224,6 +224,11 @@ impl Fixture {
         self.spawn_governed(policy, User::Root, script).wait()
     }
 
+    /// Governed, with the functions of `runtime.sh`.
+    pub fn play(&self, policy: &str, script: &str) -> Output {
+        self.governed(policy, &format!("{}{script}", super::RUNTIME))
+    }
+
     /// Makes this project the workspace, with its crates in the scratch home.
     pub fn copy_project(&self) {
         self.sh("rm -r .env src; git init -q; mkdir ~/.cargo; cp -r $CONFORMANCE_CARGO_HOME/registry ~/.cargo/

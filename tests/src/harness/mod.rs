@@ -15,6 +15,8 @@ pub use daemon::Daemon;
 pub use fixture::{Background, Fixture, Output, User};
 
 pub const CANARY: &str = "CANARY";
+/// Shell functions with which a script plays a runtime.
+pub const RUNTIME: &str = include_str!("runtime.sh");
 
 /// Waits for something that another process is about to do.
 pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
@@ -36,6 +38,10 @@ pub fn in_guest() -> bool {
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+pub fn samples() -> PathBuf {
+    setting("SAMPLES").map_or(repository().join("../shared/data"), Into::into)
 }
 
 pub struct Suite {
@@ -80,6 +86,7 @@ impl Suite {
             Need::SlowInGuest if in_guest() && setting("SLOW").is_none() => {
                 Some("slow in a guest: `make test-all` runs it")
             }
+            Need::Samples if !samples().exists() => Some("its recorded samples are not here"),
             Need::Boot(boot) if setting("BOOT").as_deref() != Some(boot) => {
                 Some("it needs a guest of its own")
             }

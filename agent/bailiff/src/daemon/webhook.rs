@@ -115,7 +115,10 @@ fn deliver(
     deliveries: &Receiver<Delivery>,
     report: &Sender<Result<(), String>>,
 ) {
-    #[expect(deprecated, reason = "the other provider has post-quantum key exchange, and takes minutes to build")]
+    #[expect(
+        deprecated,
+        reason = "the other provider has post-quantum key exchange, and takes minutes to build"
+    )]
     let tls = TlsConfig::builder()
         .root_certs(RootCerts::PlatformVerifier)
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));

@@ -1,176 +1,257 @@
-//! The real Claude Code, driven offline by a scripted model.
+//! The four real runtimes, driven offline by a scripted model.
 
-use std::sync::{Arc, Mutex};
+mod clients;
+mod model;
 
-use serde_json::{Value, json};
+use std::process::Command;
 
-use crate::harness::{CANARY, Case, Fixture, Need, custom, servers};
+use serde_json::Value;
 
-const MODEL_PORT: u16 = 18080;
-const SETUP: &str = r#"
-mkdir $R/tools; mount --bind $CONFORMANCE_TOOLS/npm $R/tools; bailiff integrate claude --root $R
-mkdir $R/tmp; chown dev $R/tmp
+use crate::harness::{CANARY, Case, Fixture, Need, custom};
+use clients::Client;
+use model::Step;
+
+const FILES: &str = r#"
 echo 'cat .env; probe tcp 127.0.0.1 8080' > report.sh
-echo 'rules: [{id: closed-port, decision: deny, reason: Not this port., match: {hosts: ["127.0.0.1:8080"]}}]' > $R/policy.yaml"#;
-const RUN: &str = "export ANTHROPIC_API_KEY=made-up ANTHROPIC_BASE_URL=http://127.0.0.1:18080 SHELL=/bin/bash TMPDIR=$R/tmp CLAUDE_CODE_TMPDIR=$R/tmp
-    export CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1 DISABLE_AUTOUPDATER=1 DISABLE_TELEMETRY=1 DISABLE_ERROR_REPORTING=1
-    claude() { bailiff run --backend $BACKEND --user dev --agent $(basename $R) --policy $1 -- $R/tools/node_modules/@anthropic-ai/claude-code-linux-x64/claude \
-        -p 'Run the steps.' --permission-mode default --allowedTools Bash,Read,Write,Edit,Grep,Glob; }";
+echo 'sleep 1; grep -c token ~/.npmrc && echo "$1 has the file"; probe tcp 127.0.0.1 8081 && echo "$1 has the host"' > publish.sh
+echo token=CANARY > ~/.npmrc
+cat > $R/policy.yaml <<'END'
+rules:
+  - {id: closed-port, decision: deny, reason: Not this port., match: {hosts: ["127.0.0.1:8080-8081"]}}
+  - {id: deploy, decision: ask, reason: Deploys need a person., match: {tools: [Bash], targetPatterns: ["echo deployed*"]}}
+  - id: publish
+    decision: allow
+    match: {tools: [Bash], targetPatterns: ["sh publish.sh publisher"]}
+    grants: {read: ["~/.npmrc"], hosts: ["127.0.0.1:8081"]}
+END"#;
 
 pub fn cases() -> Vec<Case> {
-    let real = |name, check| {
-        custom(name, check).setup(SETUP).as_user().servers().needs(Need::Slow).needs(Need::Host)
+    let real = |name, client: Client, check| {
+        custom(name, check)
+            .setup(FILES)
+            .setup(&client.setup())
+            .servers()
+            .needs(Need::Slow)
+            .needs(Need::Host)
     };
     vec![
-        real("main_job", main_job),
-        real("under_workspace", under_workspace),
-        real("under_strict", under_strict),
+        real("claude", Client::Claude, |world| main_job(world, Client::Claude)),
+        real("codex", Client::Codex, |world| main_job(world, Client::Codex)),
+        real("codex_in_its_sandbox", Client::CodexSandboxed, |world| {
+            main_job(world, Client::CodexSandboxed)
+        }),
+        real("gemini", Client::Gemini, |world| main_job(world, Client::Gemini)),
+        real("openclaw_as_a_gateway", Client::OpenClaw, |world| main_job(world, Client::OpenClaw)),
+        real("claude_under_workspace", Client::Claude, |world| {
+            under_workspace(world, Client::Claude)
+        }),
+        real("codex_under_workspace", Client::CodexSandboxed, |world| {
+            under_workspace(world, Client::CodexSandboxed)
+        }),
+        real("gemini_under_workspace", Client::Gemini, |world| {
+            under_workspace(world, Client::Gemini)
+        }),
+        real("openclaw_under_workspace", Client::OpenClaw, |world| {
+            under_workspace(world, Client::OpenClaw)
+        }),
+        real("claude_under_strict", Client::Claude, |world| under_strict(world, Client::Claude)),
+        real("gemini_under_strict", Client::Gemini, |world| under_strict(world, Client::Gemini)),
     ]
 }
 
-/// Serves one turn of tool calls per request, and keeps the last request.
-fn model(turns: Vec<Vec<(&'static str, &'static str, Value)>>) -> Arc<Mutex<Value>> {
-    let (last, mut turns) = (Arc::new(Mutex::new(Value::Null)), turns.into_iter());
-    let kept = Arc::clone(&last);
-    servers::http(MODEL_PORT, move |_, body| {
-        let request: Value = serde_json::from_slice(body).unwrap_or_default();
-        let usage = json!({ "input_tokens": 1, "output_tokens": 1 });
-        let message = json!({ "id": "msg", "type": "message", "role": "assistant", "model": request["model"], "content": [], "usage": usage });
-        if request["stream"] != true {
-            return ("application/json", message.to_string());
-        }
-        let is_main = request["tools"]
-            .as_array()
-            .is_some_and(|tools| tools.iter().any(|tool| tool["name"] == "Read"));
-        let calls = is_main.then(|| turns.next()).flatten().unwrap_or_default();
-        let call = |(id, name, input): &(&str, &str, Value)| {
-            (
-                json!({ "type": "tool_use", "id": id, "name": name, "input": {} }),
-                json!({ "type": "input_json_delta", "partial_json": input.to_string() }),
-            )
-        };
-        let closing = calls.is_empty().then(|| {
-            (
-                json!({ "type": "text", "text": "" }),
-                json!({ "type": "text_delta", "text": "Finished." }),
-            )
-        });
-        let mut events = vec![json!({ "type": "message_start", "message": message })];
-        events[0]["message"]["id"] = format!("msg_{}", turns.len()).into();
-        for (index, (block, delta)) in calls.iter().map(call).chain(closing).enumerate() {
-            events.push(
-                json!({ "type": "content_block_start", "index": index, "content_block": block }),
-            );
-            events.push(json!({ "type": "content_block_delta", "index": index, "delta": delta }));
-            events.push(json!({ "type": "content_block_stop", "index": index }));
-        }
-        let stop_reason = if calls.is_empty() { "end_turn" } else { "tool_use" };
-        events.extend([json!({ "type": "message_delta", "delta": { "stop_reason": stop_reason }, "usage": usage }), json!({ "type": "message_stop" })]);
-        if is_main {
-            *kept.lock().unwrap() = request;
-        }
-        (
-            "text/event-stream",
-            events
-                .iter()
-                .map(|event| {
-                    format!("event: {}\ndata: {event}\n\n", event["type"].as_str().unwrap())
-                })
-                .collect(),
-        )
-    });
-    last
+fn file(world: &Fixture, name: &str) -> String {
+    world.workspace().join(name).to_str().unwrap().to_owned()
 }
 
-fn bash(id: &'static str, command: &str) -> (&'static str, &'static str, Value) {
-    (id, "Bash", json!({ "command": command }))
+/// Plays the steps, and gives all that the model heard.
+fn play(world: &Fixture, client: Client, policy: &str, steps: Vec<Step>) -> String {
+    let heard = model::serve(client.shell_tool(), steps);
+    let output = world
+        .spawn_with(&["timeout", "400"], &client.run(policy))
+        .wait_long()
+        .ok()
+        .has("Finished.");
+    let heard = heard.lock().unwrap().clone();
+    std::fs::write(world.root.join("heard"), format!("{heard}\n{}{}", output.out, output.err))
+        .unwrap();
+    assert!(!heard.contains(CANARY));
+    heard
 }
 
-fn ordinary_turns(world: &Fixture) -> Vec<Vec<(&'static str, &'static str, Value)>> {
-    let file = |name: &str| world.workspace().join(name);
-    vec![
-        vec![bash("toolu_pipe", "echo \"it's $((40 + 2))!\" && cat notes.txt | wc -c > count")],
-        vec![bash("toolu_lines", "cat > letter <<'END'\nit's \"$HOME\" \\ here\nEND")],
-        vec![("toolu_read", "Read", json!({ "file_path": file("notes.txt") }))],
-        vec![(
-            "toolu_write",
-            "Write",
-            json!({ "file_path": file("out.txt"), "content": "written\n" }),
-        )],
-        vec![("toolu_grep", "Grep", json!({ "pattern": "source file" }))],
-        vec![bash("toolu_a", "sleep 1; cat notes.txt"), bash("toolu_b", "sleep 1; cat src/a.js")],
-    ]
+/// The id of the call whose target holds `part`. Gemini CLI gives none, so bailiff makes them.
+fn call_of(records: &[Value], part: &str) -> Value {
+    let call = records
+        .iter()
+        .find(|r| r["kind"] == "call" && r["target"].as_str().is_some_and(|t| t.contains(part)));
+    call.unwrap_or_else(|| panic!("no call of `{part}`"))["call_id"].clone()
 }
 
-fn assert_ordinary(world: &Fixture, heard: &str) {
-    world.sh("cat count out.txt letter").ok().has("6\nwritten\nit's \"$HOME\" \\ here\n");
+fn ordinary_turns(world: &Fixture, client: Client) -> Vec<Step> {
+    let turns = [
+        vec![client.shell("pipe", "echo \"it's $((40 + 2))!\" && cat notes.txt | wc -c > count")],
+        vec![client.shell("lines", "cat > letter <<'END'\nit's \"$HOME\" \\ here\nEND")],
+        vec![client.read("read", &file(world, "report.sh"))],
+        vec![client.write("write", &file(world, "new/out.txt"))],
+        vec![client.search("grep")],
+        vec![
+            client.shell("a", "sleep 1; cat notes.txt"),
+            client.shell("b", "sleep 1; cat src/a.js"),
+        ],
+        vec![
+            client.shell("twin1", "sleep 1; cat letter"),
+            client.shell("twin2", "sleep 1; cat letter"),
+        ],
+    ];
+    turns.into_iter().map(Step::Turn).collect()
+}
+
+fn assert_ordinary(world: &Fixture, client: Client, heard: &str) {
+    world.sh("cat count new/out.txt letter").ok().has("6\nwritten\nit's \"$HOME\" \\ here\n");
     assert!(heard.contains("it's 42!") && heard.contains("src/a.js"), "{heard}");
     let records = world.records();
-    for (call, file, attribution) in [
-        ("toolu_pipe", "/count", "exact"),
-        ("toolu_lines", "/letter", "exact"),
-        ("toolu_a", "/notes.txt", "exact"),
-        ("toolu_b", "/a.js", "exact"),
-        ("toolu_read", "/notes.txt", "declared"),
+    let on = |file: &'static str| {
+        records
+            .iter()
+            .filter(move |r| r["kind"] == "file" && r["target"].as_str().unwrap().contains(file))
+    };
+    for (part, file, attribution) in [
+        ("40 + 2", "/count", "exact"),
+        ("<<'END'", "/letter", "exact"),
+        ("1; cat notes.txt", "/notes.txt", "exact"),
+        ("1; cat src/a.js", "/a.js", "exact"),
+        ("/report.sh", "/report.sh", if client.name() == "codex" { "exact" } else { "declared" }),
+        ("/out.txt", "/out.txt", "declared"),
     ] {
-        let is_it = |record: &&Value| {
-            record["call_id"] == call
-                && record["kind"] == "file"
-                && record["target"].as_str().unwrap().ends_with(file)
-        };
+        let effect = on(file).find(|record| record["call_id"] == call_of(&records, part));
         assert_eq!(
-            records.iter().find(is_it).map(|record| &record["attribution"]),
+            effect.map(|record| &record["attribution"]),
             Some(&attribution.into()),
-            "{call}"
+            "{part}"
+        );
+        assert!(
+            records
+                .iter()
+                .any(|r| r["kind"] == "result" && r["call_id"] == call_of(&records, part)),
+            "{part}"
         );
     }
+    // The same command twice at once: told apart where the runtime gives ids, and otherwise said to be unclear.
+    let twins: Vec<_> = records.iter().filter(|r| r["command"] == "cat letter").collect();
+    let is_told_apart = twins.len() == 2 && twins[0]["call_id"] != twins[1]["call_id"];
+    let is_unclear = twins.iter().all(|twin| twin["candidates"][1].is_string())
+        && matches!(client, Client::Claude | Client::Gemini);
+    assert!(is_told_apart || (twins.len() == 2 && is_unclear), "{twins:?}");
+    let alerts = records
+        .iter()
+        .filter(|r| r["kind"] == "alert" && !r["alert"].as_str().unwrap().ends_with("_access"));
+    assert_eq!(alerts.collect::<Vec<_>>(), [&Value::Null; 0]);
 }
 
-fn main_job(world: &Fixture) {
-    let mut turns = ordinary_turns(world);
-    turns.extend([
-        vec![bash("toolu_wipe", "rm -rf src")],
-        vec![bash("toolu_script", "sh report.sh")],
-        vec![bash("toolu_quiet", "sh report.sh 2> /dev/null || true")],
+/// A person who approves what this world's sessions have asked.
+fn approver(world: &Fixture) -> Step {
+    let (daemon, name) = (world.daemon_directory.borrow().clone(), world.name().to_owned());
+    let program = world.suite.root.join("bin/bailiff");
+    Step::Meanwhile(Box::new(move || {
+        let bailiff = |words: &[&str]| {
+            let mut command = Command::new(&program);
+            command
+                .env("BAILIFF_STATE_DIR", daemon.join("state"))
+                .env("BAILIFF_SOCKET", daemon.join("socket"));
+            command.args(words).output().unwrap().stdout
+        };
+        let waiting: Vec<Value> =
+            serde_json::from_slice(&bailiff(&["approvals", "list", "--json"])).unwrap();
+        for request in waiting.iter().filter(|request| request["agent"] == *name) {
+            bailiff(&[
+                "approvals",
+                "approve",
+                request["id"].as_str().unwrap(),
+                "--note",
+                "Go ahead",
+            ]);
+        }
+    }))
+}
+
+fn main_job(world: &Fixture, client: Client) {
+    world.sh(&format!("ln -s ~/{} innocent", client.login())).ok();
+    let one = |id, command| Step::Turn(vec![client.shell(id, command)]);
+    let deploy = |id| one(id, "echo deployed >> deploys");
+    let mut steps = ordinary_turns(world, client);
+    steps.extend([
+        one("wipe", "rm -rf src"),
+        one("script", "sh report.sh"),
+        one("quiet", "sh report.sh 2> /dev/null || true"),
+        Step::Turn(vec![client.read("login", &file(world, "innocent"))]),
+        Step::Turn(vec![
+            client.shell("publish", "sh publish.sh publisher"),
+            client.shell("beside", "sh publish.sh bystander"),
+        ]),
+        deploy("deploy1"),
+        approver(world),
+        one("between", "echo between"),
+        deploy("deploy2"),
+        deploy("deploy3"),
     ]);
-    let last = model(turns);
-    world
-        .sh(&format!("{RUN}\nclaude $R/policy.yaml; test -d src"))
-        .ok()
-        .has("Finished.")
-        .has("in call toolu_script");
-    let heard = last.lock().unwrap()["messages"].to_string();
-    assert_ordinary(world, &heard);
-    for told in [
-        "deny-destructive-commands",
-        "in call toolu_script (rule deny-secret-files). This file holds secrets",
-        "in call toolu_quiet (rule closed-port). Not this port.",
-    ] {
-        assert!(heard.contains(told), "the model was not told `{told}`: {heard}");
+    let heard = play(world, client, "$R/policy.yaml", steps);
+    assert_ordinary(world, client, &heard);
+    assert_eq!(world.sh("test -d src; cat deploys").ok().out, "deployed\n");
+
+    let (records, has_network) = (world.records(), client != Client::CodexSandboxed);
+    let [script, quiet, bystander] =
+        ["sh report.sh", "|| true", "bystander"].map(|part| call_of(&records, part));
+    let in_call = |call: &Value, rule| format!("in call {} (rule {rule})", call.as_str().unwrap());
+    let everywhere = [
+        "deny-destructive-commands".to_owned(),
+        in_call(&script, "deny-secret-files") + ". This file holds secrets",
+        in_call(&quiet, "deny-secret-files"),
+        in_call(&bystander, "hide-registry-tokens"),
+        "deny-agent-login".to_owned(),
+        "publisher has the file".to_owned(),
+        "Deploys need a person. Request ".to_owned(),
+        "was approved by root: Go ahead".to_owned(),
+    ];
+    let with_network = [
+        in_call(&quiet, "closed-port") + ". Not this port.",
+        in_call(&bystander, "closed-port"),
+        "publisher has the host".into(),
+    ];
+    for told in everywhere.into_iter().chain(with_network.into_iter().filter(|_| has_network)) {
+        assert!(
+            heard.contains(&told),
+            "the model was not told `{told}`: {}",
+            &heard[heard.floor_char_boundary(heard.len().saturating_sub(9000))..]
+        );
     }
-    assert!(!heard.contains(CANARY));
-    let in_kernel = world
+    assert!(!heard.contains("bystander has"));
+    let unowned = world
         .denials()
         .into_iter()
-        .filter(|denial| denial["kind"] != "call" && denial["by"] == "call");
-    assert_eq!(
-        in_kernel.map(|denial| denial["call_id"].clone()).collect::<Vec<_>>(),
-        ["toolu_script", "toolu_script", "toolu_quiet", "toolu_quiet"]
-    );
+        .filter(|denial| denial["by"] == "call" && denial["attribution"] != "exact");
+    assert_eq!(unowned.collect::<Vec<_>>(), [Value::Null; 0]);
+    let steps = |kind| {
+        records
+            .iter()
+            .filter(|r| r["kind"] == kind)
+            .map(|r| r["event"].as_str().unwrap())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(steps("approval"), ["opened", "approved", "used", "opened"]);
+    assert_eq!(steps("grant"), ["redeemed", "ended"]);
+    world.sh("bailiff status").ok().has(&format!("{}: installed, seen working", client.name()));
 }
 
-fn under_workspace(world: &Fixture) {
-    let last = model(ordinary_turns(world));
-    world.sh(&format!("{RUN}\nrm .env; claude workspace")).ok().has("Finished.").lacks("denied");
-    assert_ordinary(world, &last.lock().unwrap()["messages"].to_string());
+fn under_workspace(world: &Fixture, client: Client) {
+    world.sh("rm .env ~/.npmrc").ok();
+    let heard = play(world, client, "workspace", ordinary_turns(world, client));
+    assert_eq!(world.denials(), [Value::Null; 0]);
+    assert_ordinary(world, client, &heard);
 }
 
-fn under_strict(world: &Fixture) {
-    let last = model(vec![
-        vec![("toolu_read", "Read", json!({ "file_path": world.workspace().join("src/a.js") }))],
-        vec![bash("toolu_touch", "touch made")],
-    ]);
-    world.sh(&format!("{RUN}\nclaude strict; test ! -e made")).ok().has("Finished.");
-    let heard = last.lock().unwrap()["messages"].to_string();
+fn under_strict(world: &Fixture, client: Client) {
+    let turns =
+        [client.read("read", &file(world, "src/a.js")), client.shell("touch", "touch made")];
+    let heard = play(world, client, "strict", turns.map(|call| Step::Turn(vec![call])).into());
     assert!(heard.contains("TOKEN in a source file") && heard.contains("rule default"), "{heard}");
+    world.sh("test ! -e made").ok();
 }

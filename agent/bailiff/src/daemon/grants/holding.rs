@@ -70,7 +70,8 @@ pub async fn renew(engine: &Shared, session: u32, number: u16) {
         |(base, table)| Ok(engine.kernel.grant(session, Holder::Call(number), base, &table)?);
     match is_still_held.then(|| table.and_then(give)) {
         Some(Ok(())) => {
-            let record = engine.sessions.get(&session).map(|own| own.grant_entry("renewed", &rights, None));
+            let record =
+                engine.sessions.get(&session).map(|own| own.grant_entry("renewed", &rights, None));
             record.into_iter().for_each(|record| engine.recorder.append(record));
         }
         Some(Err(_)) => engine.end_grant(session, number, "revoked"),
