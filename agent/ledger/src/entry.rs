@@ -13,7 +13,7 @@ const CLIPPED_STRING_BYTES: usize = 16 << 10;
 ///
 /// An entry beyond the limits is cut down and marked `"clipped":true`, never refused: its size may
 /// be an agent's choice, and a batch that can never commit would stop the ledger.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Entry {
     /// When it happened.
     pub time: jiff::Timestamp,

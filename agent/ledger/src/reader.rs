@@ -105,6 +105,11 @@ impl Reader {
         snapshot(&self.dir, |store| query::run(store, filter, pass))
     }
 
+    /// The number of matching records.
+    pub fn count(&self, filter: &Filter) -> Result<u64, Error> {
+        snapshot(&self.dir, |store| query::count(store, filter))
+    }
+
     /// The content stored beside a record, checked against the record's hash of it. `None` if it
     /// has none, or it has expired.
     pub fn content(&self, seq: u64) -> Result<Option<Vec<u8>>, Error> {

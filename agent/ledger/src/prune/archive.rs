@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader};
 use std::ops::Range;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
@@ -13,6 +14,9 @@ use crate::head::Head;
 use crate::merkle::{self, Hash, Subtree, Tree};
 use crate::store::Store;
 use crate::{Error, verify_bundle};
+
+const DRAFT: &str = "ledger.archive-";
+const STALE: Duration = Duration::from_secs(3600);
 
 /// Writes and verifies the archive of `records`, and returns its name and hash. With nowhere to
 /// keep it, it serves only as the check: pruning must not wipe out the evidence of damage.
@@ -24,7 +28,8 @@ pub fn write(
 ) -> Result<Option<(String, String)>, Error> {
     let (to, key) = (archives.unwrap_or(dir), store.verifier_key()?);
     DirBuilder::new().recursive(true).mode(0o700).create(to).map_err(Error::file(to))?;
-    let draft = tempfile::Builder::new().prefix("ledger.archive-").tempfile_in(to);
+    remove_stale_drafts(to);
+    let draft = tempfile::Builder::new().prefix(DRAFT).tempfile_in(to);
     let draft = draft.map_err(Error::file(to))?;
     let choice = Choice::archive(store, records.clone())?;
     bundle::export(store, dir, &choice, draft.as_file()).map_err(|error| match error {
@@ -47,6 +52,16 @@ pub fn write(
         io::Result::Ok(Some((name, hash)))
     };
     keep().map_err(Error::file(to))
+}
+
+/// Those that a process left when it was stopped midway.
+fn remove_stale_drafts(dir: &Path) {
+    for entry in dir.read_dir().into_iter().flatten().flatten() {
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        if entry.file_name().to_string_lossy().starts_with(DRAFT) && age() > Some(STALE) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
 }
 
 fn digest(path: &Path) -> io::Result<String> {

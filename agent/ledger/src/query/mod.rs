@@ -98,6 +98,19 @@ pub fn run(
     Ok(end)
 }
 
+/// The number of matches. Where the index alone decides, no record is read.
+pub fn count(store: Store, filter: &Filter) -> Result<u64, Error> {
+    let (mut count, mut rest) = (0, filter.clone());
+    if let Some((indexed, end)) = Plan::new(store, filter)?.count_indexed()? {
+        (count, rest.from) = (indexed, Some(end));
+    }
+    run(store, &rest, |_, _| {
+        count += 1;
+        Ok(())
+    })?;
+    Ok(count)
+}
+
 /// The oldest match, or with `last` set the oldest of those.
 pub fn find(store: Store, filter: Filter) -> Result<Option<(u64, Vec<u8>)>, Error> {
     let mut found = None;

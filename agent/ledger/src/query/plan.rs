@@ -81,6 +81,33 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
+    /// If the index answers this filter exactly: the matches before the first record that it does
+    /// not cover, and that record's number.
+    pub fn count_indexed(&self) -> Result<Option<(u64, u64)>, Error> {
+        let Filter {
+            agent, status, target, words, since, until, from, before, last, first, ..
+        } = self.filter;
+        let is_exact = [agent, status, target].iter().all(|text| text.is_none())
+            && words.is_empty()
+            && since.or(*until).is_none()
+            && [from, before, last, first].iter().all(|number| number.is_none());
+        if !is_exact {
+            return Ok(None);
+        }
+        let (mut count, mut end) = (0, self.store.first);
+        self.scan(&mut Lookup::new(self.store), 0..end, Order::OldestFirst, &mut |_, _| {
+            count += 1;
+            Ok(ControlFlow::Continue(()))
+        })?;
+        while index::times(self.store, end / SEGMENT)?.is_some() {
+            let (segment, skipped) = (end / SEGMENT, end % SEGMENT);
+            count += self.candidates(segment)?.offsets().filter(|offset| *offset >= skipped).count()
+                as u64;
+            end = index::records(segment).end;
+        }
+        Ok(Some((count, end)))
+    }
+
     fn candidates(&self, segment: u64) -> Result<Bits, Error> {
         let Some(times) = index::times(self.store, segment)? else { return Ok(Bits::ALL) };
         let filter = self.filter;

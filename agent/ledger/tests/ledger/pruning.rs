@@ -43,7 +43,8 @@ fn pruning_inside_a_segment_rebuilds_its_index() {
     let before = seqs(dir.path(), &denials);
     for first in [5000, 16_500] {
         prune(dir.path(), Some(first), None);
-        intact(verify(dir.path()));
+        let count = Reader::open(dir.path()).unwrap().count(&Filter::default()).unwrap();
+        assert_eq!(count, intact(verify(dir.path())).0);
         assert!(seqs(dir.path(), &denials).iter().eq(before.iter().filter(|seq| **seq >= first)));
     }
     assert!(dir.path().join("ledger.db").metadata().unwrap().len() < 200_000);

@@ -154,6 +154,8 @@ fn random_filters_find_exactly_what_they_describe() {
         };
         let found = seqs(dir.path(), &filter);
         answered.set(answered.get() + usize::from(!found.is_empty()));
+        let count = Reader::open(dir.path()).unwrap().count(&filter).unwrap();
+        prop_assert_eq!(count, found.len() as u64);
         prop_assert!(found == expected(&filter), "{filter:?}");
         Ok(())
     };
