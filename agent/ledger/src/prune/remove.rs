@@ -9,7 +9,7 @@ use super::Cut;
 use crate::gaps::Gaps;
 use crate::head::Head;
 use crate::index::{self, SEGMENT};
-use crate::leaf::{HANDOVER_KIND, IDENTITY_KIND, POLICY_KIND, PRUNE_KIND};
+use crate::leaf::{HANDOVER_KIND, IDENTITY_KIND, POLICY_KIND, PRUNE_KIND, VOUCHING_KINDS};
 use crate::merkle::{self, STORED_LEVEL};
 use crate::report::{Damage, DamageKind};
 use crate::store::leaves::{self, Lookup, SPAN};
@@ -96,7 +96,8 @@ fn remove_content(store: Store, records: Range<u64>) -> Result<(), Error> {
     store.set_content_first(records.end)
 }
 
-/// Those that later records depend on: the host's keys and identity, and each policy once.
+/// Those that later records depend on: the host's keys and identity, each policy once, and the
+/// newest anchor and seal.
 fn worth_keeping(store: Store, records: &Range<u64>) -> Result<Vec<(u64, Vec<u8>)>, Error> {
     let (mut kept, mut policies) = (Vec::new(), HashSet::new());
     for (kind, from) in
@@ -112,6 +113,10 @@ fn worth_keeping(store: Store, records: &Range<u64>) -> Result<Vec<(u64, Vec<u8>
                 kept.push((seq, leaf));
             }
         }
+    }
+    for kind in VOUCHING_KINDS {
+        let newest = query::find(store, Filter { last: Some(1), ..Filter::of_kind(kind) })?;
+        kept.extend(newest.filter(|(seq, _)| records.contains(seq)));
     }
     kept.sort_unstable();
     Ok(kept)

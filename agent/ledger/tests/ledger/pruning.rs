@@ -24,8 +24,11 @@ fn what_is_left_verifies_and_so_does_each_archive() {
         archived.extend(String::from_utf8(lines).unwrap().lines().map(str::to_owned));
     }
     assert!(before.iter().all(|record| archived.contains(&record.leaf)));
-    // Each policy once, and the host's identity.
-    assert_eq!(seqs(dir.path(), &Filter { before: Some(600), ..Filter::default() }), [0, 3, 301]);
+    // Each policy once, the host's identity and the newest anchor.
+    assert_eq!(
+        seqs(dir.path(), &Filter { before: Some(600), ..Filter::default() }),
+        [0, 3, 301, 305]
+    );
     assert_eq!(
         (reader.content(0).unwrap().unwrap(), reader.content(20).unwrap()),
         (b"one".into(), None)
