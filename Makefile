@@ -31,7 +31,8 @@ test-all: test lsm-6.12 seccomp-in-guest odd-hosts
 bench: build
 	@scripts/packages.sh test
 	tests/tools/prepare.sh
-	cargo build --release --locked --example bench
+	cargo build --release --locked --example bench --example scale
+	target/release/examples/scale
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
 

@@ -7,6 +7,7 @@ mkdir -p "$tests/../target/tools"
 cd "$tests/../target/tools"
 
 clang -O1 -Wall -Wextra -Werror -pthread "$tests"/probe/*.c -o probe
+"$tests/tools/references.sh"
 
 # Installing this package would start a server.
 if [ ! -d sshd ]; then

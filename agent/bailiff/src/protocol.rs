@@ -49,6 +49,11 @@ pub enum Order {
     },
     Reload,
     Decide(Ruling),
+    /// From `audit import` or `audit prune`.
+    Ledger {
+        state_dir: PathBuf,
+        change: crate::daemon::upkeep::Change,
+    },
     Freeze {
         session: String,
         frozen: bool,

@@ -3,6 +3,7 @@
 mod adapters;
 mod approvals;
 mod attribution;
+mod audit;
 mod exec;
 mod faults;
 mod files;
@@ -30,6 +31,7 @@ pub fn all() -> Vec<Case> {
         ("work", work::cases()),
         ("run", run::cases()),
         ("hooks", hooks::cases()),
+        ("audit", audit::cases()),
         ("faults", faults::cases()),
         ("sessions", sessions::cases()),
         ("hosts", hosts::cases()),

@@ -2,41 +2,220 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand};
+use bailiff_ledger::Filter;
+use clap::{Args, Subcommand, ValueEnum};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp, civil};
 
+// A record must meet every condition.
 #[derive(Debug, Args)]
-pub struct Query {
+#[command(next_help_heading = "Conditions")]
+pub struct Conditions {
     #[arg(long, value_name = "ID")]
     pub session: Option<String>,
+    /// An agent's calls, and the effects in its sessions
+    #[arg(long, value_name = "NAME")]
+    pub agent: Option<String>,
     /// A tool call's id
     #[arg(long, value_name = "ID")]
     pub call: Option<String>,
-    /// call, result, exec, file, connect, guard, session, policy, gap, admin or key
-    #[arg(long)]
+    /// Such as call, result, exec, file, connect, guard, session, policy, approval, alert or gap
+    #[arg(long, value_parser = lower_case)]
     pub kind: Option<String>,
-    #[arg(long, value_parser = ["allow", "warn", "ask", "deny"])]
+    #[arg(long, value_name = "NAME")]
+    pub tool: Option<String>,
+    /// Such as file_read, file_write, command, network or credential_access
+    #[arg(long, value_parser = lower_case)]
+    pub category: Option<String>,
+    #[arg(long, value_parser = ["allow", "warn", "ask", "deny"], ignore_case = true)]
     pub decision: Option<String>,
+    #[arg(long, value_parser = ["success", "error", "blocked"], ignore_case = true)]
+    pub status: Option<String>,
     #[arg(long, value_name = "ID")]
     pub rule: Option<String>,
+    /// The whole path, command or address, such as '**/.env' or 'git *'
+    #[arg(long, value_name = "GLOB")]
+    pub target: Option<String>,
+    /// A time ago, such as 30m or 7d; or a date or time, in UTC unless it has an offset
+    #[arg(long, value_name = "TIME", value_parser = start)]
+    pub since: Option<Timestamp>,
+    /// As --since. A date includes all of its day
+    #[arg(long, value_name = "TIME", value_parser = end)]
+    pub until: Option<Timestamp>,
+}
+
+impl Conditions {
+    pub fn filter(&self) -> Filter {
+        Filter {
+            session: self.session.clone(),
+            agent: self.agent.clone(),
+            call_id: self.call.clone(),
+            kind: self.kind.clone(),
+            tool: self.tool.clone(),
+            category: self.category.clone(),
+            decision: self.decision.as_deref().map(str::to_lowercase),
+            status: self.status.as_deref().map(str::to_lowercase),
+            rule: self.rule.clone(),
+            target: self.target.clone(),
+            since: self.since,
+            until: self.until,
+            ..Filter::default()
+        }
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct Listing {
+    /// One JSON record per line
+    #[arg(long)]
+    pub json: bool,
+    /// Go on showing records as they arrive
+    #[arg(short, long)]
+    pub follow: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Query {
     /// Only the newest N
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
-    /// One JSON record per line
+    #[command(flatten)]
+    pub listing: Listing,
+    #[command(flatten)]
+    pub conditions: Conditions,
+}
+
+#[derive(Debug, Args)]
+pub struct AuditVerify {
+    pub session: Option<String>,
+    /// Check an exported bundle or an archive instead
+    #[arg(long, value_name = "FILE")]
+    pub bundle: Option<PathBuf>,
+    /// The key that must have signed it, as `audit key` prints it
+    #[arg(long, value_name = "FILE")]
+    pub key: Option<PathBuf>,
+    /// A checkpoint that it must extend, as `audit checkpoint` prints it
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Vec<PathBuf>,
+    /// Where the archives are, for a checkpoint older than the last pruning
+    #[arg(long, value_name = "DIR")]
+    pub archive: Option<PathBuf>,
+    /// Check web4-governance's storage directory instead
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["bundle", "key", "checkpoint", "archive"])]
+    pub web4: Option<PathBuf>,
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum ExportFormat {
+    /// A tar file that verifies anywhere
+    Bundle,
+    /// One record per line
+    #[value(alias = "json")]
+    Jsonl,
+    /// A directory with a file of records for each day
+    Daily,
+    Csv,
+    /// One OCSF event per line
+    Ocsf,
+}
+
+#[derive(Debug, Args)]
+pub struct AuditExport {
+    #[arg(long, default_value = "bundle", ignore_case = true)]
+    pub format: ExportFormat,
+    /// Standard output by default; a directory for `daily`
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Start CSV with a byte order mark, without which Excel misreads accents
+    #[arg(long)]
+    pub bom: bool,
+    /// A checkpoint that whoever verifies a partial bundle holds
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Vec<PathBuf>,
+    #[command(flatten)]
+    pub conditions: Conditions,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum ImportFormat {
+    Web4,
+    Witness,
+    Skill,
+}
+
+#[derive(Debug, Args)]
+pub struct AuditImport {
+    /// web4-governance's storage directory, a Witness database, or the governance skill's logs
+    pub source: PathBuf,
+    /// Told from the source by default
+    #[arg(long, ignore_case = true)]
+    pub format: Option<ImportFormat>,
+    /// Import what can be read of a damaged source, and record the damage
+    #[arg(long)]
+    pub allow_damaged: bool,
+    /// Only check the source, and say what would be imported
+    #[arg(long)]
+    pub dry_run: bool,
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct AuditPrune {
+    /// Archive and remove the records before this time, such as 90d or 2026-01-31
+    #[arg(long, visible_alias = "older-than", value_name = "TIME", value_parser = start)]
+    pub before: Option<Timestamp>,
+    /// Destroy the stored parameters and results of the records before this time
+    #[arg(long, value_name = "TIME", value_parser = start)]
+    pub content_before: Option<Timestamp>,
+    /// Where archives go; by default as the settings say, or `archive` in the state directory
+    #[arg(long, value_name = "DIR")]
+    pub archive: Option<PathBuf>,
+    /// Keep no copy of the removed records
+    #[arg(long, conflicts_with = "archive")]
+    pub no_archive: bool,
+    /// Only say what would go
+    #[arg(long)]
+    pub dry_run: bool,
     #[arg(long)]
     pub json: bool,
 }
 
 #[derive(Debug, Subcommand)]
 pub enum Audit {
+    /// Show what the ledger holds, at a glance
+    Summary {
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        conditions: Conditions,
+    },
     /// Show the newest records
     Last {
         #[arg(default_value_t = 20)]
         count: u64,
-        #[arg(long)]
-        json: bool,
+        #[command(flatten)]
+        listing: Listing,
     },
     /// Show the records that match
     Query(Query),
+    /// Show the records that have all of these words, also in their parameters and results
+    Search {
+        /// In any letter case; quote a phrase
+        #[arg(required = true, value_name = "WORD", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+        words: Vec<String>,
+        #[command(flatten)]
+        query: Query,
+    },
+    /// Report on tool calls: outcomes, categories, risk, cost and errors
+    Report {
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        conditions: Conditions,
+    },
     /// Draw one tool call as a tree of what the kernel saw
     Trace {
         call: String,
@@ -45,24 +224,86 @@ pub enum Audit {
         session: Option<String>,
     },
     /// Check the ledger: exit 0 if intact, 1 if not, 2 if it could not be checked
-    Verify {
-        session: Option<String>,
-        /// Check an exported bundle instead
-        #[arg(long, value_name = "FILE")]
-        bundle: Option<PathBuf>,
-        /// The key that must have signed it, as `audit key` prints it
-        #[arg(long, value_name = "FILE")]
-        key: Option<PathBuf>,
-        #[arg(long)]
-        json: bool,
-    },
-    /// Write the ledger as a bundle that verifies anywhere
-    Export {
-        #[arg(long, value_parser = ["bundle"], default_value = "bundle")]
-        format: String,
-        #[arg(short, long, value_name = "FILE")]
-        output: PathBuf,
-    },
+    Verify(Box<AuditVerify>),
+    /// Write records as a bundle that verifies anywhere, or for other tools
+    Export(AuditExport),
+    /// Add another tool's log to the ledger: exit 1 if it is damaged
+    Import(AuditImport),
+    /// Archive and remove old records; without a time, as the settings' `retention` says
+    Prune(AuditPrune),
     /// Print the key that this host signs with
     Key,
+    /// Print the newest checkpoint. Kept elsewhere, it shows a later rollback
+    Checkpoint,
+}
+
+fn lower_case(text: &str) -> Result<String, std::convert::Infallible> {
+    Ok(text.trim().to_lowercase())
+}
+
+fn start(text: &str) -> Result<Timestamp, String> {
+    time(text, Timestamp::now(), civil::Time::MIN)
+}
+
+fn end(text: &str) -> Result<Timestamp, String> {
+    time(text, Timestamp::now(), civil::Time::MAX)
+}
+
+/// A bare date stands for `of_day` on it.
+fn time(text: &str, now: Timestamp, of_day: civil::Time) -> Result<Timestamp, String> {
+    let (text, lower) = (text.trim(), text.trim().to_lowercase());
+    let ago = || {
+        let span: Span = lower.trim_end_matches("ago").trim().parse().ok()?;
+        let length = span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?;
+        now.checked_sub(length.abs()).ok()
+    };
+    let day = |days_ago: i64| {
+        Some(
+            Offset::UTC
+                .to_datetime(now.checked_sub(SignedDuration::from_hours(24 * days_ago)).ok()?)
+                .date()
+                .to_datetime(of_day),
+        )
+    };
+    let in_utc = || match &*lower {
+        "today" => day(0),
+        "yesterday" => day(1),
+        _ if text.contains(['T', 't', ' ']) => text.parse().ok(),
+        _ => Some(text.parse::<civil::Date>().ok()?.to_datetime(of_day)),
+    };
+    (lower == "now")
+        .then_some(now)
+        .or_else(|| text.parse().ok())
+        .or_else(|| Offset::UTC.to_timestamp(in_utc()?).ok())
+        .or_else(ago)
+        .ok_or_else(|| {
+            "write a time like 30m, 12h, 7d, 2026-01-31 or 2026-01-31T09:00:00Z".to_owned()
+        })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_are_read_as_people_type_them() {
+        let now = "2026-03-04T15:00:00Z".parse().unwrap();
+        let read = |text, of_day| time(text, now, of_day).map(|time| time.to_string());
+        for (text, expected) in [
+            ("90s", "2026-03-04T14:58:30Z"),
+            (" 30M ", "2026-03-04T14:30:00Z"),
+            ("2 days ago", "2026-03-02T15:00:00Z"),
+            ("1w", "2026-02-25T15:00:00Z"),
+            ("Yesterday", "2026-03-03T00:00:00Z"),
+            ("2026-01-31", "2026-01-31T00:00:00Z"),
+            ("2026-01-31 09:30", "2026-01-31T09:30:00Z"),
+            ("2026-01-31T09:30:00+02:00", "2026-01-31T07:30:00Z"),
+        ] {
+            assert_eq!(read(text, civil::Time::MIN).as_deref(), Ok(expected));
+        }
+        assert_eq!(read("2026-01-31", civil::Time::MAX).unwrap(), "2026-01-31T23:59:59.999999999Z");
+        for bad in ["", "30", "soon", "2026-02-30", "31/01/2026", "1 month"] {
+            assert!(read(bad, civil::Time::MIN).is_err(), "{bad}");
+        }
+    }
 }

@@ -53,6 +53,11 @@ pub enum Policy {
         #[arg(long)]
         json: bool,
     },
+    /// Show each policy in the ledger by its hash, with the sessions and decisions under it
+    Entities {
+        #[arg(long)]
+        json: bool,
+    },
     /// Make the daemon read its policy file again
     Reload,
     /// Draft a least-privilege policy from recorded sessions

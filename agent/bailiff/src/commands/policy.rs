@@ -18,6 +18,7 @@ pub fn policy(command: &cli::Policy) -> Result<u8> {
         cli::Policy::Check { file, json } => {
             check(&policy_file::check(policy_file::read(file)?)?, *json)?
         }
+        cli::Policy::Entities { json } => super::audit::entities(*json)?,
         cli::Policy::Status(view) => {
             let status = PolicyStatus::from(&Policy::parse(source(view)?)?);
             if view.json {

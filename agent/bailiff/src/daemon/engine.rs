@@ -63,6 +63,7 @@ pub struct Engine {
     pub ungoverned: VecDeque<Arc<Compiled>>,
     pub recorded_policies: HashSet<String>,
     pub reload_error: Option<String>,
+    pub troubles: super::upkeep::Troubles,
     /// Policy changes and session starts take turns, so that none starts under a stale policy.
     pub reloading: Rc<tokio::sync::RwLock<()>>,
     pub lost_events: u64,
@@ -110,6 +111,7 @@ impl Engine {
             ungoverned: VecDeque::new(),
             recorded_policies: HashSet::new(),
             reload_error: None,
+            troubles: Default::default(),
             reloading: Rc::default(),
             lost_events: 0,
             farewells: Vec::new(),
@@ -244,6 +246,7 @@ impl Engine {
             .requests
             .iter()
             .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
+        warnings.extend(self.troubles.warnings());
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             pid: std::process::id(),

@@ -21,6 +21,7 @@ mod resume;
 mod runs;
 mod session;
 mod stop;
+pub mod upkeep;
 mod webhook;
 
 use std::cell::RefCell;
@@ -80,7 +81,10 @@ pub fn serve(options: &Daemon) -> Result<u8> {
         backend: options.backend.wanted(),
         ring_bytes: ring_kib << 10,
     })?;
-    let engine = Engine::new(kernel, Recorder::start(writer)?, paths, policy, settings, options)?;
+    let recorder = Recorder::start(writer)?;
+    let upkeep = upkeep::Upkeep::start(&settings, &paths.state, recorder.handle())?;
+    let mut engine = Engine::new(kernel, recorder, paths, policy, settings, options)?;
+    engine.troubles = upkeep.troubles.clone();
     let engine = Rc::new(RefCell::new(engine));
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()

@@ -44,6 +44,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             );
             notes
         }
+        Order::Ledger { state_dir, change } => {
+            super::upkeep::carry_out(engine, state_dir, change).await?
+        }
         Order::Reload => reload::reload(engine, by).await?,
         Order::Decide(ruling) => {
             let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });

@@ -2,6 +2,8 @@
 
 pub mod approvals;
 pub mod audit;
+pub mod retention;
+pub mod stream;
 pub mod webhook;
 
 use std::io::Read;
@@ -16,13 +18,15 @@ use crate::paths::{CONFIG_DIR, real};
 
 pub const VARIABLE: &str = "BAILIFF_CONFIG";
 
-const SECTIONS: &[&str] = &["version", "approvals", "audit", "webhook"];
+const SECTIONS: &[&str] = &["version", "approvals", "audit", "retention", "stream", "webhook"];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub file: Option<PathBuf>,
     pub approvals: approvals::Approvals,
     pub audit: audit::Audit,
+    pub retention: retention::Retention,
+    pub stream: stream::Stream,
     pub webhook: Option<webhook::Webhook>,
 }
 
@@ -42,6 +46,12 @@ impl Settings {
         Ok(Self { file: Some(real(file)), ..settings })
     }
 
+    /// For a command that has no `--config`.
+    pub fn from_environment() -> Result<Self> {
+        let file = std::env::var_os(VARIABLE).filter(|file| !file.is_empty());
+        Self::read(file.as_ref().map(AsRef::as_ref))
+    }
+
     fn parse(text: &str) -> Result<Self, Error> {
         let root = Node::parse(text)?;
         let sections = root.fields("the settings", SECTIONS)?;
@@ -57,14 +67,21 @@ impl Settings {
         if let Some(node) = sections.get("audit") {
             settings.audit = audit::Audit::parse(node)?;
         }
+        if let Some(node) = sections.get("retention") {
+            settings.retention = retention::Retention::parse(node)?;
+        }
+        if let Some(node) = sections.get("stream") {
+            settings.stream = stream::Stream::parse(node)?;
+        }
         settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
         Ok(settings)
     }
 
-    /// The files that hold the settings' secrets, and so are closed to sessions.
+    /// The files that hold the settings' secrets or copies of records, and so are closed to sessions.
     pub fn private_files(&self) -> impl Iterator<Item = &Path> {
         let secret = self.webhook.as_ref().and_then(|webhook| webhook.secret_file.as_deref());
-        self.file.as_deref().into_iter().chain(secret)
+        let copies = self.retention.archive.iter().chain(&self.stream.files).map(PathBuf::as_path);
+        self.file.as_deref().into_iter().chain(secret).chain(copies)
     }
 }
 

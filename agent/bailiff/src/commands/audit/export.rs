@@ -1,0 +1,131 @@
+//! `audit export`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_exchange::export::{DailyFiles, csv, ocsf};
+use bailiff_ledger::{Error, Filter, Reader, Record, Selection};
+
+use super::sentence;
+use super::verify::held_checkpoints;
+use crate::cli::{AuditExport, ExportFormat};
+use crate::paths::{Paths, real};
+use crate::terminal::{OutputClosed, say};
+
+pub fn export(options: &AuditExport) -> Result<()> {
+    let (reader, filter) = (super::reader()?, options.conditions.filter());
+    let output = options.output.as_deref().filter(|path| *path != Path::new("-"));
+    ensure!(!options.bom || options.format == ExportFormat::Csv, "--bom is for --format csv");
+    let is_bundle = options.format == ExportFormat::Bundle;
+    ensure!(options.checkpoint.is_empty() || is_bundle, "--checkpoint is for --format bundle");
+    let write = |out: &mut dyn Write| match options.format {
+        ExportFormat::Bundle => Ok(reader.export_selection(&selection(options)?, out)?),
+        _ => lines(&reader, &filter, options, out),
+    };
+    let Some(path) = output else {
+        ensure!(options.format != ExportFormat::Daily, "name a directory with -o");
+        ensure!(!is_bundle || !io::stdout().is_terminal(), "name a file for the bundle with -o");
+        return write(&mut io::stdout().lock()).map(drop).map_err(|error| match error.downcast() {
+            Ok(Error::Output(cause)) => OutputClosed(cause).into(),
+            Ok(other) => other.into(),
+            Err(other) => other,
+        });
+    };
+    let written = match options.format {
+        ExportFormat::Daily => daily(&reader, &filter, path),
+        _ => replace(path, write),
+    };
+    let records = written.with_context(|| format!("cannot export to {}", path.display()))?;
+    if path.is_file() || path.is_dir() {
+        say(format_args!("wrote {records} records to {}", path.display()))?;
+    }
+    Ok(())
+}
+
+fn selection(options: &AuditExport) -> Result<Selection> {
+    let Filter {
+        session,
+        since,
+        until,
+        agent,
+        call_id,
+        kind,
+        tool,
+        category,
+        decision,
+        status,
+        rule,
+        target,
+        ..
+    } = options.conditions.filter();
+    ensure!(
+        [agent, call_id, kind, tool, category, decision, status, rule, target]
+            .iter()
+            .all(Option::is_none),
+        "a bundle holds a whole session or period: only --session, --since and --until apply"
+    );
+    Ok(Selection { session, since, until, held_sizes: held_checkpoints(&options.checkpoint)?.1 })
+}
+
+/// An export that fails leaves an earlier one of that name as it was.
+fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<u64>) -> Result<u64> {
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return write(&mut File::options().write(true).open(path)?);
+    }
+    let path = real(path);
+    let directory = path.parent().context("it names no file")?;
+    let is_own =
+        path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"ledger."));
+    ensure!(
+        !is_own || directory != Paths::from_environment().state,
+        "that name is the ledger's own"
+    );
+    let mut draft = tempfile::NamedTempFile::new_in(directory)?;
+    let records = write(draft.as_file_mut())?;
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    Ok(records)
+}
+
+fn lines(
+    reader: &Reader,
+    filter: &Filter,
+    options: &AuditExport,
+    out: &mut dyn Write,
+) -> Result<u64> {
+    let (mut out, mut count, host) = (BufWriter::new(out), 0, host_name(reader)?);
+    if options.format == ExportFormat::Csv {
+        let mark = if options.bom { "\u{feff}" } else { "" };
+        write!(out, "{mark}{}", csv::header()).map_err(Error::Output)?;
+    }
+    reader.query(filter, |record| {
+        count += 1;
+        match options.format {
+            ExportFormat::Csv => write!(out, "{}", csv::row(&record).map_err(io::Error::other)?),
+            ExportFormat::Ocsf => {
+                writeln!(out, "{}", ocsf_line(&record, &host).map_err(io::Error::other)?)
+            }
+            _ => writeln!(out, "{}", record.leaf),
+        }
+    })?;
+    out.flush().map_err(Error::Output)?;
+    Ok(count)
+}
+
+/// The name of the ledger's first key, which no rotation changes.
+pub fn host_name(reader: &Reader) -> Result<String, Error> {
+    Ok(reader.host_keys()?.first().map(|key| key.name().to_owned()).unwrap_or_default())
+}
+
+pub fn ocsf_line(record: &Record, host: &str) -> Result<String, Error> {
+    Ok(ocsf::event(record, host, &sentence(&record.json()?))?.to_string())
+}
+
+fn daily(reader: &Reader, filter: &Filter, directory: &Path) -> Result<u64> {
+    let (mut files, mut count) = (DailyFiles::new(directory)?, 0);
+    reader.query(filter, |record| files.add(&record).map(|is_new| count += u64::from(is_new)))?;
+    files.flush()?;
+    Ok(count)
+}

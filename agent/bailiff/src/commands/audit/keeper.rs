@@ -1,0 +1,53 @@
+//! Gets a change into the ledger: through the daemon if one holds it, or else directly.
+
+use std::os::unix::fs::DirBuilderExt;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use bailiff_ledger::{Error, Writer};
+
+use crate::client::{Connection, ORDER_TIMEOUT, unexpected};
+use crate::daemon::upkeep::Change;
+use crate::paths::Paths;
+use crate::protocol::{Order, Reply};
+
+/// How long a daemon may take to start answering, or to leave.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// Longer than a starting daemon waits between its tries for the ledger.
+const PAUSE: Duration = Duration::from_millis(30);
+
+/// The ledger is held for one change at a time, so that a daemon can start in between.
+pub fn submit(change: Change) -> Result<()> {
+    let (paths, started) = (Paths::from_environment(), Instant::now());
+    loop {
+        if let Some(mut writer) = open_writer(&paths)? {
+            return change.apply(&mut writer);
+        }
+        if let Ok(mut daemon) = Connection::open(&paths.admin_socket(), ORDER_TIMEOUT) {
+            let sent = daemon.send(&Order::Ledger { state_dir: paths.state, change });
+            let reply = daemon.receive().map_err(|error| sent.err().unwrap_or(error));
+            return match reply.context("the daemon did not answer; it is safe to try again")? {
+                Reply::Done { .. } => Ok(()),
+                Reply::Failed(cause) => bail!("the daemon refused: {cause}"),
+                _ => Err(unexpected()),
+            };
+        }
+        ensure!(
+            started.elapsed() < PATIENCE,
+            "another process is writing the ledger, and no daemon answers at {}",
+            paths.socket.display()
+        );
+        std::thread::sleep(PAUSE);
+    }
+}
+
+/// `None` while another process holds the ledger.
+fn open_writer(paths: &Paths) -> Result<Option<Writer>> {
+    // As the daemon would make it: others may pass through to a socket that is kept here.
+    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
+    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    match Writer::open(&paths.state) {
+        Err(Error::Locked(_)) => Ok(None),
+        opened => opened.map(Some).context("cannot open the ledger"),
+    }
+}

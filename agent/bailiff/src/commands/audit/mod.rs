@@ -1,0 +1,62 @@
+//! `audit`. It reads the ledger's files, so no daemon needs to be running.
+
+mod entities;
+mod export;
+mod import;
+mod keeper;
+mod list;
+mod prune;
+mod report;
+mod summary;
+mod verify;
+
+use anyhow::{Context, Result};
+use bailiff_ledger::{Filter, Reader};
+pub use entities::entities;
+pub use export::{host_name, ocsf_line};
+pub use list::{deed, sentence, text};
+use serde_json::Value;
+
+use crate::cli::{Audit, Query};
+use crate::paths::Paths;
+use crate::terminal::{print, say};
+
+const NOT_INTACT: u8 = 1;
+pub const COULD_NOT_CHECK: u8 = 2;
+
+pub fn reader() -> Result<Reader> {
+    let hint = if nix::unistd::geteuid().is_root() { "" } else { " (only root can)" };
+    Reader::open(&Paths::from_environment().state)
+        .with_context(|| format!("cannot read the ledger{hint}"))
+}
+
+/// Calls `each` with every matching record, parsed.
+fn each_json(reader: &Reader, filter: &Filter, mut each: impl FnMut(Value)) -> Result<()> {
+    Ok(reader
+        .query(filter, |record| record.json().map(&mut each).map_err(std::io::Error::other))?)
+}
+
+pub fn audit(command: &Audit) -> Result<u8> {
+    let matching = |query: &Query| Filter { last: query.limit, ..query.conditions.filter() };
+    match command {
+        Audit::Summary { json, conditions } => summary::summary(&conditions.filter(), *json)?,
+        Audit::Last { count, listing } => {
+            list::list(Filter { last: Some(*count), ..Filter::default() }, listing)?
+        }
+        Audit::Query(query) => list::list(matching(query), &query.listing)?,
+        Audit::Search { words, query } => {
+            list::list(Filter { words: words.clone(), ..matching(query) }, &query.listing)?
+        }
+        Audit::Report { json, conditions } => report::report(&conditions.filter(), *json)?,
+        Audit::Trace { call, session } => {
+            return super::trace::trace(&reader()?, call, session.clone());
+        }
+        Audit::Verify(options) => return verify::verify(options),
+        Audit::Export(options) => export::export(options)?,
+        Audit::Import(options) => return import::import(options),
+        Audit::Prune(options) => prune::prune(options)?,
+        Audit::Key => say(reader()?.verifier_key()?)?,
+        Audit::Checkpoint => print(reader()?.checkpoint()?.trim_end())?,
+    }
+    Ok(0)
+}

@@ -1,0 +1,56 @@
+//! `audit prune`.
+
+use anyhow::{Context, Result, ensure};
+use bailiff_ledger::Retention;
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::keeper;
+use crate::cli::AuditPrune;
+use crate::daemon::upkeep::Change;
+use crate::paths::{Paths, real};
+use crate::settings::Settings;
+use crate::terminal::{print, say};
+
+pub fn prune(options: &AuditPrune) -> Result<()> {
+    let (state, now) = (Paths::from_environment().state, Timestamp::now());
+    let mut retention = Settings::from_environment()?.retention.at(now, &state);
+    if options.before.or(options.content_before).is_some() {
+        // Content that the settings have expired stays out of the archive all the same.
+        retention.content_before =
+            options.content_before.or(retention.content_before.min(options.before));
+        retention.records_before = options.before;
+    }
+    if options.no_archive || options.archive.is_some() {
+        retention.archives = options.archive.as_deref().map(real);
+    }
+    let Retention { records_before, content_before, .. } = retention;
+    ensure!(
+        records_before.or(content_before).is_some(),
+        "say what is old with --before or --content-before, or set `retention` in the settings"
+    );
+
+    let reader = super::reader()?;
+    let pruned = match options.dry_run {
+        true => reader.forecast_pruning(&retention)?,
+        false => (reader.prune(&retention, |cut| keeper::submit(Change::Prune(cut.clone()))))
+            .context("pruning stopped")?,
+    };
+    if options.json {
+        let mut fields = json!(pruned);
+        fields["dry_run"] = options.dry_run.into();
+        return Ok(print(fields)?);
+    }
+    let (removed, expired) =
+        if options.dry_run { ("would prune", "would expire") } else { ("pruned", "expired") };
+    if content_before.is_some() {
+        say(format_args!("{expired} the content of {} records", pruned.expired))?;
+    }
+    if records_before.is_some() {
+        say(format_args!("{removed} {} records", pruned.records))?;
+    }
+    Ok(pruned
+        .archives
+        .iter()
+        .try_for_each(|path| say(format_args!("archive: {}", path.display())))?)
+}

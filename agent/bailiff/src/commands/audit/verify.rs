@@ -1,0 +1,151 @@
+//! `audit verify`.
+
+use std::io::{IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use bailiff_exchange::import::{Findings, Format};
+use bailiff_ledger::{Checkpoint, Checks, VerifierKey, check_bundle};
+use bailiff_policy::Source;
+use serde_json::json;
+
+use super::{NOT_INTACT, reader};
+use crate::cli::AuditVerify;
+use crate::paths::Paths;
+use crate::settings::Settings;
+use crate::terminal::{print, say};
+
+const MAX_TEXT_BYTES: u64 = 64 << 10;
+
+/// A short file, in whichever encoding it was saved.
+fn read_text(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_TEXT_BYTES, "it is over 64 KiB");
+    Ok(Source::from_bytes(&path.to_string_lossy(), &bytes)?.text)
+}
+
+/// The notes in these files, each with the size that it states.
+pub fn held_checkpoints(paths: &[PathBuf]) -> Result<(Vec<String>, Vec<u64>)> {
+    let read = |path: &PathBuf| -> Result<_> {
+        let note = Checkpoint::tidy(&read_text(path)?);
+        let size = Checkpoint::parse(&note).context("`audit checkpoint` prints one")?.size;
+        Ok((note, size))
+    };
+    let context = |path: &PathBuf| format!("cannot read {} as a checkpoint", path.display());
+    paths.iter().map(|path| read(path).with_context(|| context(path))).collect()
+}
+
+pub fn verify(options: &AuditVerify) -> Result<u8> {
+    if let Some(dir) = &options.web4 {
+        return web4(dir, options);
+    }
+    let read_key = |path: &Path| -> Result<VerifierKey> { Ok(read_text(path)?.parse()?) };
+    let key = options.key.as_deref().map(|path| {
+        read_key(path).with_context(|| format!("cannot read the key {}", path.display()))
+    });
+    let (key, (held, _)) = (key.transpose()?, held_checkpoints(&options.checkpoint)?);
+    let archives = options.archive.clone().or_else(|| {
+        let settings = (options.bundle.is_none()).then(Settings::from_environment)?;
+        settings.unwrap_or_default().retention.archives(&Paths::from_environment().state)
+    });
+
+    let mut bar = Bar::new();
+    let checks = Checks {
+        pinned: key.as_ref(),
+        session: options.session.as_deref(),
+        held,
+        archives: archives.as_deref(),
+        observer: None,
+        progress: Some(&mut |done, all| bar.draw(done, all)),
+    };
+    let report = match &options.bundle {
+        Some(bundle) => check_bundle(bundle, checks),
+        None => reader()?.check(checks),
+    };
+    drop(bar);
+    let report = report.context("could not check")?;
+    let code = if report.damage.is_some() { NOT_INTACT } else { 0 };
+    if options.json {
+        let mut fields = json!(report);
+        fields["intact"] = (code == 0).into();
+        print(fields)?;
+        return Ok(code);
+    }
+    match &report.damage {
+        Some(damage) => say(format_args!("NOT INTACT: {damage} [{}]", damage.name))?,
+        None => {
+            say(format_args!("intact: {} records, signed by {}", report.records, report.signer))?
+        }
+    }
+    report.notices.iter().try_for_each(|notice| say(format_args!("notice: {notice}")))?;
+    Ok(code)
+}
+
+fn web4(dir: &Path, options: &AuditVerify) -> Result<u8> {
+    let mut of_session = 0;
+    let findings = Format::Web4.read(dir, |record| {
+        of_session += u64::from(record.entry.session == options.session);
+        Ok(())
+    });
+    let findings = findings.context("could not check")?;
+    let is_intact = findings.problems.is_empty();
+    if let Some(session) = &options.session {
+        ensure!(of_session > 0 || !is_intact, "no record belongs to session {session:?}");
+    }
+    if options.json {
+        let mut fields = json!(findings);
+        fields["intact"] = is_intact.into();
+        print(fields)?;
+    } else {
+        if is_intact {
+            let Findings { records, signed_records, .. } = findings;
+            say(format_args!(
+                "intact: {records} records, {signed_records} with a valid signature"
+            ))?;
+        }
+        tell(&findings)?;
+    }
+    Ok(if is_intact { 0 } else { NOT_INTACT })
+}
+
+/// What checking another tool's log showed.
+pub fn tell(findings: &Findings) -> Result<()> {
+    findings.problems.iter().try_for_each(|problem| say(format_args!("NOT INTACT: {problem}")))?;
+    Ok(findings.notices.iter().try_for_each(|notice| say(format_args!("notice: {notice}")))?)
+}
+
+/// Progress on standard error, if that is a terminal. It is wiped when dropped.
+struct Bar {
+    is_on_terminal: bool,
+    drawn: Option<Instant>,
+}
+
+impl Bar {
+    const WIDTH: usize = 30;
+    const REFRESH: Duration = Duration::from_millis(100);
+
+    fn new() -> Self {
+        Self { is_on_terminal: std::io::stderr().is_terminal(), drawn: None }
+    }
+
+    fn draw(&mut self, done: u64, all: u64) {
+        if self.is_on_terminal && self.drawn.is_none_or(|drawn| drawn.elapsed() >= Self::REFRESH) {
+            self.drawn = Some(Instant::now());
+            let share = (done as f64 / all.max(1) as f64).min(1.0);
+            let (filled, width) = ("#".repeat((share * Self::WIDTH as f64) as usize), Self::WIDTH);
+            let line =
+                format!("\rverifying [{filled:width$}] {:3.0}%  {done}/{all}", share * 100.0);
+            let _ = std::io::stderr().write_all(line.as_bytes());
+        }
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        if self.drawn.is_some() {
+            let _ = std::io::stderr().write_all(b"\r\x1b[K");
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What is done with the ledger besides recording: retention, streams, and changes from `audit`.
+//!
+//! Retention and each stream have a thread, and read the ledger as any reader does. So a slow disk
+//! or a stuck journal holds up no record and no decision.
+
+mod stream;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use bailiff_ledger::{Cut, Entry, Reader, Writer};
+use serde::{Deserialize, Serialize};
+use stream::{Sink, Stream};
+
+use super::Shared;
+use super::recorder::Handle;
+use crate::settings::Settings;
+
+const STREAM_EVERY: Duration = Duration::from_millis(200);
+
+/// What `audit import` and `audit prune` need of whoever holds the ledger.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    Import(Vec<Entry>),
+    Prune(Cut),
+}
+
+impl Change {
+    pub fn apply(&self, writer: &mut Writer) -> Result<()> {
+        match self {
+            Self::Import(entries) => {
+                let is_marked =
+                    |entry: &Entry| !entry.signed && entry.fields.contains_key("origin");
+                ensure!(entries.iter().all(is_marked), "an imported record must name its origin");
+                Ok(writer.commit(entries)?)
+            }
+            Self::Prune(cut) => Ok(writer.prune(cut)?),
+        }
+    }
+}
+
+pub async fn carry_out(engine: &Shared, state_dir: PathBuf, change: Change) -> Result<Vec<String>> {
+    let (own, ledger) = (engine.borrow().paths.state.clone(), engine.borrow().recorder.handle());
+    ensure!(state_dir == own, "the daemon on this socket keeps its state in {}", own.display());
+    let apply = move || ledger.with_writer(move |writer| change.apply(writer))?;
+    tokio::task::spawn_blocking(apply).await?.map(|()| Vec::new())
+}
+
+/// What is wrong with each chore that last failed.
+#[derive(Clone, Default)]
+pub struct Troubles(Arc<Mutex<BTreeMap<&'static str, String>>>);
+
+impl Troubles {
+    pub fn warnings(&self) -> Vec<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
+    }
+
+    fn note(&self, chore: &'static str, outcome: Result<()>) {
+        let mut troubles = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let Err(error) = outcome else { return drop(troubles.remove(chore)) };
+        let warning = format!("{chore} has stopped, and will be tried again: {error:#}");
+        if troubles.insert(chore, warning.clone()).is_none() {
+            tracing::error!("{warning}");
+        }
+    }
+}
+
+/// Dropping it lets each stream catch up, and waits for that.
+#[derive(Default)]
+pub struct Upkeep {
+    pub troubles: Troubles,
+    /// Never sent on: closing them stops the threads.
+    stops: Vec<Sender<()>>,
+    streams: Vec<JoinHandle<()>>,
+}
+
+impl Upkeep {
+    /// Must come before the daemon's first record, which a new stream starts with.
+    pub fn start(settings: &Settings, state: &Path, ledger: Handle) -> Result<Self> {
+        let mut upkeep = Self::default();
+        let journal = settings.stream.journal.clone().map(Sink::Journal);
+        let file =
+            settings.stream.file.clone().map(|file| Sink::File(file, settings.stream.is_ocsf));
+        for sink in journal.into_iter().chain(file) {
+            let (name, mut stream) = (sink.name(), Stream::open(sink, state)?);
+            let thread = upkeep.repeat(name, STREAM_EVERY, move |_| stream.catch_up())?;
+            upkeep.streams.push(thread);
+        }
+        if let Some(interval) = settings.retention.interval() {
+            let (retention, state) = (settings.retention.clone(), state.to_owned());
+            // Not waited for: a step that is cut short has changed nothing.
+            upkeep.repeat("retention", interval, move |is_last| {
+                if is_last {
+                    return Ok(());
+                }
+                let cut = |cut: &Cut| {
+                    let change = Change::Prune(cut.clone());
+                    ledger.with_writer(move |writer| change.apply(writer))?
+                };
+                Reader::open(&state)?
+                    .prune(&retention.at(jiff::Timestamp::now(), &state), cut)
+                    .map(drop)
+            })?;
+        }
+        Ok(upkeep)
+    }
+
+    /// Runs `chore` now, after every `interval`, and a last time when the daemon stops.
+    fn repeat(
+        &mut self,
+        name: &'static str,
+        interval: Duration,
+        mut chore: impl FnMut(bool) -> Result<()> + Send + 'static,
+    ) -> Result<JoinHandle<()>> {
+        let ((stop, stopped), troubles) = (channel(), self.troubles.clone());
+        self.stops.push(stop);
+        Ok(std::thread::Builder::new().name("upkeep".into()).spawn(move || {
+            troubles.note(name, chore(false));
+            while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
+                troubles.note(name, chore(false));
+            }
+            troubles.note(name, chore(true));
+        })?)
+    }
+}
+
+impl Drop for Upkeep {
+    fn drop(&mut self) {
+        self.stops.clear();
+        self.streams.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
