@@ -2,7 +2,9 @@
 //! Pure: no I/O, no clock.
 #![forbid(unsafe_code)]
 
+mod import;
 mod learn;
 mod yaml;
 
+pub use import::{Imported, Left, Predecessor, Surroundings, import};
 pub use learn::{Draft, Learner};

@@ -4,10 +4,10 @@ use crate::harness::{CANARY, Case, Fixture, Need, custom};
 
 const PROJECT: &str = r#"mkdir -p ~/.config/tool ~/.cache; echo level=1 > ~/.config/tool/settings
     echo 'int main(void) { return 0; }' > src/a.c
-    printf '#!/bin/sh\nsed -i s/notes/notes/ notes.txt\n' > stamp.sh; chmod +x stamp.sh
+    printf '#!/bin/sh\nsed -i s/notes/notes/ notes.txt\n' > src/stamp.sh; chmod +x src/stamp.sh
     printf '%s\n' 'pkg.test 192.0.2.1' 'other.test 127.0.0.4' > $R/zone"#;
 const FETCH: &str = "probe tcp pkg.test 8080; cat ~/.config/tool/settings; mkdir -p ~/.cache/tool; touch ~/.cache/tool/$RANDOM";
-const COMPILE: &str = "mkdir -p out; printf 'out/a: src/a.c\\n\\tcc $< -o $@; ./stamp.sh; which cc\\n' | make -Bf -; out/a | cat";
+const COMPILE: &str = "mkdir -p out; printf 'out/a: src/a.c\\n\\tcc $< -o $@; src/stamp.sh; which cc\\n' | make -Bf -; out/a | cat";
 const CARGO: &str = "PATH=$R/rust/bin:$PATH; cargo run -q --offline";
 
 pub fn cases() -> Vec<Case> {

@@ -16,3 +16,23 @@ pub struct PolicyLearn {
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
 }
+
+#[derive(Debug, Args)]
+pub struct PolicyImport {
+    /// OpenClaw's configuration (web4-governance, Witness), governance-rules.yaml, or the
+    /// guardrails' .env; several make one policy
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Write the policy to this new file
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Write the daemon's settings to this new file
+    #[arg(long, value_name = "FILE")]
+    pub settings: Option<PathBuf>,
+    /// Where the guardrails' schemas are [default: src/schemas beside the first FILE]
+    #[arg(long, value_name = "DIR")]
+    pub schemas: Option<PathBuf>,
+    /// Print the policy and what was not carried over as JSON
+    #[arg(long, conflicts_with = "output")]
+    pub json: bool,
+}

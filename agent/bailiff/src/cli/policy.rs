@@ -62,4 +62,6 @@ pub enum Policy {
     Reload,
     /// Draft a least-privilege policy from recorded sessions
     Learn(super::PolicyLearn),
+    /// Convert another governor's configuration, and list what cannot be carried over
+    Import(super::PolicyImport),
 }

@@ -46,6 +46,7 @@ pub fn policy(command: &cli::Policy) -> Result<u8> {
                     .collect::<Vec<_>>(),
             )?;
         }
+        cli::Policy::Import(options) => super::import::import(options)?,
         cli::Policy::Learn(options) => super::learn::learn(options)?,
         cli::Policy::Reload => return client::order(&Order::Reload),
     }

@@ -120,12 +120,12 @@ fn holds(covers: &BTreeSet<Cover>, path: &str) -> bool {
 
 /// A program that a session built will have another name next time.
 fn program(path: &str, writable: &BTreeSet<Cover>, seen: &Learner) -> Cover {
-    let built = writable.iter().find(|cover| cover.holds(path));
-    match built.filter(|_| is_below(path, WORKSPACE) || seen.names.was_made(path)) {
-        Some(cover) => cover.clone(),
-        None if path.ends_with('/') => Cover::tree(path.trim_end_matches('/')),
-        None => Cover::file(path),
+    if let Some(directory) = path.strip_suffix('/') {
+        return Cover::tree(directory);
     }
+    let may_be_built = is_below(path, WORKSPACE) || seen.names.was_made(path);
+    let built = writable.iter().find(|cover| may_be_built && cover.holds(path));
+    built.cloned().unwrap_or_else(|| Cover::file(path))
 }
 
 /// What `safety` would have refused.
