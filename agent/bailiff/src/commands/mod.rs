@@ -2,6 +2,7 @@
 
 pub mod approvals;
 pub mod audit;
+mod compliance;
 mod import;
 pub mod integrate;
 mod learn;
