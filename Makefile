@@ -33,6 +33,8 @@ bench: build
 	tests/tools/prepare.sh
 	cargo build --release --locked --example bench --example scale
 	target/release/examples/scale
+	cargo run --release --locked --example scan_speed
+	cargo run --release --locked --example intent_accuracy
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
 

@@ -1,12 +1,15 @@
 //! Times the scanner on 64 KB of several kinds of text, or of each file that is named.
+//! It fails if a scan takes a millisecond.
 
 use std::hint::black_box;
+use std::process::ExitCode;
 use std::time::Instant;
 
 use bailiff_inspect::{Scanner, redact};
 
 const BYTES: usize = 64 << 10;
 const RUNS: usize = 501;
+const TARGET_MICROS: u128 = 1000;
 
 fn median_micros(work: impl Fn()) -> u128 {
     let time = |_| {
@@ -19,7 +22,7 @@ fn median_micros(work: impl Fn()) -> u128 {
     times[RUNS / 2]
 }
 
-fn main() -> std::io::Result<()> {
+fn main() -> std::io::Result<ExitCode> {
     let source = include_str!("../../shell/src/syntax/script.rs");
     let key = format!("export GITHUB_TOKEN=ghp_{}\n", "a1B".repeat(12));
     let mut samples = vec![
@@ -34,12 +37,14 @@ fn main() -> std::io::Result<()> {
         let text = std::fs::read_to_string(&path)?;
         samples.push((path, text));
     }
+    let mut slowest = 0;
     for (name, sample) in samples {
         let text = sample.repeat(BYTES / sample.len().max(1) + 1);
         let text = &text[..text.floor_char_boundary(BYTES)];
         let scan = median_micros(|| drop(black_box(Scanner::all().scan(black_box(text)))));
         let redaction = median_micros(|| drop(black_box(redact(black_box(text)))));
         println!("64 KB of {name}: scan {scan} µs, redaction {redaction} µs");
+        slowest = slowest.max(scan);
     }
-    Ok(())
+    Ok(if slowest < TARGET_MICROS { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
