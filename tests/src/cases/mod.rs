@@ -11,6 +11,7 @@ mod grants;
 mod hooks;
 mod hosts;
 mod learn;
+mod migrate;
 mod network;
 mod presets;
 mod protection;
@@ -35,6 +36,7 @@ pub fn all() -> Vec<Case> {
         ("faults", faults::cases()),
         ("sessions", sessions::cases()),
         ("hosts", hosts::cases()),
+        ("migrate", migrate::cases()),
         ("learn", learn::cases()),
         ("adapters", adapters::cases()),
         ("attribution", attribution::cases()),

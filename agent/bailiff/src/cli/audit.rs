@@ -211,6 +211,9 @@ pub enum Audit {
     },
     /// Report on tool calls: outcomes, categories, risk, cost and errors
     Report {
+        /// Instead, set the rules in force against the OWASP agentic risks, as a web page
+        #[arg(long)]
+        compliance: bool,
         #[arg(long)]
         json: bool,
         #[command(flatten)]

@@ -10,14 +10,12 @@ use bailiff_migrate::Learner;
 use serde_json::Value;
 
 use crate::cli::PolicyLearn;
-use crate::paths::{Paths, real};
+use crate::paths::real;
 use crate::surroundings::home_of;
 use crate::terminal::{print, warn};
 
 pub fn learn(options: &PolicyLearn) -> Result<()> {
-    let hint = if nix::unistd::geteuid().is_root() { "" } else { " (only root can)" };
-    let ledger = Reader::open(&Paths::from_environment().state)
-        .with_context(|| format!("cannot read the ledger{hint}"))?;
+    let ledger = super::audit::reader()?;
     let gaps = of_kind(&ledger, "gap")?;
     let mut learner = Learner::default();
     let resolve = |path: &str| real(path.as_ref()).to_string_lossy().into_owned();
@@ -59,7 +57,7 @@ pub(super) fn deliver(file: Option<&Path>, text: &str, mode: u32) -> Result<()> 
 
 fn of_kind(ledger: &Reader, kind: &str) -> Result<Vec<Value>> {
     let mut records = Vec::new();
-    ledger.query(&Filter { kind: Some(kind.into()), ..Filter::default() }, |record| {
+    ledger.query(&Filter::of_kind(kind), |record| {
         record.json().map(|record| records.push(record)).map_err(io::Error::other)
     })?;
     Ok(records)

@@ -47,7 +47,10 @@ pub fn audit(command: &Audit) -> Result<u8> {
         Audit::Search { words, query } => {
             list::list(Filter { words: words.clone(), ..matching(query) }, &query.listing)?
         }
-        Audit::Report { json, conditions } => report::report(&conditions.filter(), *json)?,
+        Audit::Report { compliance: true, json, conditions } => {
+            super::compliance::report(&reader()?, &conditions.filter(), *json)?
+        }
+        Audit::Report { json, conditions, .. } => report::report(&conditions.filter(), *json)?,
         Audit::Trace { call, session } => {
             return super::trace::trace(&reader()?, call, session.clone());
         }
