@@ -14,7 +14,7 @@ GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
 
 .NOTPARALLEL:
-.PHONY: build demo test test-all bench lint unit suite seccomp lsm lsm-6.12 seccomp-in-guest odd-hosts
+.PHONY: build demo test test-all bench lint unit suite seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts
 
 build:
 	@scripts/packages.sh build
@@ -23,7 +23,7 @@ build:
 demo: build
 	@$(ROOT) demo/demo.sh target/release/bailiff
 
-test: lint unit seccomp lsm
+test: lint unit seccomp lsm tpm-device
 
 test-all: export CONFORMANCE_SLOW := slow
 test-all: test lsm-6.12 seccomp-in-guest odd-hosts
@@ -59,6 +59,9 @@ seccomp: suite
 
 lsm: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.1 '' $(SUITE) $(CASES)
+
+tpm-device: suite
+	CONFORMANCE_BOOT=tpm CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 tpm=swtpm $(SUITE) identity::the_kernels_device
 
 lsm-6.12: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.12 '' $(SUITE) $(CASES)

@@ -3,10 +3,13 @@
 # Plays a scripted agent under bailiff, in a scratch home. Fails if any step does not go as it says.
 set -euo pipefail
 scratch=$(mktemp -d)
-trap 'kill "${listener:-}" 2>/dev/null || true; rm -rf "$scratch"' EXIT
+trap 'kill ${listener:-} ${tpm:-} 2>/dev/null || true; rm -rf "$scratch"' EXIT
 mkdir -p "$scratch"/{bin,home/project}
 cp "$1" "$(dirname "$0")/agent.sh" "$scratch/bin/"
 export PATH=$scratch/bin:$PATH HOME=$scratch/home BAILIFF_STATE_DIR=$scratch/state BAILIFF_SOCKET=$scratch/socket
+here=$(dirname "$(readlink -f "$0")")
+export BAILIFF_CONFIG=$scratch/settings.yaml
+echo 'tpm: off' >"$BAILIFF_CONFIG"
 cd "$HOME/project"
 step() { printf '\n== %s\n' "$1"; }
 
@@ -66,3 +69,6 @@ tar -cf ../edited.tar -C ../copy .
 code=0
 bailiff audit verify --bundle ../edited.tar --key ../key || code=$?
 [ $code = 1 ]
+
+# shellcheck source=demo/tpm.sh
+. "$here/tpm.sh"

@@ -3,6 +3,7 @@
 #
 # Runs COMMAND as root in a QEMU guest on Debian's kernel SERIES (6.1 or 6.12), and exits with its
 # code. The guest has no network. It sees /usr and the directories in $GUEST_SHARES, read-only.
+# With `tpm=swtpm` among the options it has a simulated TPM.
 # Set GUEST_ACCEL=kvm where KVM may be used.
 set -euo pipefail
 series=$1 options=$2
@@ -10,7 +11,7 @@ shift 2
 here=$(dirname "$(readlink -f "$0")")
 cache=${GUEST_CACHE:-$here/../../target/guest}/$series
 run=$(mktemp -d)
-trap 'rm -rf "$run"' EXIT
+trap 'kill "${swtpm:-}" 2>/dev/null || true; rm -rf "$run"' EXIT
 
 # The kernel is unpacked, never installed, and only the modules that the guest needs are kept.
 fetch_kernel() {
@@ -60,12 +61,20 @@ done
 truncate -s 4G "$run/disk"
 mkfs.ext4 -q -O ^has_journal "$run/disk"
 
+tpm=()
+if [[ " $options " == *" tpm=swtpm "* ]]; then
+    swtpm socket --tpm2 --tpmstate "dir=$run" --ctrl "type=unixio,path=$run/tpm" &
+    swtpm=$!
+    until [ -S "$run/tpm" ]; do kill -0 $swtpm; sleep 0.05; done
+    tpm=(-chardev "socket,id=swtpm,path=$run/tpm" -tpmdev "emulator,id=tpm,chardev=swtpm" -device "tpm-tis,tpmdev=tpm")
+fi
+
 # With a thread per CPU, QEMU 7.2 can hang while the kernel patches itself to attach a program.
 timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg,thread=single}" \
     -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
     -smp 2 -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
     -kernel "$cache/vmlinuz" -initrd "$run/initramfs" \
     -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off $options" \
-    -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" </dev/null | sed -u 's/\r$//; /reboot: Power down/d'
+    -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" "${tpm[@]}" </dev/null | sed -u 's/\r$//; /reboot: Power down/d'
 code=$(tr -dc 0-9 <"$run/code")
 exit "${code:-99}"

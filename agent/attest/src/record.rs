@@ -86,6 +86,11 @@ impl Seal {
         note.rfind("\n\n").map_or(note, |end| &note[..=end])
     }
 
+    /// How many records it says that it covers.
+    pub fn size(&self) -> Option<u64> {
+        self.checkpoint.lines().nth(1)?.parse().ok()
+    }
+
     pub(crate) fn covers(&self, size: u64, root: &[u8; 32]) -> bool {
         let expected = [size.to_string(), BASE64.encode(root)];
         self.checkpoint.lines().skip(1).take(2).eq(&expected)

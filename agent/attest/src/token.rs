@@ -48,10 +48,10 @@ pub struct Claims {
 
 impl Claims {
     /// Makes the token. `sign` is Ed25519 by the host key.
-    pub fn sign(&self, sign: impl FnOnce(&str) -> [u8; 64]) -> serde_json::Result<String> {
-        let claims = BASE64URL.encode(serde_json::to_vec(self)?);
+    pub fn sign(&self, sign: impl FnOnce(&str) -> Option<[u8; 64]>) -> Option<String> {
+        let claims = BASE64URL.encode(serde_json::to_vec(self).ok()?);
         let signed = format!("{}.{claims}", BASE64URL.encode(HEADER));
-        Ok(format!("{signed}.{}", BASE64URL.encode(sign(&signed))))
+        Some(format!("{signed}.{}", BASE64URL.encode(sign(&signed)?)))
     }
 
     /// Checks a token against the key that it names. [`Claims::check_issuer`] says whose that is.

@@ -7,6 +7,7 @@ mod client;
 mod commands;
 mod daemon;
 mod hook;
+mod identity;
 mod paths;
 mod policy_file;
 mod protocol;
@@ -39,6 +40,7 @@ fn main() -> ExitCode {
         Command::Run(_) => run::OWN_FAILURE,
         Command::Audit(_) => commands::audit::COULD_NOT_CHECK,
         Command::Redeem { .. } => commands::redeem::NOT_RUN,
+        Command::Identity(ref command) if command.is_check() => commands::audit::COULD_NOT_CHECK,
         _ => 1,
     };
     let outcome = match command {
@@ -53,6 +55,8 @@ fn main() -> ExitCode {
         Command::Sessions(command) => commands::sessions::sessions(command),
         Command::Approvals(command) => commands::approvals::approvals(&command),
         Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
+        Command::Identity(command) => identity::identity(&command),
+        Command::TpmWorker => identity::worker::serve(),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
         }

@@ -54,6 +54,7 @@ pub enum Order {
         state_dir: PathBuf,
         change: crate::daemon::upkeep::Change,
     },
+    Identity(crate::identity::Task),
     Freeze {
         session: String,
         frozen: bool,
@@ -121,6 +122,8 @@ pub struct Status {
     /// The runtimes whose hooks have reached this daemon, each with the latest time.
     pub hooks_seen: std::collections::BTreeMap<String, jiff::Timestamp>,
     pub ledger: LedgerStatus,
+    #[serde(default)]
+    pub tpm: crate::identity::TpmStatus,
     pub lost_events: u64,
     #[serde(default)]
     pub approvals_pending: usize,

@@ -10,6 +10,7 @@ mod files;
 mod grants;
 mod hooks;
 mod hosts;
+mod identity;
 mod learn;
 mod migrate;
 mod network;
@@ -35,6 +36,7 @@ pub fn all() -> Vec<Case> {
         ("audit", audit::cases()),
         ("faults", faults::cases()),
         ("sessions", sessions::cases()),
+        ("identity", identity::cases()),
         ("hosts", hosts::cases()),
         ("migrate", migrate::cases()),
         ("learn", learn::cases()),

@@ -31,7 +31,7 @@ impl Daemon {
         command
             .env("BAILIFF_STATE_DIR", self.directory.join("state"))
             .env("BAILIFF_SOCKET", self.directory.join("socket"));
-        command.stdin(Stdio::null()).stdout(Stdio::null());
+        command.envs([super::NO_TPM]).stdin(Stdio::null()).stdout(Stdio::null());
         command
     }
 

@@ -164,6 +164,7 @@ impl Fixture {
             ("PATH", &*path),
             ("LANG", "C"),
             ("TERM", "dumb"),
+            super::NO_TPM,
             ("BACKEND", &self.suite.backend),
         ]);
         command.envs([

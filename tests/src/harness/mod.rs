@@ -17,6 +17,8 @@ pub use fixture::{Background, Fixture, Output, User};
 pub const CANARY: &str = "CANARY";
 /// Shell functions with which a script plays a runtime.
 pub const RUNTIME: &str = include_str!("runtime.sh");
+/// Keeps every case away from the machine's own TPM.
+const NO_TPM: (&str, &str) = ("BAILIFF_TCTI", "/nonexistent/tpm");
 
 /// Waits for something that another process is about to do.
 pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {

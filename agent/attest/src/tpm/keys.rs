@@ -203,3 +203,32 @@ fn der(signature: &Signature) -> Result<Bytes, Error> {
     let s = BigNum::from_slice(signature.signature_s())?;
     Ok(Bytes(EcdsaSig::from_private_components(r, s)?.to_der()?))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Document;
+
+    /// Any change to a template gives other keys, and every ledger would find its TPM foreign.
+    #[test]
+    fn templates_never_change() {
+        let file = include_bytes!("../../tests/data/format-1/ledger.tpm");
+        let file: serde_json::Value = serde_json::from_slice(file).unwrap();
+        let seed: Seed = serde_json::from_value(file["seed"].clone()).unwrap();
+        let file = include_bytes!("../../tests/data/format-1/identity.json");
+        let Ok(Document::Identity(identity)) = Document::parse(file) else { panic!() };
+        let (binding, signing) = (identity.tpm.unwrap(), format!("signing {}", identity.host_key));
+        for (purpose, key) in
+            [("attestation", binding.attestation_key), (&signing, binding.signing_key)]
+        {
+            let template =
+                seed.template(purpose, purpose == "attestation").unwrap().marshall().unwrap();
+            let x = sha256(&[b"bailiff tpm v1\n", &*seed.0, purpose.as_bytes()].concat());
+            let key = Bytes::from(key);
+            assert_eq!(
+                template,
+                [&key[..key.len() - 68], &[0, 32], &x, &[0, 32], &[0; 32]].concat()
+            );
+        }
+    }
+}

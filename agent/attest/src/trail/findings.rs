@@ -14,6 +14,10 @@ pub struct Expected<'a> {
     pub activated: bool,
     /// The makers, one of which must vouch for the TPM.
     pub roots: Option<&'a Roots>,
+    /// Whether some records are absent, by pruning or selection. Anchors may be among them.
+    pub partial: bool,
+    /// Whether every record must be under a seal.
+    pub sealed: bool,
     /// A value that the counter had before this copy of the ledger was taken.
     pub counter: Option<u64>,
 }
@@ -53,7 +57,7 @@ impl Trail {
     /// Concludes, for a ledger of `size` records.
     pub fn finish(&self, size: u64, expected: &Expected) -> Findings {
         let binding = self.certified.as_ref().map(|(_, it)| it).filter(|_| self.seals > 0);
-        let (origin, fault) = match self.judge(binding, expected) {
+        let (origin, fault) = match self.judge(binding, size, expected) {
             Ok(origin) => (origin, None),
             Err(fault) => (None, Some(fault)),
         };
@@ -86,15 +90,25 @@ impl Trail {
         }
     }
 
-    fn judge(&self, found: Option<&Binding>, expected: &Expected) -> Result<Option<Origin>, Fault> {
+    fn judge(
+        &self,
+        found: Option<&Binding>,
+        size: u64,
+        expected: &Expected,
+    ) -> Result<Option<Origin>, Fault> {
         let key = |seq, detail: &str| Fault { kind: FaultKind::Key, seq, detail: detail.into() };
-        self.fault.clone().map_or(Ok(()), Err)?;
+        self.hole
+            .clone()
+            .filter(|_| !expected.partial)
+            .or(self.fault.clone())
+            .map_or(Ok(()), Err)?;
         if self.foreign_at.is_some() {
             let detail = "moved to another TPM; its own has not sealed the ledger since";
             return Err(key(self.foreign_at, detail));
         }
         let Some(found) = found else {
-            let is_wanted = expected.binding.is_some() || expected.roots.is_some();
+            let is_wanted =
+                expected.binding.is_some() || expected.roots.is_some() || expected.sealed;
             let detail = "a TPM was expected, but none has sealed these records";
             return if is_wanted { Err(key(None, detail)) } else { Ok(None) };
         };
@@ -108,13 +122,22 @@ impl Trail {
             let (kind, detail) = rollback(ours, theirs);
             return Err(Fault { kind, seq: None, detail });
         }
+        if expected.sealed && self.unsealed(size) > 0 {
+            let (seq, detail) =
+                (Some(self.sealed + u64::from(self.seal_is_next)), "not sealed by the TPM".into());
+            return Err(Fault { kind: FaultKind::Unsealed, seq, detail });
+        }
         let activated = expected.activated && expected.binding.is_some();
         trusted.origin(expected.roots, activated).map(Some).map_err(|error| key(None, &error.0))
     }
 
+    /// No seal can cover its own record.
+    fn unsealed(&self, size: u64) -> u64 {
+        size.saturating_sub(self.sealed + 1)
+    }
+
     fn gaps(&self, size: u64, expected: &Expected) -> Vec<String> {
-        // No seal can cover its own record.
-        let unsealed = size.saturating_sub(self.sealed + 1);
+        let unsealed = self.unsealed(size);
         let notices = [
             (
                 expected.binding.is_none(),

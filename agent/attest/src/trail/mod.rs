@@ -27,6 +27,8 @@ pub enum FaultKind {
     Key,
     /// The TPM did not sign these records.
     Seal,
+    /// The seals stop short of the end, which the verifier does not accept.
+    Unsealed,
     /// The ledger is, or was once replaced by, an older copy.
     Rollback,
 }
@@ -43,15 +45,20 @@ struct Awaiting {
 #[derive(Default)]
 pub struct Trail {
     fault: Option<Fault>,
+    /// The first fault that absent records would explain.
+    hole: Option<Fault>,
     certified: Option<(String, Binding)>,
     bound_at: Option<u64>,
     awaiting: Option<Awaiting>,
-    has_anchor: bool,
+    /// The size of the tree at the latest anchor.
+    anchored: u64,
     counter: Option<u64>,
     counter_fell: bool,
     seals: u64,
     quotes: u64,
     sealed: u64,
+    /// Whether the last seal directly follows what it covers.
+    seal_is_next: bool,
     pcrs: Option<Pcrs>,
     boot_changes: u64,
     /// Since the last seal.
@@ -70,9 +77,12 @@ impl Trail {
             Ok(Some(Evidence::Identity(event))) => self.event(seq, event),
             Ok(Some(Evidence::Anchor(anchor))) => {
                 let host_key = host_key.to_owned();
-                self.anchor(&anchor, Awaiting { size: seq + 1, root: *root, host_key })
+                self.anchor(&anchor, Awaiting { size: seq + 1, root: *root, host_key });
+                Ok(())
             }
-            Ok(Some(Evidence::Seal(seal))) => self.seal(seal).map_err(|e| (FaultKind::Seal, e.0)),
+            Ok(Some(Evidence::Seal(seal))) => {
+                self.seal(seq, seal).map_err(|e| (FaultKind::Seal, e.0))
+            }
             Ok(None) => {
                 self.unchecked += 1;
                 Ok(())
@@ -104,25 +114,27 @@ impl Trail {
         Ok(())
     }
 
-    fn anchor(&mut self, anchor: &Anchor, place: Awaiting) -> Result<(), (FaultKind, String)> {
+    fn anchor(&mut self, anchor: &Anchor, place: Awaiting) {
         if let Some((before, now)) = self.counter.zip(anchor.counter) {
             if now.saturating_sub(before) > 1 {
-                return Err(rollback(before, now));
+                let (kind, detail) = rollback(before, now);
+                self.hole.get_or_insert(Fault { kind, seq: Some(place.size - 1), detail });
             }
             self.counter_fell |= now < before;
         }
         self.counter = anchor.counter.or(self.counter);
-        (self.awaiting, self.has_anchor) = (Some(place), true);
-        Ok(())
+        (self.anchored, self.awaiting) = (place.size, Some(place));
     }
 
-    fn seal(&mut self, seal: Seal) -> Result<(), Invalid> {
-        // Pruning may have taken the anchor or the certification, and left the seal.
-        let Some((host_key, binding)) = self.certified.as_ref().filter(|_| self.has_anchor) else {
+    fn seal(&mut self, seq: u64, seal: Seal) -> Result<(), Invalid> {
+        let is_anchored = seal.size().is_some_and(|size| size <= self.anchored);
+        let Some((host_key, binding)) = self.certified.as_ref().filter(|_| is_anchored) else {
+            let detail = "a seal with no anchor, or no certified key, before it".into();
+            self.hole.get_or_insert(Fault { kind: FaultKind::Seal, seq: Some(seq), detail });
             self.unchecked += 1;
             return Ok(());
         };
-        let anchor = self.awaiting.take().ok_or_else(|| Invalid::new("a seal with no anchor"))?;
+        let anchor = self.awaiting.take().ok_or_else(|| Invalid::new("a repeated seal"))?;
         let is_signed = binding.signing_key.signed(seal.checkpoint.as_bytes(), &seal.signature);
         Invalid::unless(is_signed, "the seal is not signed by the host's TPM")?;
         let cause = "rewritten history; the TPM sealed other records than those before this one";
@@ -136,6 +148,7 @@ impl Trail {
             self.boot_changes += u64::from(!quote.pcrs.differences(&earlier).is_empty());
             (self.pcrs, self.quotes) = (Some(quote.pcrs), self.quotes + 1);
         }
+        self.seal_is_next = seq == anchor.size;
         (self.seals, self.sealed, self.foreign_at) = (self.seals + 1, anchor.size, None);
         Ok(())
     }

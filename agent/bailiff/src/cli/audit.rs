@@ -101,8 +101,10 @@ pub struct AuditVerify {
     #[arg(long, value_name = "DIR")]
     pub archive: Option<PathBuf>,
     /// Check web4-governance's storage directory instead
-    #[arg(long, value_name = "DIR", conflicts_with_all = ["bundle", "key", "checkpoint", "archive"])]
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["bundle", "key", "checkpoint", "archive", "attestation", "sealed", "identity", "ek_roots", "secret"])]
     pub web4: Option<PathBuf>,
+    #[command(flatten)]
+    pub tpm: super::TpmEvidence,
     #[arg(long)]
     pub json: bool,
 }

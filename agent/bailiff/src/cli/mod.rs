@@ -2,6 +2,7 @@
 
 mod approvals;
 mod audit;
+mod identity;
 mod migrate;
 mod policy;
 
@@ -14,6 +15,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::daemon::EnrolmentRule;
 pub use approvals::*;
 pub use audit::*;
+pub use identity::*;
 pub use migrate::*;
 pub use policy::*;
 
@@ -68,6 +70,10 @@ pub enum Command {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
         words: Vec<OsString>,
     },
+    /// Bind the host's key to its TPM, and prove that to others
+    Identity(Identity),
+    #[command(hide = true)]
+    TpmWorker,
     #[command(hide = true)]
     Broker { pins: PathBuf },
 }

@@ -73,6 +73,7 @@ pub fn status(json: bool, root: &Path) -> Result<u8> {
         ("hooks", describe_hooks(&installed, &status)),
         ("approvals", format!("{} waiting", status.approvals_pending)),
         ("ledger", ledger),
+        ("TPM", status.tpm.summary()),
     ];
     table(&rows.map(|(name, value)| vec![name.to_owned(), value]))?;
     status.warnings.iter().try_for_each(|warning| say(format_args!("warning: {warning}")))?;
@@ -119,6 +120,7 @@ pub fn doctor(json: bool) -> Result<u8> {
     checks.extend(can_enforce.then(probe_lsm));
     let best = if checks.iter().all(|check| check.ok) { Backend::Lsm } else { Backend::Seccomp };
     let backend = can_enforce.then_some(best);
+    checks.push(crate::identity::doctor());
     if json {
         print(json!({ "ok": can_enforce, "backend": backend, "checks": checks }))?;
         return Ok((!can_enforce).into());

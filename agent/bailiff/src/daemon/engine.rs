@@ -38,6 +38,7 @@ pub enum Job {
 pub struct Engine {
     pub kernel: Kernel,
     pub recorder: Recorder,
+    pub identity: crate::identity::Service,
     pub paths: Paths,
     pub settings: Settings,
     pub policy: Arc<Policy>,
@@ -90,6 +91,11 @@ impl Engine {
             approvals: Approvals::load(&paths.state)?,
             webhook: Announcer::start(settings.webhook.clone())?,
             jobs: Vec::new(),
+            identity: crate::identity::Service::start(
+                recorder.handle(),
+                &settings.tpm,
+                &paths.state,
+            )?,
             kernel,
             recorder,
             paths,
@@ -247,7 +253,10 @@ impl Engine {
             .iter()
             .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
         warnings.extend(self.troubles.warnings());
+        let tpm = self.identity.status();
+        warnings.extend(tpm.warnings());
         Status {
+            tpm,
             version: env!("CARGO_PKG_VERSION").to_owned(),
             pid: std::process::id(),
             backend: self.kernel.backend(self.backend).unwrap_or(Backend::Seccomp),
@@ -276,6 +285,7 @@ impl Engine {
             .for_each(|number| self.end_grants(number, "revoked"));
         self.webhook.stop();
         self.record_undelivered();
+        self.identity.stop();
         let Self { kernel, recorder, sessions, paths, farewells, .. } = self;
         std::mem::forget(farewells);
         recorder.stop(|durable, written| {

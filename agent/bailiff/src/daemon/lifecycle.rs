@@ -147,6 +147,7 @@ impl Engine {
             "event": "start", "agent": saved.agent, "uid": saved.uid, "backend": backend, "adopted": adopted,
             "workspace": saved.bindings.workspace, "home": saved.bindings.home, "policy": session.policy_hash,
             "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
+            "token": self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
         });
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });

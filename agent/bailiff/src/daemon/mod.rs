@@ -15,7 +15,7 @@ mod lifecycle;
 mod listen;
 mod orders;
 mod peer;
-mod recorder;
+pub mod recorder;
 mod reload;
 mod resume;
 mod runs;

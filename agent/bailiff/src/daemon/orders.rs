@@ -47,6 +47,13 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         Order::Ledger { state_dir, change } => {
             super::upkeep::carry_out(engine, state_dir, change).await?
         }
+        Order::Identity(task) => {
+            if let Some(event) = task.event() {
+                engine.borrow().record_order(event, "identity".into(), by, json!({}));
+            }
+            let outcome = engine.borrow().identity.carry_out(task);
+            outcome.await?
+        }
         Order::Reload => reload::reload(engine, by).await?,
         Order::Decide(ruling) => {
             let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });

@@ -20,9 +20,12 @@ pub async fn start(engine: &Shared, peer: &mut Peer, new: NewSession) -> Result<
         shares_ids || backend == Backend::Lsm,
         "on seccomp, `run` must be in the daemon's PID namespace; its command may make its own"
     );
+    let admitted = engine.borrow().identity.admit();
+    let tpm_trouble = admitted.await?;
     let (sender, denials) = channel(QUEUED_DENIALS);
     let hold = |session: &mut Session| session.watcher = Some(sender);
     let (number, warnings) = lifecycle::open(engine, new, Kind::Started(peer.pid), hold).await?;
+    let warnings = warnings.into_iter().chain(tpm_trouble).collect();
     let (started, confirmed) = {
         let engine = engine.borrow();
         let saved = engine.sessions.get(&number).map(|session| &session.saved);

@@ -4,6 +4,7 @@ pub mod approvals;
 pub mod audit;
 pub mod retention;
 pub mod stream;
+pub mod tpm;
 pub mod webhook;
 
 use std::io::Read;
@@ -18,7 +19,8 @@ use crate::paths::{CONFIG_DIR, real};
 
 pub const VARIABLE: &str = "BAILIFF_CONFIG";
 
-const SECTIONS: &[&str] = &["version", "approvals", "audit", "retention", "stream", "webhook"];
+const SECTIONS: &[&str] =
+    &["version", "approvals", "audit", "retention", "stream", "tpm", "webhook"];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
@@ -27,12 +29,18 @@ pub struct Settings {
     pub audit: audit::Audit,
     pub retention: retention::Retention,
     pub stream: stream::Stream,
+    pub tpm: tpm::Tpm,
     pub webhook: Option<webhook::Webhook>,
 }
 
 impl Settings {
     /// Reads `given`, or else the host's file if there is one.
     pub fn read(given: Option<&Path>) -> Result<Self> {
+        let mut settings = Self::read_file(given)?;
+        settings.tpm.apply_environment().map(|()| settings)
+    }
+
+    fn read_file(given: Option<&Path>) -> Result<Self> {
         let usual = Path::new(CONFIG_DIR).join("bailiff.yaml");
         let Some(file) = given.or(usual.symlink_metadata().is_ok().then_some(&*usual)) else {
             return Ok(Self::default());
@@ -72,6 +80,9 @@ impl Settings {
         }
         if let Some(node) = sections.get("stream") {
             settings.stream = stream::Stream::parse(node)?;
+        }
+        if let Some(node) = sections.get("tpm") {
+            settings.tpm = tpm::Tpm::parse(node)?;
         }
         settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
         Ok(settings)

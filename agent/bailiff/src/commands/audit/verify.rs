@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use bailiff_exchange::import::{Findings, Format};
-use bailiff_ledger::{Checkpoint, Checks, VerifierKey, check_bundle};
+use bailiff_ledger::{Checkpoint, Checks, Seen, VerifierKey, check_bundle};
 use bailiff_policy::Source;
 use serde_json::json;
 
 use super::{NOT_INTACT, reader};
 use crate::cli::AuditVerify;
+use crate::identity::Audit;
 use crate::paths::Paths;
 use crate::settings::Settings;
 use crate::terminal::{print, say};
@@ -45,11 +46,15 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
     let key = options.key.as_deref().map(|path| {
         read_key(path).with_context(|| format!("cannot read the key {}", path.display()))
     });
-    let (key, (held, _)) = (key.transpose()?, held_checkpoints(&options.checkpoint)?);
+    let (key, (mut held, _)) = (key.transpose()?, held_checkpoints(&options.checkpoint)?);
     let archives = options.archive.clone().or_else(|| {
         let settings = (options.bundle.is_none()).then(Settings::from_environment)?;
         settings.unwrap_or_default().retention.archives(&Paths::from_environment().state)
     });
+
+    let mut tpm = Audit::begin(&options.tpm, options.bundle.is_none())?;
+    let key = key.or(tpm.pinned_key()?);
+    held.extend(tpm.held_checkpoint());
 
     let mut bar = Bar::new();
     let checks = Checks {
@@ -57,7 +62,7 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
         session: options.session.as_deref(),
         held,
         archives: archives.as_deref(),
-        observer: None,
+        observer: Some(&mut |seen: Seen<'_>| tpm.observe(seen)),
         progress: Some(&mut |done, all| bar.draw(done, all)),
     };
     let report = match &options.bundle {
@@ -65,11 +70,13 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
         None => reader()?.check(checks),
     };
     drop(bar);
-    let report = report.context("could not check")?;
+    let mut report = report.context("could not check")?;
+    let sealing = tpm.finish(&mut report).context("could not check")?;
     let code = if report.damage.is_some() { NOT_INTACT } else { 0 };
     if options.json {
         let mut fields = json!(report);
         fields["intact"] = (code == 0).into();
+        fields["tpm"] = json!(sealing);
         print(fields)?;
         return Ok(code);
     }
@@ -79,6 +86,7 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
             say(format_args!("intact: {} records, signed by {}", report.records, report.signer))?
         }
     }
+    sealing.as_ref().and_then(Audit::summary).map(say).transpose()?;
     report.notices.iter().try_for_each(|notice| say(format_args!("notice: {notice}")))?;
     Ok(code)
 }

@@ -1,0 +1,116 @@
+//! `identity`.
+
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_attest::{
+    Attestation, Challenge, Document, Identity, MAX_DOCUMENT_BYTES, Nonce, Quote, host_key_pem,
+};
+use bailiff_ledger::{Reader, Writer};
+
+use super::history::History;
+use super::notary::{Notary, Task};
+use super::worker::{Request, Survey, Worker};
+use super::{files, show, verify};
+use crate::cli::{self, IdentityAction as Action, KeyRole};
+use crate::client::{self, Connection};
+use crate::daemon::recorder::Recorder;
+use crate::paths::Paths;
+use crate::protocol::Order;
+use crate::settings::Settings;
+use crate::settings::tpm::{Mode, Tpm};
+use crate::terminal::say;
+
+pub fn identity(command: &cli::Identity) -> Result<u8> {
+    let settings = || Settings::read(command.config.as_deref()).map(|settings| settings.tpm);
+    let (text, output) = match &command.action {
+        Action::Init { ek_certificate } => {
+            let certificates = ek_certificate.as_deref().map(files::certificates).transpose()?;
+            let certificates = certificates.unwrap_or_default();
+            let size: usize = certificates.iter().map(|certificate| certificate.len()).sum();
+            ensure!(size <= MAX_DOCUMENT_BYTES / 32, "the certificates are larger than 32 KiB");
+            return carry_out(Task::Init { certificates }, settings);
+        }
+        // A mistyped state directory must not come to hold a new ledger.
+        Action::Rotate => return reader().and_then(|_| carry_out(Task::Rotate, settings)),
+        Action::Seal => return reader().and_then(|_| carry_out(Task::Seal, settings)),
+        Action::Show { session: None, json } => return show::host(&settings()?, *json),
+        Action::Show { session: Some(session), json } => return show::session(session, *json),
+        Action::Verify(check) => return verify::verify(check),
+        Action::Export { session: Some(session), output, .. } => (show::token(session)?, output),
+        Action::Export { pem: Some(role), output, .. } => (pem(&own()?, *role)?, output),
+        Action::Export { output, .. } => (Document::Identity(own()?.into()).to_json()?, output),
+        Action::Attest { nonce, challenge, output } => {
+            let attestation = attest(&settings()?, nonce, challenge.as_deref())?;
+            (Document::Attestation(attestation.into()).to_json()?, output)
+        }
+        Action::Challenge { identity, secret: keep, output } => {
+            let identity = files::identity(identity)?;
+            identity.verify()?;
+            let (challenge, secret) = Challenge::new(identity.binding()?)?;
+            files::write_secret(keep, &Document::Secret(secret).to_json()?)?;
+            (Document::Challenge(challenge).to_json()?, output)
+        }
+    };
+    files::write(output, &text).map(|()| 0)
+}
+
+pub(super) fn reader() -> Result<Reader> {
+    let is_root = nix::unistd::geteuid().is_root();
+    let hint = if is_root { "`bailiff identity init` makes one" } else { "only root can" };
+    Reader::open(&Paths::from_environment().state)
+        .with_context(|| format!("cannot read the ledger ({hint})"))
+}
+
+/// This host's identity, from its ledger.
+pub(super) fn own() -> Result<Identity> {
+    let reader = reader()?;
+    let host_key = reader.verifier_key()?;
+    Ok(History::read(&reader)?.identity(host_key))
+}
+
+/// By the daemon if one runs, since there is only one writer.
+fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
+    let paths = Paths::from_environment();
+    if Connection::open(&paths.socket, Duration::from_secs(1)).is_ok() {
+        return client::order(&Order::Identity(task));
+    }
+    let settings = settings()?;
+    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
+    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    let recorder = Recorder::start(Writer::open(&paths.state).context("cannot open the ledger")?)?;
+    let notary = Notary::new(recorder.handle(), &settings, &paths.state);
+    let notes = notary.and_then(|mut notary| notary.carry_out(task));
+    recorder.stop(|_, written| written)?;
+    Ok(notes?.iter().try_for_each(say).map(|()| 0)?)
+}
+
+fn pem(identity: &Identity, role: KeyRole) -> Result<String> {
+    Ok(match role {
+        KeyRole::Host => host_key_pem(&identity.host_key),
+        KeyRole::Signing => identity.binding()?.signing_key.pem(),
+        KeyRole::Attestation => identity.binding()?.attestation_key.pem(),
+        KeyRole::Endorsement => identity.binding()?.endorsement.key.pem(),
+    }?)
+}
+
+fn attest(settings: &Tpm, nonce: &Nonce, challenge: Option<&Path>) -> Result<Attestation> {
+    ensure!(settings.mode != Mode::Off, "the settings turn the TPM off");
+    let challenge = challenge.map(files::challenge).transpose()?;
+    let identity = own()?;
+    let binding = identity.binding().context("nothing can attest")?.clone();
+    let worker = Worker::new(settings, &Paths::from_environment().state);
+    let activate =
+        |challenge| worker.ask(&Request::Activate { binding: binding.clone(), challenge });
+    let answer = challenge.map(activate).transpose()?;
+    // In this order, so that the checkpoint accounts for the counter though a daemon raises it.
+    let survey: Survey =
+        worker.ask(&Request::Survey { id: Some(binding.id()), make_counter: false })?;
+    let counter = survey.counter?.map(|counter| counter.value);
+    let checkpoint = reader()?.checkpoint()?;
+    let qualifying = Quote::qualifying_data(nonce.as_str(), counter, &checkpoint);
+    let quote = worker.ask(&Request::Quote { binding, pcrs: settings.pcrs.clone(), qualifying })?;
+    Ok(Attestation { identity, nonce: nonce.clone(), checkpoint, counter, quote, answer })
+}

@@ -1,0 +1,23 @@
+//! The host's identity: the TPM's part in the ledger, and the commands about it.
+//!
+//! The [`Notary`](notary::Notary) decides what the TPM signs and records the outcome. It runs on
+//! the [`Service`]'s thread, and asks the TPM through a [`worker`] process, so nothing else waits.
+
+mod audit;
+mod commands;
+mod files;
+mod history;
+mod notary;
+mod seed;
+mod service;
+mod show;
+mod status;
+mod verify;
+mod wear;
+pub mod worker;
+
+pub use audit::Audit;
+pub use commands::identity;
+pub use notary::Task;
+pub use service::Service;
+pub use status::{TpmStatus, doctor};
