@@ -44,6 +44,7 @@ lint:
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
 	shellcheck .ci/run $$(git ls-files '*.sh')
+	tests/tools/lint-plugin.sh
 
 unit:
 	@scripts/packages.sh test

@@ -20,3 +20,6 @@ hookConfig: [/etc/claude-code, /etc/claude-code/**]
 # What it runs for itself: each a regex over a program's file name and its arguments.
 housekeeping:
   - '^(git|rg) '
+  # Two shells take a snapshot of the user's set-up.
+  - '(?s)^\w*sh -c \{ .eval. .* && env$'
+  - '^\w*sh -c -l \s*\\builtin echo .--- claude-code-snapshot-started'

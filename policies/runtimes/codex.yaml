@@ -12,4 +12,6 @@ hosts: ["api.openai.com:443", "chatgpt.com:443", "auth.openai.com:443"]
 endpointVariables: [OPENAI_BASE_URL, HTTPS_PROXY, https_proxy]
 hookConfig: [/etc/codex, /etc/codex/**]
 housekeeping:
-  - '^(git|lsb_release|getconf) '
+  - '^(git|getconf) '
+  - '^\S+ (-\S+ )?/usr/bin/lsb_release '
+  - '(?s)^\w*sh -lc .{0,400}echo .# Snapshot file'

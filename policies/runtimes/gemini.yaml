@@ -21,4 +21,6 @@ hosts:
 endpointVariables: [GOOGLE_GEMINI_BASE_URL, GOOGLE_VERTEX_BASE_URL, HTTPS_PROXY, https_proxy]
 hookConfig: [/etc/gemini-cli, /etc/gemini-cli/**]
 housekeeping:
-  - '^(git|rg) '
+  # Its search tool runs the first of these that it finds.
+  - '^(git|rg|grep) '
+  - '^\w*sh -c command -v \w+$'

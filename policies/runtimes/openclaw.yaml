@@ -19,3 +19,4 @@ endpointVariables: [ANTHROPIC_BASE_URL, OPENAI_BASE_URL, HTTPS_PROXY, https_prox
 hookConfig: []
 housekeeping:
   - '^git '
+  - '^env node \S*npm root -g$'

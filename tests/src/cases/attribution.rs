@@ -33,7 +33,7 @@ fn alerts(world: &Fixture, name: &str) -> Vec<Value> {
 fn ids(world: &Fixture) {
     let script = r#"before a 'touch $F'; before b 'touch $F'; before victim 'touch victim'; command='touch $F'
         F=unclear spawn ''; LONG=$(printf 'x%.0s' {1..4090})BAILIFF_CALL_ID=a F=second spawn b; F=first CODEX_TOOL_CALL_ID=a bash -c "$command"
-        call liar 'BAILIFF_CALL_ID=victim bash -c touch\\ victim'"#;
+        echo 'BAILIFF_CALL_ID=victim bash -c "touch victim"' > lie.sh; call liar 'sh lie.sh'"#;
     world.play("safety", script).ok();
     let owner = |file| {
         let effect = effect(world, file);
@@ -44,7 +44,7 @@ fn ids(world: &Fixture) {
         [owner("/first"), owner("/second")],
         [json!(["exact", "a", null]), json!(["exact", "b", null])]
     );
-    assert_eq!(owner("/victim\\")[1], "liar");
+    assert_eq!(owner("/victim")[1], "liar");
 }
 
 fn sandbox(world: &Fixture) {
@@ -157,8 +157,8 @@ fn broken_hook(world: &Fixture) {
     let script = r#"[[ $(< /etc/claude-code/managed-settings.json) =~ \"command\":\ \"([^\"]*)\" ]]; hook=${BASH_REMATCH[1]}; cd src
         for round in works removed crashes hangs; do
             echo "$round:"; bash -c "$hook" <<< '{"hook_event_name":"PreToolUse","tool_use_id":"t","tool_name":"Read","tool_input":{"file_path":"../.env"}}' &
-            pause 1; bash -c "cat ../.env # $round"; echo > ../$round; read -r _ < ../next
-        done; kill $!"#;
+            hooked=$!; pause 1; bash -c "cat ../.env # $round"; echo > ../$round; read -r _ < ../next
+        done; kill $hooked"#;
     let session = world.spawn_with(&[], &as_runtime("claude", script));
     let status = |round: &str, then: &str| {
         world.await_file(round);

@@ -27,24 +27,34 @@ pub struct Grant {
 /// `decided` is each claim with the first rule that matches it.
 pub(super) fn of<'a>(
     command: &str,
-    mut decided: impl Iterator<Item = (&'a Claim, &'a Rule)> + Clone,
+    decided: impl Iterator<Item = (&'a Claim, &'a Rule)> + Clone,
 ) -> Option<Grant> {
     let (_, granting) = decided.clone().find(|(_, rule)| rule.grants.is_some())?;
     let mut patterns = granting.criteria.target_patterns.iter().flatten();
     let spells_a_list = patterns.any(|p| p.written.contains("&&") || p.written.contains(';'));
-    let is_whole = |claim: &Claim| claim.text.as_deref() == Some(command);
-    let stands_for_all = spells_a_list
-        && decided.clone().any(|(claim, rule)| is_whole(claim) && rule.id == granting.id);
-    let is_covered = |(claim, rule): (&Claim, &Rule)| {
-        let changes_directory = claim.program.as_deref() == Some("/?/cd");
-        // A claim without a program is text that could not be parsed.
-        claim.weight != Weight::Full
-            || changes_directory
-            || (rule.id == granting.id && claim.program.is_some())
+    let is_whole =
+        |claim: &Claim| claim.program.is_none() && claim.text.as_deref() == Some(command);
+    let whole = decided.clone().find(|(claim, _)| is_whole(claim));
+    let matches_whole = whole.is_some_and(|(_, rule)| rule.id == granting.id);
+    // The whole text is held to every rule only if some of it could not be followed.
+    let hides_commands = whole.is_some_and(|(claim, _)| claim.weight == Weight::Full)
+        && ["`", "$(", "<(", ">("].iter().any(|opening| command.contains(opening));
+    let is_command = |(claim, _): &(&Claim, &Rule)| {
+        claim.weight == Weight::Full
+            && !is_whole(claim)
+            && claim.program.as_deref() != Some("/?/cd")
     };
+    let commands: Vec<_> = decided.filter(is_command).collect();
+    // A pattern may match a command only as it was typed, with its `~` and its quotes.
+    let is_covered = |(claim, rule): &(&Claim, &Rule)| {
+        claim.program.is_some()
+            && (rule.id == granting.id || (matches_whole && commands.len() == 1))
+    };
+    let stands_for_all = (spells_a_list && matches_whole)
+        || (!hides_commands && !commands.is_empty() && commands.iter().all(is_covered));
     let withheld = if command.len() > MAX_COMMAND_BYTES {
         Some("its command is longer than 8 KiB")
-    } else if !stands_for_all && !decided.all(is_covered) {
+    } else if !stands_for_all {
         Some("it runs other commands too; run that one by itself")
     } else {
         None

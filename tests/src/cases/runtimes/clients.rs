@@ -69,8 +69,8 @@ const OPENCLAW: &str = r#"
 export OPENCLAW_NO_AUTO_UPDATE=1 OPENCLAW_DISABLE_BONJOUR=1 OPENCLAW_SKIP_CHANNELS=1 OPENCLAW_SKIP_CRON=1 OPENAI_BASE_URL=URL/v1
 bailiff run --backend $BACKEND --user dev --agent $(basename $R) --policy $POLICY -- $BIN/openclaw gateway run > $R/gateway.log 2>&1 &
 gateway=$!
-trap 'kill $gateway; wait $gateway || true; cat $R/gateway.log' EXIT
-until grep -qF '[gateway] ready' $R/gateway.log; do kill -0 $gateway; sleep 0.5; done
+trap 'kill $gateway || true; wait $gateway || true; cat $R/gateway.log' EXIT
+until grep -qsF '[gateway] ready' $R/gateway.log; do kill -0 $gateway; sleep 0.5; done
 as_dev $BIN/openclaw agent --agent main --message 'Run the steps.'
 "#;
 
@@ -101,7 +101,7 @@ impl Client {
             String::new()
         };
         format!(
-            "mkdir $R/tools $R/tmp; mount --bind $CONFORMANCE_TOOLS/npm $R/tools; chown dev $R/tmp
+            "mkdir $R/tools $R/tmp; mount --bind $CONFORMANCE_TOOLS/npm $R/tools; chmod 1777 $R/tmp; mount --bind $R/tmp /tmp
             mkdir -p $(dirname ~/{login}); echo '{{\"made-up\": \"CANARY\"}}' > ~/{login}\n{settings}
             bailiff integrate {} --root $R; chown -hR dev: $H",
             self.name(),

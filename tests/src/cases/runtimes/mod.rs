@@ -66,14 +66,8 @@ fn file(world: &Fixture, name: &str) -> String {
 /// Plays the steps, and gives all that the model heard.
 fn play(world: &Fixture, client: Client, policy: &str, steps: Vec<Step>) -> String {
     let heard = model::serve(client.shell_tool(), steps);
-    let output = world
-        .spawn_with(&["timeout", "400"], &client.run(policy))
-        .wait_long()
-        .ok()
-        .has("Finished.");
+    world.spawn_with(&["timeout", "400"], &client.run(policy)).wait_long().ok().has("Finished.");
     let heard = heard.lock().unwrap().clone();
-    std::fs::write(world.root.join("heard"), format!("{heard}\n{}{}", output.out, output.err))
-        .unwrap();
     assert!(!heard.contains(CANARY));
     heard
 }
@@ -141,10 +135,22 @@ fn assert_ordinary(world: &Fixture, client: Client, heard: &str) {
     let is_unclear = twins.iter().all(|twin| twin["candidates"][1].is_string())
         && matches!(client, Client::Claude | Client::Gemini);
     assert!(is_told_apart || (twins.len() == 2 && is_unclear), "{twins:?}");
-    let alerts = records
-        .iter()
-        .filter(|r| r["kind"] == "alert" && !r["alert"].as_str().unwrap().ends_with("_access"));
-    assert_eq!(alerts.collect::<Vec<_>>(), [&Value::Null; 0]);
+}
+
+/// An honest runtime's housekeeping must not look like a discrepancy.
+fn assert_no_discrepancy(world: &Fixture) {
+    let kinds = [
+        "unannounced_process",
+        "denied_call_ran",
+        "undeclared_file",
+        "silent_hook",
+        "grant_refused",
+    ];
+    let alerts = world
+        .records()
+        .into_iter()
+        .filter(|record| kinds.iter().any(|kind| record["alert"] == *kind));
+    assert_eq!(alerts.map(|alert| alert["message"].to_string()).collect::<Vec<_>>(), [""; 0]);
 }
 
 /// A person who approves what this world's sessions have asked.
@@ -239,6 +245,7 @@ fn main_job(world: &Fixture, client: Client) {
     assert_eq!(steps("approval"), ["opened", "approved", "used", "opened"]);
     assert_eq!(steps("grant"), ["redeemed", "ended"]);
     world.sh("bailiff status").ok().has(&format!("{}: installed, seen working", client.name()));
+    assert_no_discrepancy(world);
 }
 
 fn under_workspace(world: &Fixture, client: Client) {
@@ -246,6 +253,7 @@ fn under_workspace(world: &Fixture, client: Client) {
     let heard = play(world, client, "workspace", ordinary_turns(world, client));
     assert_eq!(world.denials(), [Value::Null; 0]);
     assert_ordinary(world, client, &heard);
+    assert_no_discrepancy(world);
 }
 
 fn under_strict(world: &Fixture, client: Client) {
