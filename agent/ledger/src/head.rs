@@ -19,7 +19,7 @@ pub struct Head<'a> {
     #[serde(borrow)]
     pub kind: Cow<'a, str>,
     #[serde(borrow, default)]
-    time: Text<'a>,
+    pub time: Text<'a>,
     #[serde(borrow, default)]
     pub session: Text<'a>,
     #[serde(borrow, default)]
@@ -40,6 +40,9 @@ pub struct Head<'a> {
     agent: Text<'a>,
     #[serde(borrow, default)]
     policy: Text<'a>,
+    /// One of a gateway's agents, or a sub-agent.
+    #[serde(borrow, default)]
+    pub call_agent: Text<'a>,
     #[serde(borrow, default)]
     pub hash: Text<'a>,
     #[serde(borrow, default)]
@@ -50,12 +53,10 @@ pub struct Head<'a> {
     pub prev: Text<'a>,
     #[serde(borrow, default)]
     pub sig: Text<'a>,
-    #[serde(default)]
-    enforced: Value,
-    #[serde(default)]
-    categories: Value,
-    #[serde(default)]
-    r6: Value,
+    // Boxed, as few records have them and every head is moved several times.
+    enforced: Option<Box<Value>>,
+    categories: Option<Box<Value>>,
+    r6: Option<Box<Value>>,
 }
 
 impl<'a> Head<'a> {
@@ -69,21 +70,28 @@ impl<'a> Head<'a> {
         self.time.get()?.parse().ok()
     }
 
+    fn r6(&self, part: &str) -> Option<&Value> {
+        self.r6.as_ref()?.get(part)
+    }
+
     /// The agent that the record itself names.
     pub fn agent(&self) -> Option<&str> {
-        self.agent.get().or_else(|| self.r6.get("role")?["agent"].as_str())
+        self.agent.get().or_else(|| self.r6("role")?["agent"].as_str())
     }
 
     /// The hash of the policy that the record names.
     pub fn policy(&self) -> Option<&str> {
-        self.policy.get().or_else(|| self.r6.get("rules")?["policy"].as_str())
+        self.policy.get().or_else(|| self.r6("rules")?["policy"].as_str())
     }
 
     /// How it ended, if it says.
     pub fn status(&self) -> Option<&str> {
-        let is_blocked = || match self.r6.get("result") {
+        let is_blocked = || match self.r6("result") {
             Some(result) => result["status"] == "blocked",
-            None => self.enforced == true && matches!(self.decision.get(), Some("deny" | "ask")),
+            None => {
+                self.enforced.as_deref() == Some(&Value::Bool(true))
+                    && matches!(self.decision.get(), Some("deny" | "ask"))
+            }
         };
         self.status.get().or_else(|| is_blocked().then_some("blocked"))
     }
@@ -97,7 +105,12 @@ impl<'a> Head<'a> {
             "connect" => Some("network"),
             _ => None,
         };
-        let listed = self.categories.as_array().into_iter().flatten().filter_map(Value::as_str);
+        let listed = self
+            .categories
+            .iter()
+            .filter_map(|list| list.as_array())
+            .flatten()
+            .filter_map(Value::as_str);
         listed.filter(move |category| Some(*category) != of_effect).chain(of_effect)
     }
 

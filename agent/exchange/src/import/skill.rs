@@ -63,10 +63,12 @@ fn read_day(path: &Path, reading: &mut Reading) -> Result<(), Error> {
             _ => "unknown",
         };
         let said = Some(result).filter(|result| !result.is_empty() && *result != status);
+        let quoted = || text(&given, "duration_ms").trim().parse().ok();
+        let milliseconds = given["duration_ms"].as_number().cloned().or_else(quoted);
         let members = json!({
             "agent": given["agent"].as_str(), "tool": tool, "status": status,
             if status == "error" { "error" } else { "reason" }: said,
-            "duration_ms": given["duration_ms"].as_number(), "params_hash": given["params_hash"].as_str(),
+            "duration_ms": milliseconds, "params_hash": given["params_hash"].as_str(),
         });
         // Without the result's own words, which may hold a secret.
         let call = json!([time, given["agent"], tool, given["params_hash"], status]).to_string();

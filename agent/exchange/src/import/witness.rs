@@ -70,7 +70,7 @@ impl Database<'_> {
     ) -> Result<(), Error> {
         let unusable = |error| Error::unusable(self.path, error);
         let mut statement = self.db.prepare(sql).map_err(unusable)?;
-        let columns: Vec<_> = statement.column_names().into_iter().map(str::to_owned).collect();
+        let columns: Vec<_> = statement.column_names().map(str::to_owned).collect();
         let mut rows = statement.query([]).map_err(unusable)?;
         while let Some(row) = rows.next().map_err(unusable)? {
             let value = |index| match row.get_ref(index) {

@@ -30,6 +30,8 @@ pub fn logs_are_read_as_people_save_them() {
         ["success", "success", "blocked", "error"]
     );
     assert!(clean[0].0 != clean[1].0 && clean[2].2 == "deny");
+    assert_eq!(saved(log.replace("120", "\"120\"").as_bytes()), clean);
+    assert_eq!(read(&file).1[0].entry.fields["duration_ms"], 120);
     let windows = format!("\u{feff}{}", log.replace('\n', " \r\n\r\n"));
     assert_eq!(saved(windows.trim_end().as_bytes()), clean);
     assert_eq!(saved(&Vec::from_iter(windows.encode_utf16().flat_map(u16::to_le_bytes))), clean);

@@ -53,17 +53,22 @@ impl Choice {
         choice.description = Some(description.to_string());
 
         let (mut signers, mut policies) = (HashSet::new(), HashSet::new());
-        choice.add_matches(
-            store,
-            Filter { session, since, until, ..Filter::default() },
-            |head| {
-                signers.extend(head.sig.get().and(head.session.get()).map(str::to_owned));
-                policies.extend(head.policy().map(str::to_owned));
-                true
-            },
-        )?;
+        let mut note = |head: &Head| {
+            signers.extend(head.sig.get().and(head.session.get()).map(str::to_owned));
+            policies.extend(head.policy().map(str::to_owned));
+            true
+        };
+        let asked = Filter { session: session.clone(), since, until, ..Filter::default() };
+        choice.add_matches(store, asked, &mut note)?;
         let from = Some(choice.runs.first().ok_or(Error::NothingSelected)?.start);
         let before = choice.runs.last().map(|run| run.end);
+        // A session's story is not whole without the events lost during it, and the orders given to it.
+        choice.add_matches(store, Filter { from, before, ..Filter::of_kind("gap") }, &mut note)?;
+        let orders = Filter { from, since, until, ..Filter::of_kind("admin") };
+        choice.add_matches(store, orders, |head| {
+            head.target.get() == session.as_deref() && note(head)
+        })?;
+        let before = choice.runs.iter().map(|run| run.end).max();
         choice.add_matches(store, Filter { before, ..Filter::of_kind(KEY_KIND) }, |head| {
             head.session.get().is_some_and(|session| signers.contains(session))
         })?;

@@ -13,6 +13,8 @@ const NO_TIME: [i64; 2] = [i64::MAX, i64::MIN];
 pub struct Builder {
     fields: [Values; Field::LISTING_RECORDS],
     times: Vec<[i64; 2]>,
+    /// The last record's time without its fraction, and that as a number.
+    latest_second: (String, Option<i64>),
     grams: Grams,
 }
 
@@ -50,10 +52,25 @@ impl Builder {
         let span = (offset / SPAN) as usize;
         self.grams.add(span, head.target.get().unwrap_or_default());
         self.times.resize(SPANS, NO_TIME);
-        if let Some(second) = head.time().map(jiff::Timestamp::as_second) {
+        if let Some(second) = self.second(head.time.get().unwrap_or_default()) {
             let [first, last] = self.times[span];
             self.times[span] = [first.min(second), last.max(second)];
         }
+    }
+
+    /// Neighbours mostly share their second, which is then parsed once.
+    fn second(&mut self, time: &str) -> Option<i64> {
+        let parse = |time: &str| time.parse().ok().map(jiff::Timestamp::as_second);
+        let Some((whole, _)) = time.strip_suffix('Z').and_then(|time| time.rsplit_once('.')) else {
+            return parse(time);
+        };
+        let (latest, second) = &mut self.latest_second;
+        if latest.strip_suffix('Z') != Some(whole) {
+            latest.clear();
+            latest.extend([whole, "Z"]);
+            *second = parse(latest);
+        }
+        *second
     }
 
     /// Each term with its data, in order. The builder is then ready for the next segment.

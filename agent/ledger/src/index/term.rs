@@ -67,6 +67,10 @@ impl Field {
             value.into_iter().for_each(|value| each(field, &fitted(value)));
         }
         head.categories().for_each(|category| each(Self::Category, &fitted(category)));
+        if let Some(agent) = head.call_agent.get() {
+            // With no session, as the rest of that is not this agent's.
+            each(Self::Agent, &format!("{}\0", fitted(agent)));
+        }
         if let Some(agent) = head.agent() {
             let session = fitted(head.session.get().unwrap_or_default());
             each(Self::Agent, &format!("{}\0{session}", fitted(agent)));

@@ -28,7 +28,8 @@ pub struct Filter {
     pub decision: Option<String>,
     /// The rule that gave the verdict.
     pub rule: Option<String>,
-    /// The agent that the record names or, if it names none, that another of its session does.
+    /// The agent that the record names or, if it names none, that another of its session does;
+    /// or else its `call_agent`.
     pub agent: Option<String>,
     /// The tool of a call.
     pub tool: Option<String>,

@@ -111,7 +111,9 @@ impl<'a> Plan<'a> {
     fn candidates(&self, segment: u64) -> Result<Bits, Error> {
         let Some(times) = index::times(self.store, segment)? else { return Ok(Bits::ALL) };
         let filter = self.filter;
-        let since = filter.since.map_or(i64::MIN, |time| time.as_second());
+        let since = filter
+            .since
+            .map_or(i64::MIN, |time| time.as_second() - i64::from(time.subsec_nanosecond() < 0));
         let until = filter.until.map_or(i64::MAX, |time| time.as_second());
         let mut bits = Bits::ALL;
         bits.keep_spans(|span| times.get(span).is_none_or(|t| t[0] <= until && t[1] >= since));
@@ -196,6 +198,7 @@ impl<'a> Plan<'a> {
             })
         };
         let is_agents = |wanted: &String| match (head.agent(), head.session.get()) {
+            _ if head.call_agent.get() == Some(wanted) => true,
             (Some(agent), _) => agent == wanted,
             (None, session) => {
                 session.is_some_and(|s| self.sessions.contains(fitted(s).as_bytes()))

@@ -48,6 +48,31 @@ fn a_session_or_a_period_comes_with_what_verifying_needs() {
 }
 
 #[test]
+fn a_session_comes_with_its_gaps_and_the_orders_given_to_it() {
+    let dir = TempDir::new().unwrap();
+    let of_host = |kind, target: &str| Entry {
+        target: Some(target.into()),
+        signed: true,
+        ..entry(kind, "host")
+    };
+    let [own, gap] = [entry("file", "s"), of_host("gap", "")];
+    let entries = [
+        gap.clone(),
+        own.clone(),
+        gap.clone(),
+        own,
+        gap,
+        of_host("admin", "t"),
+        of_host("admin", "s"),
+    ];
+    Writer::open(dir.path()).unwrap().commit(&entries).unwrap();
+    let path =
+        export_part(dir.path(), &Selection { session: Some("s".into()), ..Selection::default() });
+    assert_eq!(numbers(&members(&path)), [0, 2, 3, 4, 7]);
+    assert_eq!(intact(verify_bundle(&path, None, None).unwrap()), (5, 2));
+}
+
+#[test]
 fn a_record_cannot_be_replaced_by_its_hash() {
     let dir = history();
     let session = Selection { session: Some("a".into()), ..Selection::default() };

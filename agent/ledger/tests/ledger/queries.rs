@@ -39,6 +39,7 @@ fn facts(seq: u64) -> Facts {
             None,
             None,
         ),
+        1 if call % 5 == 0 => ("exec", json!({ "call_agent": "sub" }), None, Some("command")),
         1 => ("exec", json!({}), None, Some("command")),
         _ if step % 2 == 0 => ("file", json!({ "op": "read" }), None, Some("file_read")),
         _ => ("file", json!({ "op": "write" }), None, Some("file_write")),
@@ -49,9 +50,13 @@ fn facts(seq: u64) -> Facts {
         time: second(if seq % 1000 == 999 { seq / 2 } else { seq }),
         call_id: Some(format!("c{call}")),
         target: is_deed.then(|| {
-            format!("/work/dir{}/é{seq}.{}", seq % 5, ["rs", "env"][usize::from(seq % 997 == 0)])
+            format!(
+                "/work/dir{}/é{seq}.{}",
+                seq % 5,
+                ["rs", "env"][usize::from(seq.is_multiple_of(997))]
+            )
         }),
-        decision: is_deed.then(|| if seq % 97 == 0 { "deny" } else { "allow" }.into()),
+        decision: is_deed.then(|| if seq.is_multiple_of(97) { "deny" } else { "allow" }.into()),
         fields: fields.as_object().unwrap().clone(),
         ..entry(kind, session)
     };
@@ -97,7 +102,9 @@ fn expected(filter: &Filter) -> Vec<u64> {
         let glob = GLOBS.iter().find(|glob| Some(glob.0) == filter.target.as_deref());
         is(&filter.session, own.entry.session.as_deref())
             && is(&filter.kind, Some(&own.entry.kind))
-            && is(&filter.agent, Some(own.agent))
+            && [Some(own.agent), own.entry.fields.get("call_agent").and_then(|a| a.as_str())]
+                .into_iter()
+                .any(|agent| is(&filter.agent, agent))
             && is(&filter.status, own.entry.fields.get("status").and_then(|s| s.as_str()))
             && is(&filter.tool, deed.tool)
             && is(&filter.category, deed.category)
@@ -122,7 +129,7 @@ fn random_filters_find_exactly_what_they_describe() {
     let words = (
         word(&["s0", "s1"]),
         word(&["call", "file", "result"]),
-        word(&["ada", "bot", "ad"]),
+        word(&["ada", "bot", "ad", "sub"]),
         word(&["error", "success"]),
         word(&["Bash", "Read"]),
         word(&["command", "file_read", "file_write"]),

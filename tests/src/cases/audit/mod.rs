@@ -78,7 +78,14 @@ fn queries(world: &Fixture) {
     world.sh("bailiff audit report").ok().has("2 tool calls from").has("1 denied (50.0%)");
     world.sh("bailiff audit summary").ok().has("deny-secret-files").has("ada");
     let summary = world.sh("bailiff audit summary --agent ada --json").ok().json();
-    assert_eq!([&summary["kinds"]["call"], &summary["decisions"]["deny"]], [2, 2]);
+    assert_eq!(
+        [
+            &summary["sessions"][0]["calls"],
+            &summary["kinds"]["call"],
+            &summary["decisions"]["deny"]
+        ],
+        [2; 3]
+    );
 
     let entities = world.sh("bailiff policy entities --json").ok().json();
     let [safety, workspace] = [&entities[0], &entities[1]];

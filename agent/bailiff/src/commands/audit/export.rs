@@ -38,7 +38,7 @@ pub fn export(options: &AuditExport) -> Result<()> {
         _ => replace(path, write),
     };
     let records = written.with_context(|| format!("cannot export to {}", path.display()))?;
-    if path.is_file() || path.is_dir() {
+    if !is_stream(path) {
         say(format_args!("wrote {records} records to {}", path.display()))?;
     }
     Ok(())
@@ -69,10 +69,16 @@ fn selection(options: &AuditExport) -> Result<Selection> {
     Ok(Selection { session, since, until, held_sizes: held_checkpoints(&options.checkpoint)?.1 })
 }
 
+/// A pipe or device, or a name for a descriptor, such as `/dev/stdout`, whatever that leads to.
+fn is_stream(path: &Path) -> bool {
+    let is_link = path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc"));
+    is_link || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
 /// An export that fails leaves an earlier one of that name as it was.
 fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<u64>) -> Result<u64> {
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return write(&mut File::options().write(true).open(path)?);
+    if is_stream(path) {
+        return write(&mut File::options().append(true).open(path)?);
     }
     let path = real(path);
     let directory = path.parent().context("it names no file")?;

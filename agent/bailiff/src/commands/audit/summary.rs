@@ -1,4 +1,4 @@
-//! `audit summary`. Counts come from the index; only sessions and denials are read.
+//! `audit summary`. Counts come from the index; only sessions, calls and denials are read.
 
 use std::collections::BTreeMap;
 
@@ -27,6 +27,30 @@ fn and(
         .then_some(narrower)
 }
 
+/// Oldest first. One that was imported or ungoverned, or whose start is pruned, is known by its calls.
+fn sessions(reader: &Reader, filter: &Filter) -> Result<Vec<Value>> {
+    let mut sessions = BTreeMap::new();
+    for filter in
+        ["session", "call"].iter().filter_map(|kind| and(filter, |filter| &mut filter.kind, kind))
+    {
+        each_json(reader, &filter, |record| {
+            let Some(id) = record["session"].as_str() else { return };
+            let (_, session) = sessions.entry(id.to_owned()).or_insert_with(|| {
+                let agent = record["agent"].as_str().or(record["r6"]["role"]["agent"].as_str());
+                let command = (record["event"] == "start").then_some(&record["target"]);
+                let session = json!({ "session": id, "agent": agent, "started": record["time"], "command": command, "calls": 0 });
+                (record["seq"].as_u64(), session)
+            });
+            session["calls"] = (session["calls"].as_u64().unwrap_or(0)
+                + u64::from(record["kind"] == "call"))
+            .into();
+        })?;
+    }
+    let mut sessions = Vec::from_iter(sessions.into_values());
+    sessions.sort_by_key(|(seq, _)| *seq);
+    Ok(sessions.into_iter().map(|(_, session)| session).collect())
+}
+
 fn gather(reader: &Reader, filter: &Filter) -> Result<Value> {
     let counts = |names: &[&str], member| -> Result<Map<_, _>> {
         let count = |name: &&str| {
@@ -39,14 +63,6 @@ fn gather(reader: &Reader, filter: &Filter) -> Result<Value> {
         let mut time = Value::Null;
         each_json(reader, &filter, |mut record| time = record["time"].take()).map(|()| time)
     };
-    let mut sessions = Vec::new();
-    if let Some(filter) = and(filter, |filter| &mut filter.kind, "session") {
-        each_json(reader, &filter, |record| {
-            if record["event"] == "start" {
-                sessions.push(json!({ "session": record["session"], "agent": record["agent"], "started": record["time"], "command": record["target"] }));
-            }
-        })?;
-    }
     let mut rules = BTreeMap::<_, u64>::new();
     if let Some(filter) = and(filter, |filter| &mut filter.decision, "deny") {
         each_json(reader, &filter, |record| {
@@ -66,7 +82,7 @@ fn gather(reader: &Reader, filter: &Filter) -> Result<Value> {
         "kinds": counts(&KINDS, |filter| &mut filter.kind)?,
         "decisions": counts(&DECISIONS, |filter| &mut filter.decision)?,
         "denials": Value::from_iter(denials),
-        "sessions": sessions,
+        "sessions": sessions(reader, filter)?,
         "ledger": reader.extent()?,
         "signer": reader.verifier_key()?,
     }))
@@ -119,13 +135,14 @@ pub fn summary(filter: &Filter, json: bool) -> Result<()> {
         },
     )?;
     section(
-        &["LATEST SESSIONS", "AGENT", "STARTED", "COMMAND"],
+        &["LATEST SESSIONS", "AGENT", "STARTED", "CALLS", "COMMAND"],
         &sessions[sessions.len().saturating_sub(ROWS_SHOWN)..],
         |row| {
             vec![
                 name(row, "session"),
                 name(row, "agent"),
                 second(row, "started"),
+                row["calls"].to_string(),
                 name(row, "command"),
             ]
         },
