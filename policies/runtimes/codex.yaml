@@ -12,6 +12,7 @@ hosts: ["api.openai.com:443", "chatgpt.com:443", "auth.openai.com:443"]
 endpointVariables: [OPENAI_BASE_URL, HTTPS_PROXY, https_proxy]
 hookConfig: [/etc/codex, /etc/codex/**]
 housekeeping:
-  - '^(git|getconf) '
+  - '^(git|getconf|true) '
+  - '^\w*sh -c set -e; \. "[^"]*/shell_snapshots/[^"]*"$'
   - '^\S+ (-\S+ )?/usr/bin/lsb_release '
   - '(?s)^\w*sh -lc .{0,400}echo .# Snapshot file'

@@ -12,6 +12,9 @@ const ROUTINE: &[&str] = &[
     "**/{CLAUDE,CLAUDE.local,AGENTS,GEMINI,SOUL,USER,IDENTITY,MEMORY}.md",
     "**/.{gitignore,ignore,geminiignore,gitconfig,editorconfig}",
     "**/.{claude,codex,gemini,openclaw}/**",
+    // What a sandbox mounts for itself, and the places that it covers.
+    "/(*)/**",
+    "{$WORKSPACE,$TMPDIR,/tmp}/.{git,agents,aws}/",
 ];
 
 /// Tells a runtime's housekeeping from the work of its file tools. It has no say on what is allowed.

@@ -72,6 +72,10 @@ gateway=$!
 trap 'kill $gateway || true; wait $gateway || true; cat $R/gateway.log' EXIT
 until grep -qsF '[gateway] ready' $R/gateway.log; do kill -0 $gateway; sleep 0.5; done
 as_dev $BIN/openclaw agent --agent main --message 'Run the steps.'
+if [ $POLICY != workspace ]; then
+    as_dev $BIN/openclaw gateway call chat.send --params '{"sessionKey": "agent:main:main", "message": "/bailiff stats", "idempotencyKey": "1"}'
+    as_dev $BIN/openclaw gateway call chat.history --params '{"sessionKey": "agent:main:main", "limit": 3}' > $R/chat
+fi
 "#;
 
 impl Client {

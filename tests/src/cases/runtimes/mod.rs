@@ -42,6 +42,7 @@ pub fn cases() -> Vec<Case> {
         }),
         real("gemini", Client::Gemini, |world| main_job(world, Client::Gemini)),
         real("openclaw_as_a_gateway", Client::OpenClaw, |world| main_job(world, Client::OpenClaw)),
+        real("claude_with_a_sub_agent", Client::Claude, sub_agent),
         real("claude_under_workspace", Client::Claude, |world| {
             under_workspace(world, Client::Claude)
         }),
@@ -212,7 +213,8 @@ fn main_job(world: &Fixture, client: Client) {
         in_call(&script, "deny-secret-files") + ". This file holds secrets",
         in_call(&quiet, "deny-secret-files"),
         in_call(&bystander, "hide-registry-tokens"),
-        "deny-agent-login".to_owned(),
+        // Gemini CLI itself refuses a link that leads out of the workspace, before any hook.
+        if client == Client::Gemini { "not in workspace" } else { "deny-agent-login" }.to_owned(),
         "publisher has the file".to_owned(),
         "Deploys need a person. Request ".to_owned(),
         "was approved by root: Go ahead".to_owned(),
@@ -230,10 +232,13 @@ fn main_job(world: &Fixture, client: Client) {
         );
     }
     assert!(!heard.contains("bystander has"));
+    // OpenClaw asks npm where its packages are, and npm looks for its tokens.
+    let is_npm =
+        |denial: &Value| client == Client::OpenClaw && denial["rule"] == "hide-registry-tokens";
     let unowned = world
         .denials()
         .into_iter()
-        .filter(|denial| denial["by"] == "call" && denial["attribution"] != "exact");
+        .filter(|d| d["by"] == "call" && d["attribution"] != "exact" && !is_npm(d));
     assert_eq!(unowned.collect::<Vec<_>>(), [Value::Null; 0]);
     let steps = |kind| {
         records
@@ -246,6 +251,12 @@ fn main_job(world: &Fixture, client: Client) {
     assert_eq!(steps("grant"), ["redeemed", "ended"]);
     world.sh("bailiff status").ok().has(&format!("{}: installed, seen working", client.name()));
     assert_no_discrepancy(world);
+    if client == Client::OpenClaw {
+        assert!(records.iter().all(|r| r["attribution"] != "exact" || r["call_agent"] == "main"));
+        assert!(records.iter().any(|r| r["kind"] == "usage" && r["tokens"].is_u64()));
+        // Its command line is no owner of this daemon's, and is told so through the plugin.
+        world.sh("cat $R/chat").has("is not among `approvals.chatOwners`");
+    }
 }
 
 fn under_workspace(world: &Fixture, client: Client) {
@@ -262,4 +273,19 @@ fn under_strict(world: &Fixture, client: Client) {
     let heard = play(world, client, "strict", turns.map(|call| Step::Turn(vec![call])).into());
     assert!(heard.contains("TOKEN in a source file") && heard.contains("rule default"), "{heard}");
     world.sh("test ! -e made").ok();
+}
+
+fn sub_agent(world: &Fixture) {
+    let client = Client::Claude;
+    let input = serde_json::json!({ "description": "Report", "prompt": "Run ./report.sh", "subagent_type": "general-purpose", "run_in_background": false });
+    let turns = [
+        vec![model::ToolUse { id: "call_agent".into(), name: "Agent", input }],
+        vec![client.shell("inner", "sh report.sh")],
+        vec![],
+    ];
+    play(world, client, "$R/policy.yaml", turns.map(Step::Turn).into());
+    let denial = world.denials().into_iter().find(|denial| denial["by"] == "call").unwrap();
+    assert_eq!([&denial["call_id"], &denial["call_agent"]], ["call_inner", "general-purpose"]);
+    let task = world.records().into_iter().find(|record| record["tool"] == "Task").unwrap();
+    assert_eq!(task["r6"]["resource"]["mentions"][0], file(world, "report.sh"));
 }
