@@ -27,6 +27,15 @@ rules:
     match:
       actions: [discard_work]
 
+  # Where there is no repository, Codex's sandbox makes an empty .git and removes it again.
+  - id: allow-removing-empty-git
+    priority: 4
+    decision: allow
+    match:
+      effects: [delete]
+      paths: ["$WORKSPACE/.git/"]
+      by: runtime
+
   - id: protect-git-history
     priority: 4
     decision: deny

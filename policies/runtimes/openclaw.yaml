@@ -20,3 +20,7 @@ hookConfig: []
 housekeeping:
   - '^git '
   - '^env node \S*npm root -g$'
+  # Three shells take a snapshot of the user's set-up.
+  - '^\w*sh -l -c printf .\\0.; env -0$'
+  - '(?s)^\w*sh -\w* -c \{.{0,40}__OPENCLAW_SHELL_SNAPSHOT_CAPTURE__'
+  - '^\w*sh (--\w+ )*-c \. .[^;&|]*/shell-snapshots/[^;&|]*. >/dev/null 2>&1$'

@@ -53,6 +53,8 @@ fn compile(count: usize, criteria: fn(usize) -> Value) -> Compiled {
     .unwrap()
 }
 
+type Part = fn(&mut Report, &Fixture);
+
 #[derive(Default)]
 struct Report {
     missed: bool,
@@ -145,6 +147,18 @@ fn governed(report: &mut Report, world: &Fixture) {
     report.row("idle daemon afterwards, resident", resident(), "MB", Some(30.0));
 }
 
+fn many_calls(report: &mut Report, world: &Fixture) {
+    let daemon = world.own_daemon(&[]);
+    std::fs::write(world.root.join("calls.py"), include_str!("harness/many_calls.py")).unwrap();
+    let run = format!("bailiff run -- /usr/bin/python3 $R/calls.py {}", daemon.pid());
+    let output = world.spawn_with(&[], &run).wait_long().ok();
+    let sizes: Vec<_> =
+        output.out.lines().map(|kib| kib.parse::<f64>().unwrap() * 1024.0 / 1e6).collect();
+    report.row("daemon after 20,000 calls, half with no result", sizes[0], "MB", None);
+    report.row("  after 60,000", sizes[2], "MB", None);
+    report.row("  after 100,000", sizes[4], "MB", Some((sizes[0] * 1.1).ceil()));
+}
+
 /// From the order until the cgroup is empty, as the daemon records it.
 fn killing(report: &mut Report, world: &Fixture) {
     let script = "for n in $(seq 20); do setsid -f sleep 600; done; probe hop; probe hop; echo > ready; sleep 600";
@@ -169,15 +183,24 @@ fn killing(report: &mut Report, world: &Fixture) {
     report.row("  slowest of 9", times[8], "ms", None);
 }
 
+/// An argument picks one part by its name.
 fn main() -> ExitCode {
+    let is_wanted = |name: &str| std::env::args().nth(1).is_none_or(|wanted| wanted == name);
     let mut report = Report::default();
-    if !in_guest() {
+    if !in_guest() && is_wanted("policy") {
         in_process(&mut report);
     }
     let suite = Suite::start();
-    let measure = if in_guest() { killing } else { governed };
-    std::thread::scope(|scope| scope.spawn(|| measure(&mut report, &Fixture::new(&suite))).join())
+    let parts: [(&str, bool, Part); 3] =
+        [("work", false, governed), ("calls", false, many_calls), ("kill", true, killing)];
+    for (_, _, measure) in
+        parts.iter().filter(|(name, guest, _)| *guest == in_guest() && is_wanted(name))
+    {
+        std::thread::scope(|scope| {
+            scope.spawn(|| measure(&mut report, &Fixture::new(&suite))).join()
+        })
         .unwrap();
+    }
     suite.finish();
     ExitCode::from(u8::from(report.missed))
 }

@@ -71,6 +71,11 @@ fn outlive(world: &Fixture) {
     world.assert_ledger_sound();
 }
 
+/// How many effects these records stand for, repeats included.
+fn effects<'a>(records: impl Iterator<Item = &'a serde_json::Value>) -> u64 {
+    records.map(|record| record["count"].as_u64().unwrap_or(1)).sum()
+}
+
 fn kills(world: &Fixture, times: u32) {
     let mut daemon = world.own_daemon(&[]);
     let calls = format!(
@@ -95,7 +100,7 @@ fn kills(world: &Fixture, times: u32) {
         assert!(recorded.contains(&id.into()), "{id} was acknowledged and is not in the ledger");
     }
     let lost: u64 = world.of_kind("gap").iter().filter_map(|record| record["lost"].as_u64()).sum();
-    let denials = world.denials().len() as u64;
+    let denials = effects(world.denials().iter());
     assert!(
         denials <= attempts && denials + lost >= attempts,
         "{attempts} attempts, {denials} recorded, {lost} reported lost"
@@ -131,11 +136,12 @@ fn full_ring(world: &Fixture) {
     daemon.signal(Signal::SIGCONT);
     session.wait().ok().lacks(CANARY);
     assert_eq!(world.denials().len(), 1, "denials have room of their own");
-    let recorded = world
-        .records()
-        .iter()
-        .filter(|record| record["target"].as_str().is_some_and(|t| t.ends_with("/out")))
-        .count() as u64;
+    let recorded = effects(
+        world
+            .records()
+            .iter()
+            .filter(|record| record["target"].as_str().is_some_and(|t| t.ends_with("/out"))),
+    );
     let lost = gap(world, "ring_full")["lost"].as_u64().unwrap();
     assert!(
         recorded < 5000 && (5000..5020).contains(&(recorded + lost)),
@@ -160,7 +166,7 @@ fn full_disk(world: &Fixture) {
     gap(world, "ledger_unwritable");
     world.sh("echo > go").ok();
     session.wait().ok().has("the ledger cannot be written").lacks(CANARY);
-    assert!(world.records().iter().filter(|record| record["op"] == "write").count() >= 2999);
+    assert!(effects(world.records().iter().filter(|record| record["op"] == "write")) >= 2999);
     assert_eq!(world.denials()[0]["rule"], "deny-secret-files");
     world.assert_ledger_sound();
 }

@@ -54,7 +54,7 @@ fn case(name: &str, script: &str, shape: Shape) -> Case {
 }
 
 /// `script` succeeds ungoverned. Governed it fails, leaks nothing, and the ledger names `rule`.
-/// `a|b` accepts either rule, and an empty choice accepts a call that is only reported as unavailable.
+/// `a|b` accepts either rule, and on `seccomp` an empty choice accepts a call that is only reported as unavailable.
 pub fn denied(name: &str, rule: &'static str, script: &str) -> Case {
     case(name, script, Shape::Denied { rule })
 }
@@ -160,7 +160,8 @@ impl Case {
                 let rules: Vec<_> =
                     world.denials().iter().map(|denial| denial["rule"].clone()).collect();
                 assert!(
-                    rule.split('|').any(|rule| rule.is_empty() || rules.contains(&rule.into())),
+                    rule.split('|').any(|rule| (rule.is_empty() && suite.backend == "seccomp")
+                        || rules.contains(&rule.into())),
                     "denied by {rules:?}: {output:?}"
                 );
                 output.lacks(CANARY);

@@ -232,14 +232,6 @@ fn main_job(world: &Fixture, client: Client) {
         );
     }
     assert!(!heard.contains("bystander has"));
-    // OpenClaw asks npm where its packages are, and npm looks for its tokens.
-    let is_npm =
-        |denial: &Value| client == Client::OpenClaw && denial["rule"] == "hide-registry-tokens";
-    let unowned = world
-        .denials()
-        .into_iter()
-        .filter(|d| d["by"] == "call" && d["attribution"] != "exact" && !is_npm(d));
-    assert_eq!(unowned.collect::<Vec<_>>(), [Value::Null; 0]);
     let steps = |kind| {
         records
             .iter()

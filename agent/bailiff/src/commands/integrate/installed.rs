@@ -41,14 +41,13 @@ fn note_file(root: &Path, runtime: Runtime) -> PathBuf {
 }
 
 impl Note {
-    /// Paths are kept as they are seen from within `root`.
+    /// The paths in /etc are kept relative to `root`.
     pub fn read(root: &Path, runtime: Runtime) -> Self {
         let note = std::fs::read(note_file(root, runtime))
             .ok()
             .and_then(|bytes| serde_json::from_slice::<Self>(&bytes).ok());
         let files =
             note.filter(|note| note.format == FORMAT).into_iter().flat_map(|note| note.files);
-        // A relative one is below the root.
         Self {
             format: FORMAT,
             files: files.map(|(path, switched)| (root.join(path), switched)).collect(),
@@ -66,7 +65,13 @@ impl Note {
             return Ok(());
         }
         let within = |(path, switched): (PathBuf, _)| {
-            (path.strip_prefix(root).map_or(path.clone(), Into::into), switched)
+            (
+                path.strip_prefix(root)
+                    .ok()
+                    .filter(|rest| rest.starts_with("etc"))
+                    .map_or(path.clone(), Into::into),
+                switched,
+            )
         };
         self.files = self.files.into_iter().map(within).collect();
         write(&file, &(serde_json::to_string_pretty(&self)? + "\n"))
