@@ -85,9 +85,7 @@ pub fn faults_do_not_look_like_tampering(world: &Fixture) {
     world.sh("touch stop").ok();
     session.wait().ok();
     assert!(has_gap("daemon_stopped"));
-    daemon.end(Signal::SIGTERM);
-    bailiff_ledger::Writer::open(&daemon.directory.join("state")).unwrap().rotate_key().unwrap();
-    daemon.restart(&[]);
+    world.sh("bailiff identity rotate").ok();
     assert_eq!(world.sh("BAILIFF_SOCKET=$R/other bailiff daemon").has("already writing").code, 1);
     let verify = "bailiff audit verify --key key --checkpoint held";
     world.sh(verify).ok().has("has handed over");
