@@ -83,6 +83,9 @@ pub struct Internal {
     pub digest: String,
     /// For an effect with no call that could hold the approval.
     pub question: Option<Question>,
+    /// The agents whose trust the answer moves; the asker, if there are none.
+    #[serde(default)]
+    pub actors: Vec<String>,
     pub wrong_codes: u32,
     /// Whether the agent has heard the outcome.
     pub is_told: bool,

@@ -104,9 +104,13 @@ pub fn ask(request: &Request) -> Result<Reply> {
     ask_within(QUESTION_TIMEOUT, request)
 }
 
+pub fn ask_admin(order: &Order) -> Result<Reply> {
+    Connection::exchange(&Paths::from_environment().admin_socket(), ORDER_TIMEOUT, order)
+}
+
 /// Gives an order and prints what the daemon says that it did.
 pub fn order(order: &Order) -> Result<u8> {
-    match Connection::exchange(&Paths::from_environment().admin_socket(), ORDER_TIMEOUT, order)? {
+    match ask_admin(order)? {
         Reply::Done { notes } => Ok(notes.iter().try_for_each(crate::terminal::say).map(|()| 0)?),
         _ => Err(unexpected()),
     }

@@ -8,6 +8,7 @@ mod commands;
 mod daemon;
 mod hook;
 mod identity;
+mod journal;
 mod paths;
 mod policy_file;
 mod protocol;
@@ -54,6 +55,7 @@ fn main() -> ExitCode {
         Command::Audit(command) => commands::audit::audit(&command),
         Command::Sessions(command) => commands::sessions::sessions(command),
         Command::Approvals(command) => commands::approvals::approvals(&command),
+        Command::Trust(command) => commands::trust::trust(&command),
         Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
         Command::Identity(command) => identity::identity(&command),
         Command::TpmWorker => identity::worker::serve(),

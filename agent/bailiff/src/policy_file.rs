@@ -40,3 +40,9 @@ pub fn check(source: Source) -> Result<Compiled> {
     let policy = Arc::new(Policy::parse(source)?);
     Ok(Compiled::new(policy, Bindings::new("/home/user", "/home/user/workspace"))?)
 }
+
+/// What will not work as it is written, on this host.
+pub fn warnings(checked: &Compiled) -> Vec<String> {
+    let limits = bailiff_enforce::Cgroup::unenforceable(&checked.policy().any_resources());
+    checked.warnings().iter().map(ToString::to_string).chain(limits).collect()
+}

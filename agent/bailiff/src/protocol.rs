@@ -48,6 +48,14 @@ pub enum Order {
         workspace: Option<PathBuf>,
     },
     Reload,
+    /// Asks for every agent's state.
+    Trust,
+    SetTrust {
+        agent: String,
+        to: bailiff_policy::Adjustment,
+    },
+    /// Asks for the approval requests, which only root can read from their file.
+    Requests,
     Decide(Ruling),
     /// From `audit import` or `audit prune`.
     Ledger {
@@ -108,6 +116,8 @@ pub enum Reply {
     Hook(HookReply),
     Status(Box<Status>),
     Policy(Source),
+    Trust(Vec<bailiff_policy::Report>),
+    Requests(Vec<crate::approval::Request>),
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -47,6 +47,12 @@ impl Cgroup {
         Ok(Self(path))
     }
 
+    /// The cgroup above it.
+    pub(crate) fn parent(&self) -> Option<Self> {
+        let parent = self.0.parent().filter(|parent| parent.join("cgroup.controllers").exists());
+        parent.map(|parent| Self(parent.to_owned()))
+    }
+
     /// Its directory.
     pub fn path(&self) -> &Path {
         &self.0
@@ -112,7 +118,7 @@ impl Cgroup {
         for directory in self.tree().iter().rev().filter(|directory| directory.exists()) {
             fs::remove_dir(directory).during(format_args!("remove {}", directory.display()))?;
         }
-        Ok(())
+        self.holder().map_or(Ok(()), |holder| holder.remove())
     }
 
     /// Parents come before their children.

@@ -16,6 +16,7 @@ mod event;
 mod host;
 mod kernel;
 mod launch;
+mod limits;
 #[allow(
     unsafe_code,
     reason = "the system calls that no crate wraps; each block says why it is sound"

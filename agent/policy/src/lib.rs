@@ -39,7 +39,7 @@ pub use hook::{
     Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths, target_of,
 };
 pub use policy::{Policy, Source};
-pub use preset::{PRESETS, Preset};
+pub use preset::{JSON_SCHEMA, PRESETS, Preset};
 pub use profile::Profile;
 pub use routine::Routine;
 pub use rule::{Decision, Rule};

@@ -26,6 +26,9 @@ pub const PRESETS: &[Preset] = &[
     embedded!("strict"),
 ];
 
+/// Describes a policy file to editors. What bailiff forgives in spelling, it may not.
+pub const JSON_SCHEMA: &str = include_str!("../../../policies/policy.schema.json");
+
 /// Tried before every policy.
 pub(crate) const SELF_PROTECTION: Preset = embedded!("builtin/self-protection");
 /// Tried after the rules of a policy whose default blocks.

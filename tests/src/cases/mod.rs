@@ -4,6 +4,7 @@ mod adapters;
 mod approvals;
 mod attribution;
 mod audit;
+mod conduct;
 mod exec;
 mod faults;
 mod files;
@@ -16,6 +17,7 @@ mod migrate;
 mod network;
 mod presets;
 mod protection;
+mod rings;
 mod run;
 mod runtimes;
 mod sessions;
@@ -34,6 +36,8 @@ pub fn all() -> Vec<Case> {
         ("run", run::cases()),
         ("hooks", hooks::cases()),
         ("audit", audit::cases()),
+        ("rings", rings::cases()),
+        ("conduct", conduct::cases()),
         ("faults", faults::cases()),
         ("sessions", sessions::cases()),
         ("identity", identity::cases()),

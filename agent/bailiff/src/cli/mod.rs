@@ -5,6 +5,7 @@ mod audit;
 mod identity;
 mod migrate;
 mod policy;
+mod trust;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ pub use audit::*;
 pub use identity::*;
 pub use migrate::*;
 pub use policy::*;
+pub use trust::*;
 
 /// Governs AI agents from the kernel and signs the record.
 #[derive(Debug, Parser)]
@@ -65,6 +67,9 @@ pub enum Command {
     /// List, approve and reject the calls that wait for a person
     #[command(subcommand)]
     Approvals(Approvals),
+    /// Show, explain and set each agent's trust, ring, role and budget
+    #[command(subcommand)]
+    Trust(Trust),
     #[command(hide = true, disable_help_flag = true)]
     Redeem {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]

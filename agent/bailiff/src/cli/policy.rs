@@ -25,9 +25,18 @@ pub struct PolicyTest {
     /// The time of the call (RFC 3339)
     #[arg(long, value_name = "TIME")]
     pub at: Option<jiff::Timestamp>,
-    /// The runtime whose profile applies
+    /// The agent that makes it; a runtime's name also picks its profile
     #[arg(long, value_name = "NAME")]
     pub agent: Option<String>,
+    /// Suppose that the agent has this score
+    #[arg(long, value_name = "SCORE")]
+    pub trust: Option<f64>,
+    /// Suppose that it has been given this ring
+    #[arg(long)]
+    pub ring: Option<bailiff_policy::Ring>,
+    /// Suppose that it has this role
+    #[arg(long)]
+    pub role: Option<bailiff_policy::Role>,
     #[command(flatten)]
     pub view: PolicyView,
 }
@@ -58,6 +67,8 @@ pub enum Policy {
         #[arg(long)]
         json: bool,
     },
+    /// Print the JSON Schema of a policy file, for editors
+    Schema,
     /// Make the daemon read its policy file again
     Reload,
     /// Draft a least-privilege policy from recorded sessions

@@ -8,13 +8,13 @@ use crate::approval::{self, Request, State};
 use crate::cli::{Approvals, Decide};
 use crate::client;
 use crate::paths::Paths;
-use crate::protocol::{Order, Ruling};
+use crate::protocol::{Order, Reply, Ruling};
 use crate::terminal::{clip, inert, print, say, table};
 
 pub fn approvals(command: &Approvals) -> Result<u8> {
     let paths = Paths::from_environment();
-    let mut requests = approval::read(&paths.state)
-        .context("only root, outside any session, can see or decide requests")?;
+    let mut requests = requests(&paths)
+        .context("only root or an operator, outside any session, can see or decide requests")?;
     // With no daemon running, nothing has marked them yet.
     for request in requests
         .iter_mut()
@@ -45,6 +45,16 @@ pub fn approvals(command: &Approvals) -> Result<u8> {
         }
         Approvals::Approve(options) => decide(&paths, &requests, options, true),
         Approvals::Reject(options) => decide(&paths, &requests, options, false),
+    }
+}
+
+fn requests(paths: &Paths) -> Result<Vec<Request>> {
+    if nix::unistd::geteuid().is_root() {
+        return approval::read(&paths.state);
+    }
+    match client::ask_admin(&Order::Requests)? {
+        Reply::Requests(requests) => Ok(requests),
+        _ => Err(client::unexpected()),
     }
 }
 

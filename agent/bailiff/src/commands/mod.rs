@@ -3,6 +3,7 @@
 pub mod approvals;
 pub mod audit;
 mod compliance;
+mod explain;
 mod import;
 pub mod integrate;
 mod learn;
@@ -11,3 +12,4 @@ pub mod redeem;
 pub mod sessions;
 pub mod status;
 mod trace;
+pub mod trust;

@@ -1,20 +1,17 @@
 //! `policy`.
 
-use std::sync::Arc;
-
-use anyhow::{Context, Result, ensure};
-use bailiff_policy::{Category, Compiled, PRESETS, Policy, Preset, Source, ToolCall, identify};
+use anyhow::{Context, Result};
+use bailiff_policy::{Compiled, PRESETS, Policy, Preset, Source};
 use serde_json::{Value, json};
 
-use crate::cli::{self, PolicyTest, PolicyView};
+use crate::cli::{self, PolicyView};
 use crate::protocol::{Order, PolicyStatus, Reply, Request};
-use crate::surroundings::{Surroundings, own_environment};
 use crate::terminal::{clip, print, say, table, warn};
 use crate::{client, policy_file};
 
 pub fn policy(command: &cli::Policy) -> Result<u8> {
     match command {
-        cli::Policy::Test(options) => test(options)?,
+        cli::Policy::Test(options) => super::explain::test(options, source(&options.view)?)?,
         cli::Policy::Check { file, json } => {
             check(&policy_file::check(policy_file::read(file)?)?, *json)?
         }
@@ -48,6 +45,7 @@ pub fn policy(command: &cli::Policy) -> Result<u8> {
         }
         cli::Policy::Import(options) => super::import::import(options)?,
         cli::Policy::Learn(options) => super::learn::learn(options)?,
+        cli::Policy::Schema => print(bailiff_policy::JSON_SCHEMA.trim_end())?,
         cli::Policy::Reload => return client::order(&Order::Reload),
     }
     Ok(0)
@@ -61,51 +59,9 @@ fn source(view: &PolicyView) -> Result<Source> {
     }
 }
 
-fn test(options: &PolicyTest) -> Result<()> {
-    let mut params: Value = serde_json::from_str(options.params.as_deref().unwrap_or("{}"))
-        .context("--params is not JSON")?;
-    ensure!(params.is_object(), "--params must be a JSON object");
-    if let Some(target) = &options.target {
-        let key = match identify(&options.tool).1 {
-            Category::Command => "command",
-            Category::FileRead | Category::FileWrite => "file_path",
-            Category::Network => "url",
-            _ => "pattern",
-        };
-        params[key] = target.as_str().into();
-    }
-    let environment = own_environment();
-    let (_, bindings) = Surroundings {
-        home: environment.get("HOME").map_or("/", String::as_str).into(),
-        workspace: std::env::current_dir().context("cannot find the current directory")?,
-        command: "".into(),
-        agent: options.agent.clone(),
-        environment,
-    }
-    .bind()?;
-    let cwd = bindings.workspace.clone();
-    let compiled = Compiled::new(Arc::new(Policy::parse(source(&options.view)?)?), bindings)?;
-    let verdict = compiled.judge(ToolCall { tool: &options.tool, params: &params, cwd: &cwd });
-    if options.view.json {
-        let mut fields = json!(verdict);
-        fields["blocked"] = verdict.blocks().into();
-        return Ok(print(fields)?);
-    }
-    let only_recorded =
-        if verdict.decision.blocks() && !verdict.enforced { " (recorded only)" } else { "" };
-    let rows = [
-        ("decision", format!("{}{only_recorded}", verdict.decision)),
-        ("rule", verdict.rule),
-        ("matched", clip(&verdict.matched.unwrap_or_default(), 200)),
-        ("reason", verdict.reason),
-    ];
-    let rows = rows.into_iter().filter(|(_, value)| !value.is_empty());
-    Ok(table(&rows.map(|(name, value)| vec![name.to_owned(), value]).collect::<Vec<_>>())?)
-}
-
 fn check(compiled: &Compiled, json: bool) -> Result<()> {
     let policy = compiled.policy();
-    let warnings: Vec<_> = compiled.warnings().iter().map(ToString::to_string).collect();
+    let warnings = policy_file::warnings(compiled);
     if json {
         return Ok(print(
             json!({ "ok": true, "hash": policy.hash(), "rules": rules_json(policy), "warnings": warnings }),
@@ -134,11 +90,11 @@ fn rules(policy: &Policy, json: bool) -> Result<()> {
         let layer = rule.layer().map_or("nowhere".to_owned(), |layer| layer.to_string());
         let criteria = json!(rule)["match"].to_string().replace('"', "");
         rows.push(vec![
-            rule.priority.to_string(),
+            if rule.restrict { "restricts".to_owned() } else { rule.priority.to_string() },
             rule.id.clone(),
             rule.decision.to_string(),
             layer,
-            clip(&criteria, 60),
+            clip(&criteria, if rule.restrict { 120 } else { 60 }),
         ]);
     }
     rows.push(vec![

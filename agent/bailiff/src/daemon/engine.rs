@@ -12,6 +12,7 @@ use serde_json::json;
 use tokio::sync::Notify;
 
 use super::approvals::Approvals;
+use super::conduct::Conduct;
 use super::effects::{Observer, Repeats};
 use super::grants::Redeemer;
 use super::recorder::{Recorder, host_entry};
@@ -31,6 +32,7 @@ const ROUND: u64 = 2048;
 
 /// Work that an event calls for and that takes too long for the main loop.
 pub enum Job {
+    Switch,
     Redeem(Redeemer),
     Renew { session: u32, number: u16 },
 }
@@ -50,6 +52,7 @@ pub struct Engine {
     pub observer: Observer,
     pub repeats: Repeats,
     pub approvals: Approvals,
+    pub conduct: Conduct,
     pub webhook: Announcer,
     pub jobs: Vec<Job>,
     pub transient: bool,
@@ -89,6 +92,7 @@ impl Engine {
         Ok(Self {
             repeats: Repeats::default(),
             approvals: Approvals::load(&paths.state)?,
+            conduct: Conduct::load(&paths.state)?,
             webhook: Announcer::start(settings.webhook.clone())?,
             jobs: Vec::new(),
             identity: crate::identity::Service::start(
@@ -175,6 +179,7 @@ impl Engine {
         }
         self.tend_grants();
         self.tend_requests();
+        self.tend_conduct();
         self.review_calls();
         self.record_undelivered();
         let is_over = |session: &Session| {
@@ -234,6 +239,7 @@ impl Engine {
             (self.lost_events > 0)
                 .then(|| "events were lost: see `bailiff audit query --kind gap`".to_owned()),
         );
+        warnings.extend(self.conduct.trouble.clone());
         let is_own = |own: u32| uid == 0 || own == uid;
         for session in
             self.sessions.values().filter(|s| is_own(s.saved.uid) && s.saved.enrolment.is_none())

@@ -17,6 +17,8 @@ use crate::paths::CONFIG_DIR;
 use crate::protocol::NewSession;
 use crate::terminal::clip;
 
+const MAX_AGENT_CHARS: usize = 128;
+
 /// How a session comes by its processes.
 pub enum Kind {
     /// This process starts them.
@@ -53,15 +55,16 @@ pub async fn open(
         Some(source) => Arc::new(tokio::task::spawn_blocking(|| Policy::parse(source)).await??),
         None => Arc::clone(&engine.borrow().policy),
     };
-    let bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
+    let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
+    bindings.in_force = engine.borrow().in_force(&policy, &clip(&new.agent, MAX_AGENT_CHARS));
     let survey =
         survey(View::of_process(origin)?, policy, bindings.clone(), new.search_path.clone())
             .await?;
-    let number =
+    let (number, unlimited) =
         engine.borrow_mut().enter(NewSession { bindings, ..new }, kind, origin, &survey)?;
     engine.borrow_mut().sessions.get_mut(&number).map(ready);
     release_memory();
-    Ok((number, survey.warnings))
+    Ok((number, [survey.warnings, unlimited].concat()))
 }
 
 pub fn protect_policy_file(bindings: &mut Bindings, policy: &Policy) {
@@ -106,7 +109,14 @@ impl Engine {
         Ok(bindings)
     }
 
-    fn enter(&mut self, new: NewSession, kind: Kind, origin: u32, survey: &Survey) -> Result<u32> {
+    /// Gives its number, and a warning for each resource limit that does not hold.
+    fn enter(
+        &mut self,
+        new: NewSession,
+        kind: Kind,
+        origin: u32,
+        survey: &Survey,
+    ) -> Result<(u32, Vec<String>)> {
         self.recorder.admit_call()?;
         let random = getrandom::u64().context("cannot get random numbers")?;
         let (id, number) = (format!("{:012x}", random >> 16), random as u32 | 1);
@@ -114,13 +124,16 @@ impl Engine {
         let adopted = !matches!(kind, Kind::Started(_));
         let backend = self.kernel.backend(new.backend.or(self.backend))?;
         let enrolment = if let Kind::Standing(rule) = kind { Some(rule) } else { None };
-        let make_cgroup = || Cgroup::of_process(origin)?.create(&format!("bailiff-{id}"));
-        let cgroup = enrolment.is_none().then(make_cgroup).transpose()?;
+        let limits = survey.compiled.policy().resources(&new.agent);
+        let make_cgroup =
+            || Cgroup::of_process(origin)?.create_limited(&format!("bailiff-{id}"), &limits);
+        let (cgroup, unlimited) = enrolment.is_none().then(make_cgroup).transpose()?.unzip();
+        let unlimited = unlimited.unwrap_or_default();
         let mut saved = Saved {
             format: FORMAT,
             id,
             spec: SessionSpec { number, backend, cgroup, adopted },
-            agent: clip(&new.agent, 128),
+            agent: clip(&new.agent, MAX_AGENT_CHARS),
             uid: new.uid,
             started: jiff::Timestamp::now(),
             policy: survey.compiled.policy().source.clone(),
@@ -148,11 +161,13 @@ impl Engine {
             "workspace": saved.bindings.workspace, "home": saved.bindings.home, "policy": session.policy_hash,
             "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
             "token": self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
+            "unenforced": (!unlimited.is_empty()).then_some(&unlimited),
         });
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
         self.sessions.insert(number, session);
-        Ok(number)
+        self.meet_agent(number);
+        Ok((number, unlimited))
     }
 
     /// Puts a policy's rules in the ledger, once per daemon, for the records that name its hash.
@@ -201,6 +216,7 @@ impl Engine {
         let found = self.sessions.get_mut(&number).map(|session| session.calls.conclude());
         self.report(number, found.unwrap_or_default());
         let Some(session) = self.sessions.remove(&number) else { return };
+        self.end_calls_of(&session.saved.id);
         self.recorder.append(
             session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),
         );

@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::socket::{setsockopt, sockopt};
 use tokio::net::UnixListener;
 
 use super::peer::Peer;
-use super::{Shared, hooks, orders};
+use super::{Shared, hooks, operators, orders};
 use crate::paths::{Paths, at_socket};
 use crate::protocol::{Reply, Request};
 
@@ -66,17 +66,19 @@ impl Sockets {
         let (engine, connections, uid) =
             (Rc::clone(engine), Rc::clone(&self.connections), peer.uid);
         engine.borrow_mut().clients += 1;
-        let counted = usize::from(!is_admin);
+        let counted = usize::from(!is_admin || uid != 0);
         let open = *connections
             .borrow_mut()
             .entry(uid)
             .and_modify(|open| *open += counted)
             .or_insert(counted);
         tokio::task::spawn_local(async move {
-            let served = if is_admin {
+            let served = if counted > 0 && open > MAX_CONNECTIONS_PER_USER {
+                Err(anyhow!("this user has over {MAX_CONNECTIONS_PER_USER} requests open"))
+            } else if is_admin {
                 orders::serve(&engine, &mut peer).await
             } else {
-                answer(&engine, &mut peer, open).await.map(|()| false)
+                answer(&engine, &mut peer).await.map(|()| false)
             };
             if let Err(error) = &served {
                 let _ = peer.send(&Reply::Failed(format!("{error:#}"))).await;
@@ -99,17 +101,16 @@ impl Drop for Sockets {
     }
 }
 
-async fn answer(engine: &Shared, peer: &mut Peer, open: usize) -> Result<()> {
-    ensure!(
-        open <= MAX_CONNECTIONS_PER_USER,
-        "this user has over {MAX_CONNECTIONS_PER_USER} requests open"
-    );
+async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
     let request = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive())
         .await
         .context("the request took too long")??;
     let reply = match request {
         Some(Request::Hook(event)) => Reply::Hook(hooks::answer(engine, peer, *event).await?),
-        Some(Request::Status) => Reply::Status(Box::new(engine.borrow().status(peer.uid))),
+        Some(Request::Status) => {
+            let sees_all = operators::identify(engine, peer).await.is_ok();
+            Reply::Status(Box::new(engine.borrow().status(if sees_all { 0 } else { peer.uid })))
+        }
         Some(Request::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),
         None => return Ok(()),
     };

@@ -7,12 +7,14 @@ mod adopt;
 mod alerts;
 mod approvals;
 mod calls;
+mod conduct;
 mod effects;
 mod engine;
 mod grants;
 mod hooks;
 mod lifecycle;
 mod listen;
+mod operators;
 mod orders;
 mod peer;
 pub mod recorder;
@@ -67,7 +69,7 @@ pub fn serve(options: &Daemon) -> Result<u8> {
         "--ring-kib must be a power of two from 64 to 1048576"
     );
     let policy = policy_file::check(policy_file::read_or_default(options.policy.as_deref())?)?;
-    policy.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    policy_file::warnings(&policy).iter().for_each(|warning| tracing::warn!("{warning}"));
     let policy = { policy }.policy().clone();
     let settings = Settings::read(options.config.as_deref())?;
     commands::status::require_host()?;
@@ -129,6 +131,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
         return stop::unload(engine).await;
     }
     let sockets = Sockets::bind(&engine.borrow().paths)?;
+    engine.borrow().set_admin_access();
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
     let ring = AsyncFd::with_interest(
         engine.borrow().kernel.ring_fd().try_clone_to_owned()?,
@@ -163,6 +166,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
             let engine = Rc::clone(engine);
             tokio::task::spawn_local(async move {
                 match job {
+                    Job::Switch => conduct::switch(&engine).await,
                     Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
                     Job::Renew { session, number } => grants::renew(&engine, session, number).await,
                 }

@@ -2,23 +2,21 @@
 
 use anyhow::{Result, bail, ensure};
 use bailiff_ledger::Entry;
+use bailiff_policy::Role;
 use serde_json::{Value, json};
 
 use super::engine::Engine;
 use super::peer::Peer;
 use super::recorder::host_entry;
 use super::session::Session;
-use super::{Shared, adopt, reload, runs, stop};
+use super::{Shared, adopt, conduct, operators, reload, runs, stop};
 use crate::protocol::{Order, Reply};
 
 /// True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
-    let is_outside = peer.pid != 0 && engine.borrow().kernel.member(peer.pid).is_none();
-    ensure!(
-        peer.uid == 0 && is_outside,
-        "only root, outside any session and in the daemon's PID namespace, can give orders"
-    );
+    let operator = operators::identify(engine, peer).await?;
     let Some(order) = peer.receive().await? else { return Ok(false) };
+    operator.may_give(&order)?;
     let by = Some(peer.pid);
     let notes = match order {
         Order::Start { state_dir, session } => {
@@ -55,7 +53,26 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             outcome.await?
         }
         Order::Reload => reload::reload(engine, by).await?,
-        Order::Decide(ruling) => {
+        Order::Trust => {
+            let reports = engine.borrow().conduct.state.reports(jiff::Timestamp::now());
+            return peer.send(&Reply::Trust(reports)).await.map(|()| false);
+        }
+        Order::SetTrust { agent, mut to } => {
+            let own = std::mem::take(&mut to.reason);
+            to.reason =
+                format!("set by {}{}{own}", operator.name, if own.is_empty() { "" } else { ": " });
+            conduct::set(engine, &agent, to, peer.pid).await?
+        }
+        Order::Requests => {
+            let mut requests: Vec<_> = engine.borrow().approvals.requests.iter().cloned().collect();
+            if operator.role < Role::Moderator {
+                requests.iter_mut().for_each(operators::veil);
+            }
+            return peer.send(&Reply::Requests(requests)).await.map(|()| false);
+        }
+        Order::Decide(mut ruling) => {
+            // Only root's word on who is behind it, as through sudo, is taken.
+            ruling.by = if operator.is_root { ruling.by } else { operator.name.clone() };
             let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });
             engine.borrow_mut().decide(&ruling, &who)?
         }
@@ -66,6 +83,10 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             stop::kill(engine, session.as_deref(), &spared, by).await?
         }
     };
+    if !operator.is_root {
+        let who = json!({ "operator": operator.name, "role": operator.role, "uid": peer.uid });
+        engine.borrow().record_order("operator", notes.join("; "), by, who);
+    }
     let confirmed = engine.borrow().recorder.confirm();
     let unrecorded = confirmed.await.err().map(|error| format!("warning: {error}"));
     peer.send(&Reply::Done { notes: notes.into_iter().chain(unrecorded).collect() })

@@ -17,16 +17,11 @@ pub async fn reload(engine: &Shared, by: Option<u32>) -> Result<Vec<String>> {
     });
     let outcome = async {
         let checked = read.await??;
-        let sessions = follow(engine, Arc::clone(checked.policy())).await?;
+        let (sessions, unlimited) = follow(engine, Arc::clone(checked.policy())).await?;
+        engine.borrow().set_admin_access();
         let done = format!("loaded {} into {sessions} sessions", checked.policy().source.origin);
-        Ok::<_, anyhow::Error>(
-            checked
-                .warnings()
-                .iter()
-                .map(|warning| format!("warning: {warning}"))
-                .chain([done])
-                .collect(),
-        )
+        let warnings = policy_file::warnings(&checked).into_iter().chain(unlimited);
+        Ok::<_, anyhow::Error>(warnings.map(|w| format!("warning: {w}")).chain([done]).collect())
     }
     .await;
     let mut engine = engine.borrow_mut();
@@ -42,7 +37,8 @@ pub async fn reload(engine: &Shared, by: Option<u32>) -> Result<Vec<String>> {
 }
 
 /// Makes `policy` the daemon's, and that of each session that follows the daemon's, or of none.
-pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<usize> {
+/// Gives their number, and a warning for each resource limit that does not hold for one.
+pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
     let turn = engine.borrow().reloading.clone();
     let _turn = turn.write().await;
     let followers: Vec<_> = engine
@@ -55,6 +51,7 @@ pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<usize> {
     let mut surveys = Vec::new();
     for mut saved in followers {
         lifecycle::protect_policy_file(&mut saved.bindings, &policy);
+        saved.bindings.in_force = engine.borrow().in_force(&policy, &saved.agent);
         let survey = lifecycle::survey(
             saved.view()?,
             Arc::clone(&policy),
@@ -67,7 +64,16 @@ pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<usize> {
     }
     let mut engine = engine.borrow_mut();
     engine.kernel.check_room(surveys.iter().map(|(_, survey)| survey))?;
-    surveys.iter().try_for_each(|(number, survey)| engine.apply(*number, survey))?;
+    let mut unlimited = Vec::new();
+    for (number, survey) in &surveys {
+        let Some(session) = engine.sessions.get(number) else { continue };
+        let (saved, before) = (session.saved.clone(), Arc::clone(session.compiled.policy()));
+        engine.apply(*number, survey)?;
+        engine.meet_agent(*number);
+        let (before, after) = (before.resources(&saved.agent), policy.resources(&saved.agent));
+        let warnings = saved.spec.cgroup.iter().flat_map(|cgroup| cgroup.relimit(&before, &after));
+        unlimited.extend(warnings.map(|warning| format!("in session {}, {warning}", saved.id)));
+    }
     engine.policy = policy;
-    Ok(surveys.len())
+    Ok((surveys.len(), unlimited))
 }

@@ -22,7 +22,8 @@ pub async fn resume(engine: &Shared, options: &Daemon) -> Result<()> {
     // One that `run` started has no say of its own on policy or enrolment.
     if !options.transient {
         let policy = Arc::clone(&engine.borrow().policy);
-        reload::follow(engine, policy).await?;
+        let (_, unlimited) = reload::follow(engine, policy).await?;
+        unlimited.iter().for_each(|warning| tracing::warn!("{warning}"));
         adopt::set_rules(engine, &options.enrol).await?;
     }
     Ok(())

@@ -18,6 +18,7 @@ use tokio::sync::mpsc::Sender;
 use super::adopt::EnrolmentRule;
 use super::alerts::Tally;
 use super::calls::Calls;
+use super::conduct::Watch;
 use super::grants::Exceptions;
 use super::recorder::entry;
 use crate::protocol::SessionStatus;
@@ -53,6 +54,7 @@ pub struct Session {
     pub compiled: Arc<Compiled>,
     pub policy_hash: String,
     pub calls: Calls,
+    pub watch: Watch,
     /// The `run` that started it, while that is connected. The session stays open for as long.
     pub watcher: Option<Sender<String>>,
     pub exit_code: Option<u8>,
@@ -144,6 +146,7 @@ impl Saved {
         self.tables.retain(|number, _| *number == previous);
         self.tables.insert(table, compiled.rule_infos());
         self.policy = compiled.policy().source.clone();
+        self.bindings.in_force.clone_from(&compiled.bindings().in_force);
     }
 }
 
@@ -155,6 +158,7 @@ impl Session {
             compiled,
             policy_hash,
             calls: Calls::default(),
+            watch: Watch::default(),
             watcher: None,
             exit_code: None,
             exceptions: Exceptions::default(),

@@ -37,13 +37,6 @@ pub(super) struct Checked {
     pub exhausted: bool,
 }
 
-impl Examined {
-    /// The call's command, path or URL.
-    pub fn target(&self) -> Option<&str> {
-        self.verdict.target.as_deref()
-    }
-}
-
 impl Compiled {
     /// Parses a call of `agent`, finds its facts, and matches it against every pattern.
     pub fn examine(&self, call: ToolCall<'_>, agent: &str) -> Examined {
@@ -105,6 +98,12 @@ impl Compiled {
                 format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
         }
         Examined { verdict, parts, conditions }
+    }
+
+    /// Whether any rule that the call may fall under asks.
+    pub fn may_ask(&self, call: &Examined) -> bool {
+        let candidates = call.parts.iter().flat_map(|part| &part.candidates);
+        candidates.map(|index| &self.slots[*index].rule).any(|rule| rule.decision == Decision::Ask)
     }
 
     fn part(&self, claim: Claim, tool: &str, category: Category, agent: &str) -> Part {

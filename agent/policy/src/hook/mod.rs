@@ -85,6 +85,11 @@ impl Verdict {
     pub fn blocks(&self) -> bool {
         self.enforced && self.decision.blocks()
     }
+
+    /// For a call that is held against two agents: leaves the counters that they share to `other`.
+    pub fn count_once_with(&mut self, other: &Self) {
+        self.charge.counters.retain(|counter| !other.charge.counters.contains(counter));
+    }
 }
 
 /// The rules whose patterns match the parts of one claim.

@@ -9,6 +9,7 @@ mod scanner;
 mod schemas;
 mod terms;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use bailiff_inspect::Scanner;
@@ -185,6 +186,31 @@ impl Policy {
     pub fn any_resources(&self) -> Resources {
         let own = self.settings.agents.iter().map(|entry| entry.resources);
         own.chain(self.settings.resource_limits).fold(Resources::default(), Resources::or)
+    }
+
+    /// Whether any entry or rule is for this agent in particular.
+    pub fn names_agent(&self, agent: &str) -> bool {
+        let lists = self.rules.iter().filter_map(|rule| rule.criteria.when.agents.as_ref());
+        let entries = self.settings.agents.iter().map(|entry| &entry.name);
+        entries.chain(lists.flatten()).any(|name| name.eq_ignore_ascii_case(agent))
+    }
+
+    /// Whether any rule asks how many tokens a session has used.
+    pub fn counts_tokens(&self) -> bool {
+        self.rules.iter().any(|rule| rule.criteria.when.tokens_over.is_some())
+    }
+
+    /// Takes secrets out of a text, those of the policy's own patterns too.
+    pub fn redact<'a>(&self, text: &'a str) -> Cow<'a, str> {
+        self.scanner().map_or_else(|| crate::redact(text), |(scanner, _)| scanner.redact(text))
+    }
+
+    /// The same for every text in a JSON value.
+    pub fn redact_json(&self, value: &mut serde_json::Value) {
+        match self.scanner() {
+            Some((scanner, _)) => scanner.redact_json(value),
+            None => bailiff_inspect::redact_json(value),
+        }
     }
 
     /// Who besides root may give orders.

@@ -7,6 +7,7 @@ mod common;
 mod conditions;
 mod facts;
 mod input;
+mod schema;
 mod state;
 
 use bailiff_policy::{Admitted, Compiled, Occasion, Outcome, Report, State, ToolCall, Verdict};

@@ -59,6 +59,7 @@ impl Engine {
             let mut fields = who.clone();
             (fields["by"], fields["note"]) = (json!(request.decided_by), json!(request.note));
             self.record_request(&request, status.name(), fields);
+            self.note_answer(&request, ruling.approve);
             self.arm_pass(&request);
             notes.push(format!("{} {id}: {}", status.name(), request.public_subject(200)));
         }

@@ -203,7 +203,9 @@ impl Engine {
         self.recorder.append(Entry {
             session: Some(request.asker.session.clone()),
             call_id: request.call_id.clone(),
-            target: Some(request.public_subject(8192)),
+            target: Some(
+                self.policy_of(&request.asker.session).redact(&request.public_subject(8192)).into(),
+            ),
             rule: Some(request.rule.clone()),
             signed: true,
             ..record

@@ -10,6 +10,8 @@ pub struct Call {
     pub conversation: Option<String>,
     /// The agent of a gateway, or the sub-agent, that made it.
     pub agent: Option<String>,
+    /// The names that its trust, budget and breakers are kept under.
+    pub actors: Vec<String>,
     pub tool: String,
     /// Not redacted.
     pub target: Option<String>,

@@ -90,7 +90,13 @@ impl Engine {
 
     /// `None` for an effect that the audit level leaves out.
     fn observe(&mut self, event: &Event) -> Option<Entry> {
-        let (deed, level) = (Deed::of(event), self.settings.audit.level);
+        let (mut deed, level) = (Deed::of(event), self.settings.audit.level);
+        let policy = self.sessions.get(&event.session).map(|session| session.compiled.policy());
+        if let Some(policy) =
+            policy.filter(|policy| deed.kind == "exec" && policy.scanner().is_some())
+        {
+            policy.redact_json(&mut deed.details);
+        }
         let (rule, reason) = ruling(self.sessions.get(&event.session), event);
         let is_routine = event.decision == Decision::Allow
             && !event.approved
@@ -117,6 +123,7 @@ impl Engine {
             }
         }
         self.notice_redeemer(event, &owner);
+        self.weigh_effect(event, &deed, &owner, &rule);
         let approval = self.ask_about_effect(event, &owner, &deed, &rule, reason.as_deref());
         let session = self.sessions.get_mut(&event.session);
         let id = session.as_ref().map(|session| session.saved.id.clone());

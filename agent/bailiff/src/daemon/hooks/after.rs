@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use bailiff_ledger::Entry;
-use bailiff_policy::identify;
+use bailiff_policy::{Outcome as Ending, identify};
 use serde_json::json;
 
 use super::{MAX_NAME_BYTES, Sender, redacted};
@@ -22,7 +22,9 @@ pub(super) async fn after(
     mut outcome: Outcome,
 ) -> Result<HookReply> {
     let result = outcome.result.take();
-    let content = tokio::task::spawn_blocking(move || redacted(result)).await?;
+    let session = engine.borrow().asker(sender, event).session;
+    let policy = engine.borrow().policy_of(&session).clone();
+    let content = tokio::task::spawn_blocking(move || redacted(&policy, result)).await?;
     engine.borrow_mut().record_result(sender, event, &outcome, content);
     let confirmed = engine.borrow().recorder.confirm();
     // The model must hear of denials even while the ledger cannot be written.
@@ -52,6 +54,19 @@ impl Engine {
                 Instant::now(),
             )
         });
+        let id = match &closed {
+            Some(Closed::Ran { call, .. }) => Some(call.id.as_str()),
+            Some(Closed::Nothing) => None,
+            _ => Some(call_id.as_deref().unwrap_or_default()),
+        };
+        if let Some(key) = id.map(|id| self.key(sender, event, id)) {
+            self.count_tokens(sender.member.map(|member| member.session), outcome.usage.tokens);
+            self.end_call(
+                &key,
+                tool,
+                if outcome.failed { Ending::Failure } else { Ending::Success },
+            );
+        }
         let (mut candidates, mut stored) = (None, None);
         match (closed, sender.member) {
             (Some(Closed::Nothing), _) => return,

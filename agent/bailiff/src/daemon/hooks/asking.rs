@@ -101,7 +101,12 @@ impl Engine {
             reason: verdict.reason.clone(),
             lifts: verdict.asks.clone(),
             grants,
-            internal: Internal { digest: call.digest.clone(), ..Internal::default() },
+            kind: verdict.kind.clone(),
+            internal: Internal {
+                digest: call.digest.clone(),
+                actors: call.actors.clone(),
+                ..Internal::default()
+            },
             ..Request::default()
         });
         Ok(opened.map_or_else(

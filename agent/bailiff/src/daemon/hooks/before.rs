@@ -4,9 +4,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bailiff_ledger::Entry;
-use bailiff_policy::{Category, Compiled, Decision, REAL_PATHS_KEY, ToolCall, Verdict, redact};
+use bailiff_policy::{Category, Compiled, Decision, REAL_PATHS_KEY, ToolCall, Verdict};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -14,6 +14,7 @@ use super::asking::{self, Answer};
 use super::{MAX_PATH_BYTES, Sender, policy, redacted};
 use crate::daemon::Shared;
 use crate::daemon::calls::{Announced, Call, Owner, Stage};
+use crate::daemon::conduct::Actor;
 use crate::daemon::engine::Engine;
 use crate::daemon::grants::Rights;
 use crate::protocol::{Announcement, HookEvent, HookReply};
@@ -79,18 +80,26 @@ pub(super) async fn before(
     let compiled = policy::policy_for(engine, sender, event).await?;
     let Announcement { call_id, tool, mut params, real_paths, is_remote, can_rewrite } = announced;
     let (judging, about) = (Arc::clone(&compiled), event.clone());
-    let (verdict, digest, shown, content) = tokio::task::spawn_blocking(move || {
+    let parent = engine.borrow().enclosing_call(sender);
+    let asker = engine.borrow().asker(sender, event);
+    let names =
+        Actor::names(compiled.policy(), &asker, event, sender.member.is_some(), parent.is_some());
+    let (examined, digest, shown, content) = tokio::task::spawn_blocking(move || {
         params
             .as_object_mut()
             .map(|params| params.insert(REAL_PATHS_KEY.to_owned(), json!(real_paths)));
-        let verdict = judging.judge(ToolCall { tool: &tool, params: &params, cwd: &about.cwd });
+        let call = ToolCall { tool: &tool, params: &params, cwd: &about.cwd };
+        let examined: Vec<_> =
+            names.into_iter().map(|name| (judging.examine(call, &name), name)).collect();
         params.as_object_mut().map(|params| params.shift_remove(REAL_PATHS_KEY));
-        let shown = (verdict.decision == Decision::Ask).then(|| asking::shown(&params));
-        (verdict, digest(&about, &tool, &params), shown, redacted(params))
+        let shown =
+            examined.iter().any(|(call, _)| judging.may_ask(call)).then(|| asking::shown(&params));
+        (examined, digest(&about, &tool, &params), shown, redacted(judging.policy(), params))
     })
     .await?;
 
-    let parent = engine.borrow().enclosing_call(sender);
+    let decided = engine.borrow().decide_call(&compiled, &asker.session, examined);
+    let (verdict, actors) = decided.context("the call has no agent")?;
     let is_own = sender.member.is_some() && parent.is_none() && !is_remote;
     let can_redeem = can_rewrite
         && verdict.target.as_ref().is_some_and(|command| command.len() <= MAX_REDEEMED_BYTES);
@@ -99,12 +108,13 @@ pub(super) async fn before(
             .map_or_else(|| getrandom::u64().map(|random| format!("bailiff-{random:016x}")), Ok)?,
         conversation: event.runtime_session.clone(),
         agent: event.agent.clone(),
+        actors: actors.iter().map(|actor| actor.name.clone()).collect(),
         tool: verdict.tool.clone(),
         target: verdict.target.as_deref().map(|target| clip(target, asking::MAX_SHOWN_CHARS)),
         cwd: event.cwd.clone(),
         digest,
         can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
-        lifted: Vec::new(),
+        lifted: if verdict.auto_approved { verdict.asks.clone() } else { Vec::new() },
     };
     let mut judged = Judged { call, verdict, compiled, params: shown, is_remote, parent };
     let answer = {
@@ -122,6 +132,15 @@ pub(super) async fn before(
             let record = engine.call_entry(sender, event, "result", json!({ "status": "blocked" }));
             engine.recorder.append(Entry { call_id: Some(judged.call.id.clone()), ..record });
         }
+        let (key, is_nested) =
+            (engine.key(sender, event, &judged.call.id), judged.parent.is_some());
+        engine.conclude_call(
+            judged.compiled.policy(),
+            key,
+            &actors,
+            objection.is_none(),
+            is_nested,
+        );
         let rewrite = engine.admit(sender, judged, objection.is_some())?;
         let objection = objection.map(|reason| (Decision::Deny, reason));
         (HookReply { objection, rewrite, ..HookReply::default() }, engine.recorder.confirm())
@@ -154,8 +173,13 @@ impl Engine {
         content: Vec<u8>,
     ) {
         let Judged { call, verdict, .. } = judged;
+        let (facts, policy) = (&verdict.facts, judged.compiled.policy());
         let listed = |items: &[String]| -> Vec<_> {
-            items.iter().take(MAX_FILES).map(|item| clip(&redact(item), MAX_PATH_BYTES)).collect()
+            items
+                .iter()
+                .take(MAX_FILES)
+                .map(|item| clip(&policy.redact(item), MAX_PATH_BYTES))
+                .collect()
         };
         let hash = self.session_of(sender).map(|session| {
             session.call_count += 1;
@@ -169,6 +193,8 @@ impl Engine {
             "tool": verdict.tool, "categories": verdict.categories, "enforced": verdict.enforced,
             "reason": (verdict.decision != Decision::Allow).then_some(&verdict.reason),
             "approval": answer.request(), "approved": matches!(answer, Answer::Approved(_)).then_some(true),
+            "risk": facts.risk, "intent": facts.intent.label, "intent_confidence": facts.intent.confidence,
+            "secrets": (!facts.secrets.is_empty()).then_some(&facts.secrets), "auto_approved": verdict.auto_approved.then_some(true),
             "grant": judged.grant().map(|(rule, _)| rule), "remote": judged.is_remote.then_some(true),
             "r6": {
                 "rules": { "policy": hash.unwrap_or_else(|| judged.compiled.policy().hash()) },
@@ -182,10 +208,9 @@ impl Engine {
         let is_secret = verdict.categories.contains(&Category::CredentialAccess);
         self.recorder.append(Entry {
             call_id: Some(call.id.clone()),
-            target: verdict
-                .target
-                .as_deref()
-                .map(|target| clip(&redact(&clip(target, 2 * MAX_TARGET_CHARS)), MAX_TARGET_CHARS)),
+            target: verdict.target.as_deref().map(|target| {
+                clip(&policy.redact(&clip(target, 2 * MAX_TARGET_CHARS)), MAX_TARGET_CHARS)
+            }),
             decision: Some(verdict.decision.to_string()),
             rule: Some(verdict.rule.clone()),
             content: (!is_secret && self.settings.audit.level != Level::Minimal).then_some(content),

@@ -9,10 +9,11 @@ mod policy;
 use anyhow::{Result, ensure};
 use bailiff_enforce::Member;
 use bailiff_ledger::Entry;
-use bailiff_policy::{Decision, normalise, redact};
+use bailiff_policy::{Decision, Outcome, Policy, normalise, redact};
 use serde_json::{Value, json};
 
 use super::Shared;
+use super::conduct::Key;
 use super::engine::Engine;
 use super::peer::Peer;
 use super::recorder::entry;
@@ -64,6 +65,10 @@ pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Resul
             HookReply::default()
         }
         Moment::Settled { call_ids } => {
+            for id in &call_ids {
+                let key = engine.borrow().key(sender, &event, id);
+                engine.borrow_mut().end_call(&key, "", Outcome::NotRun);
+            }
             if let Some(session) = engine.borrow_mut().session_of(sender) {
                 call_ids
                     .iter()
@@ -72,7 +77,8 @@ pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Resul
             HookReply::default()
         }
         Moment::Usage(usage) => {
-            let engine = engine.borrow();
+            let mut engine = engine.borrow_mut();
+            engine.count_tokens(sender.member.map(|member| member.session), usage.tokens);
             engine.recorder.admit_call()?;
             engine.recorder.append(engine.call_entry(sender, &event, "usage", json!(usage)));
             HookReply::default()
@@ -137,6 +143,12 @@ impl Engine {
         )
     }
 
+    fn key(&self, sender: Sender, event: &HookEvent, id: &str) -> Key {
+        let (session, conversation) =
+            (self.asker(sender, event).session, event.runtime_session.clone());
+        Key { session, conversation, id: id.to_owned() }
+    }
+
     fn call_entry(&self, sender: Sender, event: &HookEvent, kind: &str, fields: Value) -> Entry {
         let session = Some(self.asker(sender, event).session);
         let mut record = Entry { session, signed: true, ..entry(kind, fields) };
@@ -169,7 +181,7 @@ impl Engine {
 }
 
 /// The JSON of `value`, without the secrets in it.
-fn redacted(mut value: Value) -> Vec<u8> {
-    bailiff_inspect::redact_json(&mut value);
+fn redacted(policy: &Policy, mut value: Value) -> Vec<u8> {
+    policy.redact_json(&mut value);
     value.to_string().into_bytes()
 }

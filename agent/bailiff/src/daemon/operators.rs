@@ -1,0 +1,94 @@
+//! Who may give which order.
+
+use std::ffi::CString;
+use std::os::unix::fs::PermissionsExt;
+
+use anyhow::{Result, bail, ensure};
+use bailiff_policy::{Operators, Role};
+use nix::unistd::{Group, Uid, User, getgrouplist};
+
+use super::Shared;
+use super::engine::Engine;
+use super::peer::Peer;
+use crate::approval::Request;
+use crate::protocol::Order;
+
+/// Someone outside every session who has a role.
+pub struct Operator {
+    pub name: String,
+    pub role: Role,
+    pub is_root: bool,
+}
+
+pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Operator> {
+    let is_outside = peer.pid != 0 && engine.borrow().kernel.member(peer.pid).is_none();
+    let (uid, operators) = (peer.uid, engine.borrow().policy.operators().cloned());
+    ensure!(
+        is_outside && (uid == 0 || operators.is_some()),
+        "only root, outside any session and in the daemon's PID namespace, can give orders"
+    );
+    let Some(operators) = operators.filter(|_| uid != 0) else {
+        return Ok(Operator { name: "root".to_owned(), role: Role::Admin, is_root: true });
+    };
+    // The user database may be on the network.
+    match tokio::task::spawn_blocking(move || look_up(&operators, uid)).await? {
+        (name, Some(role)) => Ok(Operator { name, role, is_root: false }),
+        (name, None) => bail!("{name} is not among the `operators` of the daemon's policy"),
+    }
+}
+
+fn look_up(operators: &Operators, uid: u32) -> (String, Option<Role>) {
+    let user = User::from_uid(Uid::from_raw(uid)).ok().flatten();
+    let groups = user
+        .as_ref()
+        .and_then(|user| getgrouplist(&CString::new(&*user.name).ok()?, user.gid).ok());
+    let groups = groups.into_iter().flatten().flat_map(|gid| {
+        Group::from_gid(gid)
+            .ok()
+            .flatten()
+            .map(|group| group.name)
+            .into_iter()
+            .chain([gid.to_string()])
+    });
+    let name = user.map(|user| user.name);
+    let own =
+        name.iter().cloned().chain([uid.to_string()]).filter_map(|key| operators.users.get(&key));
+    let role = own.chain(groups.filter_map(|key| operators.groups.get(&key))).max().copied();
+    (name.unwrap_or_else(|| format!("uid {uid}")), role.or(operators.default))
+}
+
+/// Leaves out what only those who decide may see: a chat code approves, and a call may hold secrets.
+pub fn veil(request: &mut Request) {
+    request.chat_code = None;
+    for text in [&mut request.target, &mut request.params].into_iter().flatten() {
+        *text = bailiff_policy::redact(text).into_owned();
+    }
+}
+
+impl Operator {
+    pub fn may_give(&self, order: &Order) -> Result<()> {
+        let needed = match order {
+            _ if self.is_root => return Ok(()),
+            Order::Trust | Order::Requests => Role::Observer,
+            Order::Freeze { frozen: true, .. } => Role::Contributor,
+            Order::Freeze { .. } | Order::Kill { .. } => Role::Trusted,
+            Order::Decide(_) => Role::Moderator,
+            Order::Reload | Order::SetTrust { .. } => Role::Admin,
+            _ => bail!("only root can give this order"),
+        };
+        let Self { name, role, .. } = self;
+        ensure!(*role >= needed, "this needs the role {needed}, and {name} has the role {role}");
+        Ok(())
+    }
+}
+
+impl Engine {
+    /// The administrative socket is root's alone unless the policy names operators.
+    pub fn set_admin_access(&self) {
+        let mode = if self.policy.operators().is_some() { 0o666 } else { 0o600 };
+        let set =
+            std::fs::set_permissions(self.paths.admin_socket(), PermissionsExt::from_mode(mode));
+        set.inspect_err(|error| tracing::error!("cannot set the admin socket's mode: {error}"))
+            .ok();
+    }
+}
