@@ -35,6 +35,7 @@ bench: build
 	target/release/examples/scale
 	cargo run --release --locked --example scan_speed
 	cargo run --release --locked --example intent_accuracy
+	cargo run --release --locked --example decide
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
 
