@@ -63,6 +63,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (at, mut state) = (Occasion { agent: "coder", session: "s", now: &now }, State::default());
     let source = "    let total = items.iter().map(Item::price).sum::<u64>();\n".repeat(1200);
     println!("{} rules; median and 99th percentile in µs", policy.rules.len());
+    let mut missed = Vec::new();
     for (name, tool, params) in [
         ("Read", "Read", json!({ "file_path": "src/daemon/engine.rs" })),
         ("WebFetch", "WebFetch", json!({ "url": "https://docs.example.org/guide/install" })),
@@ -91,7 +92,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         };
         let mut times: Vec<_> = (0..ROUNDS).map(time).collect();
         times.sort_by(f64::total_cmp);
-        println!("{name:16}{:8.1}{:8.1}", times[ROUNDS / 2], times[ROUNDS * 99 / 100]);
+        let (median, target) =
+            (times[ROUNDS / 2], if name.ends_with("64 KiB") { 1000.0 } else { 50.0 });
+        println!("{name:16}{median:8.1}{:8.1}   target {target}", times[ROUNDS * 99 / 100]);
+        missed.extend((median >= target).then_some(name));
     }
-    Ok(())
+    if missed.is_empty() { Ok(()) } else { Err(format!("too slow: {missed:?}").into()) }
 }

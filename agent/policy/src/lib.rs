@@ -5,6 +5,7 @@
 //! Whoever asks passes in the time and the [`State`] of what went before.
 #![forbid(unsafe_code)]
 
+mod backtrack;
 mod bindings;
 mod compiled;
 mod condition;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use regex::RegexSet;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+use crate::backtrack::Backtracker;
+
 const MAX_PATTERN_BYTES: usize = 2048;
-/// Steps that a regex with lookaround or backreferences may take on one text.
-const BACKTRACK_LIMIT: usize = 100_000;
 
 #[derive(Debug, Clone)]
 pub(crate) struct TextPattern {
@@ -21,7 +21,7 @@ pub(crate) struct TextPattern {
 enum Kind {
     Glob,
     Linear,
-    Backtracking(Arc<fancy_regex::Regex>),
+    Backtracking(Arc<Backtracker>),
 }
 
 impl TextPattern {
@@ -37,8 +37,7 @@ impl TextPattern {
         let kind = if regex::Regex::new(&regex).is_ok() {
             Kind::Linear
         } else {
-            let mut builder = fancy_regex::RegexBuilder::new(&from_javascript(written, false));
-            let built = builder.backtrack_limit(BACKTRACK_LIMIT).build();
+            let built = Backtracker::new(&from_javascript(written, false));
             Kind::Backtracking(Arc::new(built.map_err(|e| format!("bad regex `{written}`: {e}"))?))
         };
         Ok(Self { written: written.to_owned(), regex, kind })
@@ -94,7 +93,7 @@ fn from_javascript(pattern: &str, ascii_boundaries: bool) -> String {
 pub(crate) struct TextSet {
     linear: RegexSet,
     linear_rules: Vec<usize>,
-    backtracking: Vec<(usize, Arc<fancy_regex::Regex>)>,
+    backtracking: Vec<(usize, Arc<Backtracker>)>,
 }
 
 /// The rules whose patterns match a text, and those that ran out of steps on it.
@@ -127,9 +126,9 @@ impl TextSet {
         }
         for (rule, regex) in &self.backtracking {
             match regex.is_match(text) {
-                Ok(true) => found.matched.push(*rule),
-                Ok(false) => {}
-                Err(_) => found.exhausted.push(*rule),
+                Some(true) => found.matched.push(*rule),
+                Some(false) => {}
+                None => found.exhausted.push(*rule),
             }
         }
     }

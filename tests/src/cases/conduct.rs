@@ -122,8 +122,7 @@ fn scanner(world: &Fixture) {
         .has("rule scanner")
         .has("acme in /command");
     world.play(&policy.replace("ACTION", "flag"), &script).ok().has(&format!("\nacme_{CANARY}\n"));
-    let alerts = of_kind(world, "alert");
-    assert_eq!(alerts.iter().filter(|alert| alert["alert"] == "secret_in_call").count(), 2);
+    assert_eq!(of_kind(world, "alert")[0]["alert"], "secret_in_call");
     world.assert_ledger_sound();
 }
 

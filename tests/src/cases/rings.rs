@@ -10,7 +10,7 @@ const CONNECT: &str = "exec 3<>/dev/tcp/192.0.2.1/8080";
 
 pub fn cases() -> Vec<Case> {
     let sandboxed = |name, rule, script| denied(name, rule, script).policy(RING_2).servers();
-    let on_host = |case: Case| case.needs(Need::SlowInGuest);
+    let slow = |case: Case| case.needs(Need::SlowInGuest);
     let window = |hours| {
         let window = format!("{{allowedHours: {hours}, timezone: Asia/Tokyo}}");
         format!(
@@ -19,27 +19,28 @@ pub fn cases() -> Vec<Case> {
     };
     vec![
         sandboxed("no_program", "ring-2-programs", "cat notes.txt"),
-        on_host(sandboxed("no_program_through_a_shell", "ring-2-programs", "/bin/sh -c 'cat notes.txt'")),
+        slow(sandboxed("no_program_through_a_shell", "ring-2-programs", "/bin/sh -c 'cat notes.txt'")),
         sandboxed("no_tcp", "ring-2-runtime-network", "exec 3<>/dev/tcp/192.0.2.1/8080"),
-        on_host(sandboxed("no_loopback", "ring-2-runtime-network", "exec 3<>/dev/tcp/::1/8080")),
-        on_host(sandboxed("no_udp", "ring-2-runtime-network", "echo > /dev/udp/192.0.2.1/9")),
-        on_host(sandboxed("no_lookup", "ring-2-runtime-network", "exec 3<>/dev/tcp/pkg.test/8080"))
+        slow(sandboxed("no_loopback", "ring-2-runtime-network", "exec 3<>/dev/tcp/::1/8080")),
+        slow(sandboxed("no_udp", "ring-2-runtime-network", "echo > /dev/udp/192.0.2.1/9")),
+        slow(sandboxed("no_lookup", "ring-2-runtime-network", "exec 3<>/dev/tcp/pkg.test/8080"))
             .setup("echo 'pkg.test 127.0.0.2' > $R/zone")
             .afterwards("! grep -s pkg $R/zone.asked"),
-        on_host(denied("no_rule_lifts_a_ring", "ring-2-runtime-network", CONNECT).servers())
+        slow(denied("no_rule_lifts_a_ring", "ring-2-runtime-network", CONNECT).servers())
             .policy("{rings: {default: 2}, rules: [{id: all, priority: -1, decision: allow, match: {hosts: '*'}}]}"),
         custom("no_socket_of_any_kind", other_sockets).servers(),
-        on_host(custom("the_runtime_reaches_its_model_and_its_hook", own_model).servers()),
-        on_host(allowed("ring_2_changes_files", "echo more >> notes.txt").policy(RING_2)),
+        slow(custom("the_runtime_reaches_its_model_and_its_hook", own_model).servers()),
+        slow(allowed("ring_2_changes_files", "echo more >> notes.txt").policy(RING_2)),
         denied("ring_3_changes_nothing", "ring-3-changes", "echo more >> notes.txt").policy(RING_3),
-        on_host(allowed("ring_3_reads", "read -r a < notes.txt; echo $a > /dev/null").policy(RING_3)),
-        on_host(denied("observer", "role-observer-changes", "rm notes.txt").policy("roles: {default: observer}")),
-        on_host(allowed("another_agents_ring", "cat notes.txt").policy("agents: {other: {ring: 3}}")),
+        slow(allowed("ring_3_reads", "read -r a < notes.txt; echo $a > /dev/null").policy(RING_3)),
+        slow(denied("observer", "role-observer-changes", "rm notes.txt").policy("roles: {default: observer}")),
+        slow(allowed("another_agents_ring", "cat notes.txt").policy("agents: {other: {ring: 3}}")),
         custom("ring_1_runs_only_what_was_approved", ring_1),
-        on_host(denied("inside_a_window", "shut", "cat notes.txt").policy(&window("[0, 24]"))),
-        on_host(allowed("outside_a_window", "cat notes.txt").policy(&window("[0, 0]"))),
+        slow(denied("inside_a_window", "shut", "cat notes.txt").policy(&window("[0, 24]"))),
+        slow(allowed("outside_a_window", "cat notes.txt").policy(&window("[0, 0]"))),
         custom("a_window_opens_on_a_live_session", window_opens).needs(Need::Host),
         custom("trust_switches_a_live_session", trust_switches).servers(),
+        slow(custom("a_running_call_loses_the_network", running_call)),
         custom("limits_hold_and_cannot_be_lifted", limits).needs(Need::Guest),
         custom("a_limit_that_cannot_hold_says_so", missing_limit).needs(Need::Host),
         custom("exec_timeout_ends_one_call", exec_timeout).needs(Need::Guest),
@@ -55,11 +56,32 @@ fn other_sockets(world: &Fixture) {
         .ok();
     let run =
         format!("bailiff run --backend $BACKEND --policy $R/p.yaml --agent {} --", world.name());
-    for route in ["unix_connect $R/a.sock", "unix_connect @abstract", "socket 2 3 255"] {
+    for (route, rule) in [
+        ("unix_connect $R/a.sock", "ring-2-sockets"),
+        ("unix_connect @abstract", "ring-2-sockets"),
+        ("socket 2 3 255", "bailiff-raw-socket"),
+    ] {
         world.sh(&format!("probe {route}; ! {run} probe {route}")).ok();
+        assert_eq!(world.denials()[0]["rule"], rule);
     }
-    let rules: Vec<_> = world.denials().iter().map(|denial| denial["rule"].clone()).collect();
-    assert_eq!(rules, ["ring-2-sockets", "ring-2-sockets", "bailiff-raw-socket"]);
+}
+
+/// An operator moves the agent while a call of it runs, under a policy that has no rings.
+fn running_call(world: &Fixture) {
+    let _daemon = world.own_daemon(&[]);
+    let send = |order: &str| {
+        world.sh("rm -f go ready; mkfifo go").ok();
+        let session = world.spawn_governed(
+            "safety",
+            User::Root,
+            "probe udp_later 192.0.2.1 9 0<> go > ready",
+        );
+        world.await_file("ready");
+        world.sh(&format!("bailiff trust set {} {order}; echo > go", world.name())).ok();
+        session.wait()
+    };
+    send("--ring 0").ok();
+    assert_ne!(send("--ring 2").has("rule ring-2-network").code, 0);
 }
 
 fn own_model(world: &Fixture) {

@@ -26,6 +26,10 @@ pub use events::{Adjustment, Admitted, Outcome};
 pub use rates::Counter;
 pub use trust::{MAX_SCORE, T3, repeat_weight, tier};
 
+const MAX_AGENTS: usize = 10_000;
+/// For each tag.
+const MAX_TAGGED: usize = 256;
+
 /// Who makes a call, and when.
 #[derive(Debug, Clone, Copy)]
 pub struct Occasion<'a> {
@@ -81,6 +85,8 @@ pub struct Change {
 pub enum Update {
     /// An agent's whole state.
     Agent(String, Box<AgentState>),
+    /// An agent of which nothing is kept any more.
+    Forgotten(String),
     /// More times for a counter.
     Counted(String, Rate, Vec<i64>),
     /// A session's tokens so far; none once it has ended.
@@ -162,6 +168,7 @@ impl State {
     pub fn apply(&mut self, update: Update) {
         match update {
             Update::Agent(name, agent) => drop(self.agents.insert(name, *agent)),
+            Update::Forgotten(name) => drop(self.agents.remove(&name)),
             Update::Counted(key, rate, times) => {
                 let counter = self.counters.entry(key).or_insert_with(|| Counter::new(rate));
                 times.into_iter().for_each(|time| counter.add(rate, time));
@@ -219,7 +226,25 @@ impl State {
         let cause = work(&mut agent);
         note(&agent, cause);
         if known.map_or(agent != AgentState::default(), |known| *known != agent) {
+            if known.is_none() {
+                self.make_room_for(&name);
+            }
             self.update(Update::Agent(name, Box::new(agent)));
+        }
+    }
+
+    /// A gateway can make names up without end. The agent that goes is the one that has least
+    /// against it, and never one that an operator has placed.
+    fn make_room_for(&mut self, name: &str) {
+        let tag = |name| str::strip_prefix(name, Occasion::name_of(name));
+        let peers = self.agents.iter().filter(|(other, _)| tag(other) == tag(name));
+        if peers.clone().count() >= if tag(name) == Some("") { MAX_AGENTS } else { MAX_TAGGED } {
+            let unplaced = peers.filter(|(_, agent)| agent.ring.is_none() && agent.role.is_none());
+            let trust = |agent: &AgentState| agent.last_standing().trust;
+            let best = unplaced.max_by(|(_, one), (_, other)| trust(one).total_cmp(&trust(other)));
+            if let Some(gone) = best.map(|(name, _)| name.clone()) {
+                self.update(Update::Forgotten(gone));
+            }
         }
     }
 }

@@ -101,8 +101,8 @@ fn stored_updates_give_the_state_back() {
 
 #[test]
 fn a_regex_that_runs_out_of_steps_denies_but_never_allows() {
-    let call = format!("Bash echo {}", "a".repeat(60));
-    let regex = r"'^echo (?:(?=a)a+)+\1?(b)'".replace(r"\1?", "");
+    let call = format!("Bash echo {}b", "a".repeat(60));
+    let regex = "'^echo (?:(?=a)a+)+(?!b)b'";
     for field in ["targetPatternsAreRegex: true, targetPatterns", "paramPatterns"] {
         let verdict = deny(&format!("{field}: [{regex}]")).judge(&call);
         assert!(verdict.blocks() && verdict.reason.contains("ran out of steps"), "{verdict:?}");

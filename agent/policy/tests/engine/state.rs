@@ -142,3 +142,14 @@ fn a_breaker_opens_lets_one_probe_through_and_closes() {
     world.run("Bash ls", Outcome::Failure);
     world.expect("Bash ls => allow");
 }
+
+#[test]
+fn made_up_names_push_out_only_their_own_kind() {
+    let mut world = World::new("trust: true");
+    world.run("Bash ls", Outcome::Success);
+    for n in 0..300 {
+        let agent = &format!("a{n}@uid-1000");
+        world.state.meet(world.policy.policy(), Occasion { agent, ..at!(world) });
+    }
+    assert_eq!((world.state.reports(world.now.timestamp()).len(), score(&world)), (257, 505.0));
+}
