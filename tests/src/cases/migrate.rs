@@ -3,7 +3,7 @@
 use crate::harness::{Case, Fixture, Need, custom};
 
 const OLD: &str = r#"cd $R; mkdir -p src/schemas; echo '{"required": ["step"]}' > src/schemas/update.json
-    echo '{"plugins": {"witness": {"ttl_minutes": 5}, "web4-governance": {"auditLevel": "verbose", "storagePath": "~/x", "policy": {"preset": "safety",
+    echo '{"plugins": {"witness": {"mode": "gate-all", "ttl_minutes": 5}, "web4-governance": {"auditLevel": "verbose", "storagePath": "~/x", "policy": {"preset": "safety",
         "rules": [{"id": "no-notes", "priority": 5, "decision": "deny", "match": {"tools": ["Read"], "targetPatterns": ["**/notes.txt"]}}]}}}}' > openclaw.json
     printf '%s\n' GUARDRAILS_MODE=enabled STRUCTURED_DATA_MODE=optional STRUCTURED_DATA_SCHEMAS=update > guardrails.env"#;
 const KEEPING: &str = "printf '%s\\n' AUDIT_LOG_RETENTION_DAYS=365 CONTENT_RETENTION_DAYS=90 APPROVAL_NOTIFY_WEBHOOK=https://127.0.0.1:9/hook >> $R/guardrails.env";
@@ -39,6 +39,9 @@ fn imported(world: &Fixture) {
     world.sh("cat notes.txt").ok();
     assert_ne!(world.governed("", "cat notes.txt").code, 0);
     assert_eq!(world.denials()[0]["rule"], "no-notes");
+    assert_eq!(world.sh("bailiff audit last 3").ok().out.lines().count(), 3);
+    world.sh("bailiff policy status").ok().has("new.yaml");
+    world.sh("bailiff policy rules").ok().has("no-notes").has("gate-all");
 }
 
 fn compliance(world: &Fixture) {

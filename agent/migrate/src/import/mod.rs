@@ -135,7 +135,9 @@ impl Conversion {
             self.note("`preset: permissive` adds no rules. `safety` would also close secret and system files.");
         }
         policy.append(&mut self.policy);
-        let policy = Value::Object(policy);
+        let mut policy = Vec::from_iter(policy);
+        policy.sort_by_key(|(key, _)| !web4::POLICY_KEYS.contains(&&**key));
+        let policy = Value::from_iter(policy);
         let text = yaml::document(&[], &policy);
         let enforces =
             Policy::parse(Source { origin: "the imported policy".into(), text })?.enforce;
@@ -146,7 +148,7 @@ impl Conversion {
         }
         let Self { mut result, settings, .. } = self;
         let names: Vec<_> = result.from.iter().map(ToString::to_string).collect();
-        let mut comments = vec![format!("Imported from {}.", names.join(" and "))];
+        let mut comments = vec![format!("Imported from {}.", names.join(", "))];
         result.settings = settings.is_object().then(|| yaml::document(&comments, &settings));
         comments.extend(result.left.iter().map(|left| format!("Not carried over: {left}")));
         comments.extend(result.notes.iter().map(|note| format!("Note: {note}")));

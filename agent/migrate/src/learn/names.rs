@@ -33,11 +33,14 @@ impl Lifetimes {
         self.0.contains_key(path)
     }
 
-    /// For a short-lived file with a made-up name, how the next such name will start.
+    /// For a temporary file with a made-up name, how the next such name will start.
     pub fn made_up_from<'a>(&self, path: &'a str) -> Option<&'a str> {
         let name = last(path);
         match self.0.get(path).filter(|_| looks_made_up(name))? {
-            Fate::Kept => None,
+            // Left behind by `mkstemp` and its kind.
+            Fate::Kept => ["tmp", ".tmp"]
+                .into_iter()
+                .find(|start| name.starts_with(start) && name.len() >= start.len() + 6),
             Fate::Renamed(to) if name.starts_with(to) => Some(&name[..to.len()]),
             _ => Some(""),
         }

@@ -41,7 +41,7 @@ fn is_in(path: &Path, module: &str) -> bool {
 /// Whether the file has a test, a trial or a conformance case of this name.
 fn defines(path: &Path, text: &str, name: &str) -> bool {
     let dense: String = text.split_whitespace().collect();
-    let is_trial = path.starts_with(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests"));
+    let is_trial = path.ancestors().nth(2).is_some_and(|above| above.ends_with("tests"));
     dense.contains(&format!("#[test]fn{name}("))
         || (is_trial && dense.contains(&format!("pubfn{name}()")))
         || (!path.starts_with(repository().join("agent/bailiff/src"))

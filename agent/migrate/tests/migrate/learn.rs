@@ -54,6 +54,9 @@ pub fn made_up_names_are_widened_but_never_to_a_home() {
     let passing = |path| [file("create", path), file("delete", path)];
     let records =
         ["~/.state.4711", "~/project/sedAb3xQz", "~/.tool.lock", "/tmp/cc1.s"].map(passing);
+    let left_behind =
+        learn([file("create", "~/project/tmpzrf6ikn4"), file("create", "~/project/tmp.rs")]);
+    assert_eq!(criteria(&left_behind, "writes")["paths"], json!(["$WORKSPACE/tmp*"]));
     let policy = learn(records.concat());
     assert_eq!(
         criteria(&policy, "writes")["paths"],

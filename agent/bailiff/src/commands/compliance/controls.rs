@@ -9,13 +9,13 @@ use super::gather::Session;
 use super::risks::Risk::{self, *};
 
 /// Rules of the presets whose paths do not show what they are for.
-const PRESET_RULES: [(&str, Risk); 6] = [
-    ("hide-registry-tokens", Privilege),
-    ("deny-secret-files", Privilege),
-    ("deny-agent-login", Privilege),
-    ("deny-raw-disks", Privilege),
-    ("deny-startup-files", Code),
-    ("deny-system-changes", Privilege),
+const AGAINST_PRIVILEGE: [&str; 6] = [
+    "hide-registry-tokens",
+    "deny-secret-files",
+    "deny-agent-login",
+    "deny-raw-disks",
+    "deny-startup-files",
+    "deny-system-changes",
 ];
 const QUOTAS: [&str; 4] = ["rateLimit", "budgetEmpty", "breakerOpen", "tokensOver"];
 /// Conditions that only a tool call can meet, beside the quotas.
@@ -163,8 +163,8 @@ fn reaches(rule: &Value, session: &Session) -> bool {
 
 fn risks(rule: &Value) -> BTreeSet<Risk> {
     let criteria = &rule["match"];
-    if let Some((_, risk)) = PRESET_RULES.iter().find(|(id, _)| rule["id"] == *id) {
-        return [*risk].into();
+    if AGAINST_PRIVILEGE.iter().any(|id| rule["id"] == *id) {
+        return [Privilege].into();
     } else if has_any(criteria, &QUOTAS) {
         return [Cascades].into();
     }

@@ -49,7 +49,7 @@ pub const RISKS: [About; 10] = [
         risk: Risk::Privilege,
         id: "ASI03",
         name: "Identity and Privilege Abuse",
-        addressed_by: "Rules on secret files and sockets, the `scanner`, and `roles`.",
+        addressed_by: "Rules on secret, system and start-up files and on sockets, the `scanner`, and `roles`.",
         remains: "Secrets in the environment or under unknown names, and the reach of the credentials that an agent is given.",
     },
     About {
@@ -63,7 +63,7 @@ pub const RISKS: [About; 10] = [
         risk: Risk::Code,
         id: "ASI05",
         name: "Unexpected Code Execution (RCE)",
-        addressed_by: "Rules on which programs start, and on files that run later.",
+        addressed_by: "Rules on which programs and commands start.",
         remains: "An allowed interpreter runs any code, under the session's other rules.",
     },
     About {

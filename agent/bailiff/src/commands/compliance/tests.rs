@@ -43,10 +43,10 @@ fn statuses(policies: &[&str], records: &[Value]) -> String {
 fn presets_cover_only_what_their_rules_are_about() {
     for (preset, expected) in [
         ("permissive", "----------"),
-        ("audit-only", "-RR-RR----"),
-        ("safety", "-EE-ER----"),
-        ("workspace", "-EE-ER--E-"),
-        ("strict", "-EEEE-----"),
+        ("audit-only", "-RR--R----"),
+        ("safety", "-EE--R----"),
+        ("workspace", "-EE--R--E-"),
+        ("strict", "-EEE------"),
     ] {
         assert_eq!(statuses(&[&format!("preset: {preset}")], &[call()]), expected, "{preset}");
     }
@@ -66,6 +66,7 @@ fn each_setting_counts_against_its_risks() {
             "rules: {id: a, decision: deny, match: {tools: Task, timeWindow: {allowedHours: [1, 2]}}}",
             "-P--------",
         ),
+        ("defaultPolicy: deny", "-E-E------"),
         ("scanner: block", "--E-------"),
         ("scanner: flag", "--R-------"),
         ("mode: gate-writes", "-E------E-"),
@@ -87,7 +88,7 @@ fn each_setting_counts_against_its_risks() {
 
 #[test]
 fn what_did_not_hold_everywhere_is_not_called_enforced() {
-    assert_eq!(statuses(&["preset: safety", "preset: permissive"], &[call()]), "-PP-PR----");
+    assert_eq!(statuses(&["preset: safety", "preset: permissive"], &[call()]), "-PP--R----");
     let gated = "preset: permissive\nenforce: true\nmode: gate-all\nscanner: block";
     assert_eq!(statuses(&[gated], &[]), "----------", "no hook reported");
 }
