@@ -21,7 +21,11 @@ pub struct Endorsement {
 pub fn read_certificates(file: &[u8]) -> Result<Vec<Bytes>, Invalid> {
     // A TPM's storage may pad a certificate; encoding it again drops that.
     let found = X509::from_der(file).map(|certificate| vec![certificate]).or_else(|_| {
-        let lines: Vec<_> = text_of(file).lines().map(|line| line.trim().to_owned()).collect();
+        let lines: Vec<_> = text_of(file)
+            .split(['\r', '\n'])
+            .filter(|line| !line.trim().is_empty())
+            .map(|line| line.trim().to_owned())
+            .collect();
         X509::stack_from_pem(lines.join("\n").replace('\u{feff}', "").as_bytes())
     });
     let found = found.ok().filter(|found| !found.is_empty());

@@ -36,7 +36,8 @@ fn a_file_is_read_as_people_save_it() {
         [wide, windows.into_bytes(), text.replace('\n', " \n\t").into_bytes()]
     };
     assert!(savings("attestation.json").iter().all(|file| is_proven(file)));
-    for file in savings("roots.pem") {
+    let old_mac = sample("roots.pem").iter().map(|&b| if b == 10 { 13 } else { b }).collect();
+    for file in savings("roots.pem").into_iter().chain([old_mac]) {
         assert_eq!(read_certificates(&file), read_certificates(&sample("roots.pem")));
     }
 }

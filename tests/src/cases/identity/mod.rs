@@ -26,7 +26,7 @@ fn device(world: &Fixture) {
         r#"unset BAILIFF_TCTI; export TPM2TOOLS_TCTI=device:/dev/tpmrm0
         exits 0 "a simulator, at device:/dev/tpmrm0" bailiff doctor
         exits 0 "TPM (" bailiff identity init
-        bailiff run -- true
+        bailiff identity seal
         holds '.tpm.binding == "tpm" and .tpm.quotes > 1 and .intact' bailiff audit verify --json
         maker maker; certify maker ecc ek.pem; bailiff identity init --ek-certificate ek.pem
         prove maker.pem
