@@ -62,7 +62,10 @@ pub enum Order {
         state_dir: PathBuf,
         change: crate::daemon::upkeep::Change,
     },
-    Identity(crate::identity::Task),
+    Identity {
+        state_dir: PathBuf,
+        task: crate::identity::Task,
+    },
     Freeze {
         session: String,
         frozen: bool,

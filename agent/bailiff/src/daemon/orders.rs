@@ -45,7 +45,13 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         Order::Ledger { state_dir, change } => {
             super::upkeep::carry_out(engine, state_dir, change).await?
         }
-        Order::Identity(task) => {
+        Order::Identity { state_dir, task } => {
+            let own = engine.borrow().paths.state.clone();
+            ensure!(
+                state_dir == own,
+                "the daemon on this socket keeps its state in {}",
+                own.display()
+            );
             if let Some(event) = task.event() {
                 engine.borrow().record_order(event, "identity".into(), by, json!({}));
             }

@@ -75,7 +75,7 @@ pub(super) fn own() -> Result<Identity> {
 fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
     let paths = Paths::from_environment();
     if Connection::open(&paths.socket, Duration::from_secs(1)).is_ok() {
-        return client::order(&Order::Identity(task));
+        return client::order(&Order::Identity { state_dir: paths.state, task });
     }
     let settings = settings()?;
     let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);

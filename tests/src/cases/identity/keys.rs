@@ -128,6 +128,7 @@ fn rotation(world: &Fixture) {
         world,
         r#"bailiff run -- bash -c 'echo > started; until test -e stop; do sleep 0.02; done; cat notes.txt' &
         until test -e started; do sleep 0.02; done
+        BAILIFF_STATE_DIR=$R/other exits 1 "keeps its state in" bailiff identity init
         bailiff identity rotate; bailiff identity export -o 2.json
         touch stop; wait $!
         holds 'map(.host_key), map(.tpm.signing_key) | unique | length == 3' jq -s . [012].json
