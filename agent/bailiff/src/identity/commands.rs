@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use bailiff_attest::{
@@ -22,6 +22,8 @@ use crate::protocol::Order;
 use crate::settings::Settings;
 use crate::settings::tpm::{Mode, Tpm};
 use crate::terminal::say;
+
+const HANDOVER: Duration = Duration::from_secs(10);
 
 pub fn identity(command: &cli::Identity) -> Result<u8> {
     let settings = || Settings::read(command.config.as_deref()).map(|settings| settings.tpm);
@@ -74,13 +76,24 @@ pub(super) fn own() -> Result<Identity> {
 /// By the daemon if one runs, since there is only one writer.
 fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
     let paths = Paths::from_environment();
-    if Connection::open(&paths.socket, Duration::from_secs(1)).is_ok() {
-        return client::order(&Order::Identity { state_dir: paths.state, task });
-    }
-    let settings = settings()?;
     let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
     made.with_context(|| format!("cannot create {}", paths.state.display()))?;
-    let recorder = Recorder::start(Writer::open(&paths.state).context("cannot open the ledger")?)?;
+    let started = Instant::now();
+    let writer = loop {
+        match Writer::open(&paths.state) {
+            Err(bailiff_ledger::Error::Locked { .. }) if started.elapsed() < HANDOVER => {}
+            opened => break opened.context("cannot open the ledger")?,
+        }
+        let order = Order::Identity { state_dir: paths.state.clone(), task: task.clone() };
+        // The daemon that holds the ledger may be starting or leaving.
+        let answers = || Connection::open(&paths.admin_socket(), HANDOVER).is_ok();
+        match answers().then(|| client::order(&order)) {
+            Some(outcome) if outcome.is_ok() || answers() => return outcome,
+            _ => {}
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    };
+    let (settings, recorder) = (settings()?, Recorder::start(writer)?);
     let notary = Notary::new(recorder.handle(), &settings, &paths.state);
     let notes = notary.and_then(|mut notary| notary.carry_out(task));
     recorder.stop(|_, written| written)?;

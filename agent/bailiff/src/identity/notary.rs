@@ -18,7 +18,7 @@ use crate::daemon::recorder::{Handle, entry};
 use crate::settings::tpm::{Mode, Tpm};
 
 /// What an administrator can ask for.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Task {
     Init { certificates: Vec<Bytes> },

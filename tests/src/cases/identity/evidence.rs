@@ -205,7 +205,7 @@ fn moved(world: &Fixture) {
         settings
         exits 1 "moved to another TPM" bailiff audit verify
 
-        mkdir kept; mv $R/state/ledger.* kept
+        await_leaving; mkdir kept; mv $R/state/ledger.* kept
         bailiff run -- true
         exits 1 "another TPM than the pinned one" bailiff audit verify --identity host.json
 

@@ -35,7 +35,7 @@ fn without_a_tpm(world: &Fixture) {
 
         mkdir /etc/bailiff; echo 'tpm: required' > /etc/bailiff/bailiff.yaml
         exits 125 "require a TPM" bailiff run -- touch ran
-        test ! -e ran
+        test ! -e ran; await_leaving
         start_tpm a; settings 'mode: required'
         bailiff run -- touch ran
         test -e ran"#,
@@ -128,7 +128,8 @@ fn rotation(world: &Fixture) {
         world,
         r#"bailiff run -- bash -c 'echo > started; until test -e stop; do sleep 0.02; done; cat notes.txt' &
         until test -e started; do sleep 0.02; done
-        BAILIFF_STATE_DIR=$R/other exits 1 "keeps its state in" bailiff identity init
+        BAILIFF_STATE_DIR=$R/other bailiff identity init; BAILIFF_STATE_DIR=$R/other bailiff identity rotate
+        test "$(bailiff audit key)" = "$(jq -r .host_key 1.json)"
         bailiff identity rotate; bailiff identity export -o 2.json
         touch stop; wait $!
         holds 'map(.host_key), map(.tpm.signing_key) | unique | length == 3' jq -s . [012].json

@@ -46,6 +46,9 @@ await_state() {
     until bailiff status --json | jq -e ".tpm.state == \"$1\"" >/dev/null; do sleep 0.02; done
 }
 
+# A refused `run` does not wait for the daemon that it started.
+await_leaving() { flock "$R/state/ledger.lock" true; }
+
 events() { bailiff audit query --kind identity --json | jq -r .event | xargs; }
 
 # maker NAME: a made-up TPM maker's root, in NAME.pem.
