@@ -31,8 +31,10 @@ pub fn events(runtime: Runtime) -> &'static [&'static str] {
 
 /// The program of a shell command that starts `PROGRAM hook RUNTIME`.
 pub fn hook_program(command: &str) -> Option<String> {
-    let (program, rest) = command.rsplit_once(" hook ")?;
-    Runtime::named(rest.split(' ').next()?)?;
+    let names_runtime = |rest: &str| rest.split(' ').nth(2).and_then(Runtime::named).is_some();
+    let (end, _) =
+        command.rmatch_indices(" hook ").find(|(at, _)| names_runtime(&command[*at..]))?;
+    let program = &command[..end];
     let plain = program
         .strip_prefix('\'')
         .and_then(|rest| rest.strip_suffix('\''))
