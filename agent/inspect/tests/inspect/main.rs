@@ -1,4 +1,5 @@
 //! The scanner, redaction and the intent classifier, through the public interface.
+#![allow(clippy::unwrap_used, reason = "test helpers")]
 
 mod intent;
 mod redaction;

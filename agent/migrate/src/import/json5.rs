@@ -12,8 +12,8 @@ pub(super) fn as_yaml(text: &str) -> Cow<'_, str> {
     while let Some(next) = rest.chars().next() {
         let length = if rest.starts_with("//") {
             rest.find('\n').unwrap_or(rest.len())
-        } else if rest.starts_with("/*") {
-            let length = rest[2..].find("*/").map_or(rest.len(), |end| end + 4);
+        } else if let Some(comment) = rest.strip_prefix("/*") {
+            let length = comment.find("*/").map_or(rest.len(), |end| end + 4);
             yaml.extend(rest[..length].matches('\n'));
             length
         } else if next == '"' || next == '\'' {
