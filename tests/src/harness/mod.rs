@@ -43,7 +43,9 @@ pub fn repository() -> &'static Path {
 }
 
 pub fn samples() -> PathBuf {
-    setting("SAMPLES").map_or(repository().join("../shared/data"), Into::into)
+    std::env::var_os("BAILIFF_SAMPLES")
+        .map_or(repository().join("../shared"), Into::into)
+        .join("data")
 }
 
 pub struct Suite {

@@ -21,6 +21,9 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const FAREWELL: Duration = Duration::from_secs(3);
 const ALERTS_PER_MINUTE: u32 = 10;
 
+/// How a delivery ended: made, or given up for this cause.
+type Outcome = Result<(), String>;
+
 struct Delivery {
     id: String,
     body: String,
@@ -30,7 +33,7 @@ struct Delivery {
 
 #[derive(Default)]
 pub struct Announcer {
-    thread: Option<(SyncSender<Delivery>, Receiver<Result<(), String>>)>,
+    thread: Option<(SyncSender<Delivery>, Receiver<Outcome>)>,
     /// Alerts announced in the current minute, by session.
     alerts: HashMap<Option<String>, u32>,
     minute: Option<Instant>,
@@ -110,11 +113,7 @@ impl Announcer {
     }
 }
 
-fn deliver(
-    webhook: &Webhook,
-    deliveries: &Receiver<Delivery>,
-    report: &Sender<Result<(), String>>,
-) {
+fn deliver(webhook: &Webhook, deliveries: &Receiver<Delivery>, report: &Sender<Outcome>) {
     #[expect(
         deprecated,
         reason = "the other provider has post-quantum key exchange, and takes minutes to build"
