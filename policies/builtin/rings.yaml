@@ -40,8 +40,8 @@ rules:
     match:
       rings: [2, 3]
       effects: [exec]
-      # A runtime starts its hook through the shell.
-      exceptPrograms: [$BAILIFF_PROGRAM, /bin/sh]
+      # A runtime starts its hook through a shell.
+      exceptPrograms: [$BAILIFF_PROGRAM, "/bin/{sh,bash,zsh}"]
 
   - id: ring-2-network
     restrict: true

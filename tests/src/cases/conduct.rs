@@ -14,6 +14,7 @@ pub fn cases() -> Vec<Case> {
         on_host("budget_breaker_and_tokens", quotas),
         on_host("ramp_approves_until_a_rejection", ramp),
         on_host("scanner_blocks_and_the_ledger_stays_clean", scanner),
+        on_host("schema_sees_only_the_agents_parameters", schema),
         on_host("denials_freeze_a_session", freeze),
         on_host("operators_have_their_roles", operators),
     ]
@@ -124,6 +125,13 @@ fn scanner(world: &Fixture) {
     world.play(&policy.replace("ACTION", "flag"), &script).ok().has(&format!("\nacme_{CANARY}\n"));
     assert_eq!(of_kind(world, "alert")[0]["alert"], "secret_in_call");
     world.assert_ledger_sound();
+}
+
+fn schema(world: &Fixture) {
+    let policy = "schemas: {tools: {Read: {properties: {path: {type: string}}, additionalProperties: false}}}";
+    let script = r#"send before a '"tool":"Read","params":{"path":"notes.txt"}'
+        ! send before b '"tool":"Read","params":{"path":"notes.txt","all":true}'"#;
+    world.play(policy, script).ok().has("additionalProperties 'all' not allowed");
 }
 
 fn freeze(world: &Fixture) {

@@ -20,7 +20,8 @@ pub fn cases() -> Vec<Case> {
     vec![
         sandboxed("no_program", "ring-2-programs", "cat notes.txt"),
         slow(sandboxed("no_program_through_a_shell", "ring-2-programs", "/bin/sh -c 'cat notes.txt'")),
-        sandboxed("no_tcp", "ring-2-runtime-network", "exec 3<>/dev/tcp/192.0.2.1/8080"),
+        sandboxed("no_tcp", "ring-2-runtime-network", CONNECT),
+        sandboxed("no_tcp_from_a_call", "ring-2-network", "bash -c 'exec 3<>/dev/tcp/192.0.2.1/8080'"),
         slow(sandboxed("no_loopback", "ring-2-runtime-network", "exec 3<>/dev/tcp/::1/8080")),
         slow(sandboxed("no_udp", "ring-2-runtime-network", "echo > /dev/udp/192.0.2.1/9")),
         slow(sandboxed("no_lookup", "ring-2-runtime-network", "exec 3<>/dev/tcp/pkg.test/8080"))

@@ -28,10 +28,10 @@ fn reports(paths: &Paths) -> Result<Vec<Report>> {
         Ok(Reply::Trust(reports)) => Ok(reports),
         Ok(_) => Err(client::unexpected()),
         // With no daemon, root can read what the last one left.
-        Err(refusal) => match journal::read(&paths.state) {
-            Ok((state, _)) => Ok(state.reports(jiff::Timestamp::now())),
-            Err(error) => Err(if nix::unistd::geteuid().is_root() { error } else { refusal }),
-        },
+        Err(_) if nix::unistd::geteuid().is_root() => {
+            Ok(journal::read(&paths.state)?.0.reports(jiff::Timestamp::now()))
+        }
+        Err(refusal) => Err(refusal),
     }
 }
 

@@ -88,7 +88,8 @@ impl Wording<'_> {
                 }
             }
         });
-        values.chain(self.commands().iter().map(|command| command.text.as_str()))
+        let commands = self.commands().iter().map(|command| command.text.as_str());
+        values.chain(commands.filter(|text| Some(*text) != self.target))
     }
 }
 

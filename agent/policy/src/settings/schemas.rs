@@ -1,5 +1,6 @@
 //! `schemas`: JSON Schemas for tools' parameters.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use boon::{Compiler, ErrorKind, SchemaIndex, SchemeUrlLoader, ValidationError};
@@ -8,6 +9,7 @@ use serde_json::Value;
 
 use super::ByTool;
 use crate::facts::Wording;
+use crate::hook::REAL_PATHS_KEY;
 use crate::rule::keywords;
 use crate::source::{Error, Node};
 
@@ -54,7 +56,12 @@ impl Schemas {
     pub fn check(&self, call: &Wording<'_>) -> Option<Result<(), String>> {
         let schema = self.tools.get(call.tool).filter(|_| self.mode != SchemaMode::Disabled)?;
         let (schemas, index) = &**schema.compiled.as_ref()?;
-        Some(schemas.validate(call.params, *index).map_err(|fault| describe(&fault)))
+        let mut params = Cow::Borrowed(call.params);
+        // The hook adds this one; the agent did not.
+        if params.get(REAL_PATHS_KEY).is_some() {
+            params.to_mut().as_object_mut()?.shift_remove(REAL_PATHS_KEY);
+        }
+        Some(schemas.validate(&params, *index).map_err(|fault| describe(&fault)))
     }
 }
 

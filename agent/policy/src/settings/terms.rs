@@ -106,6 +106,7 @@ impl Budget {
         for (key, cost) in fields.read("cost", |map| map.entries("cost"))?.unwrap_or_default() {
             match key.keyword(Risk::NAMES) {
                 Ok(risk) => drop(budget.risk_costs.insert(risk, atp(cost)?)),
+                Err(unknown) if is_misspelt_level(key.text()?) => return Err(unknown),
                 Err(_) => budget.tool_costs.add(key, atp(cost)?)?,
             }
         }
@@ -117,6 +118,12 @@ impl Budget {
     pub fn cost(&self, tool: &str, risk: Risk) -> f64 {
         self.tool_costs.get(tool).or(self.risk_costs.get(&risk)).copied().unwrap_or_default()
     }
+}
+
+/// Any other key of `cost` is taken for a tool.
+fn is_misspelt_level(key: &str) -> bool {
+    let is_near = |level: &str| strsim::damerau_levenshtein(level, &key.to_lowercase()) == 1;
+    key.len() > 3 && Risk::NAMES.iter().any(|(level, _)| is_near(level))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

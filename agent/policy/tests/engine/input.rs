@@ -71,6 +71,7 @@ fn a_fault_is_refused_by_name() {
         ("scanner: {patterns: [githb]}", "github"),
         ("schemas: {tools: {a: {type: strng}}}", "bad JSON Schema: at /type"),
         ("schemas: {tools: {a: {$ref: 'file:///nonexistent/a.json'}}}", "is outside it"),
+        ("budget: {allocate: 1, cost: {hihg: 2}}", "did you mean `high`?"),
         ("version: 2", "version 1 only"),
     ] {
         let error = parse(text).unwrap_err();

@@ -2,6 +2,7 @@
 
 mod clients;
 mod model;
+mod rings;
 
 use std::process::Command;
 
@@ -56,6 +57,11 @@ pub fn cases() -> Vec<Case> {
             under_workspace(world, Client::OpenClaw)
         }),
         real("claude_under_strict", Client::Claude, |world| under_strict(world, Client::Claude)),
+        real("claude_in_ring_1", Client::Claude, |world| rings::in_ring_1(world, Client::Claude)),
+        real("claude_in_ring_2", Client::Claude, |world| rings::in_ring_2(world, Client::Claude)),
+        real("gemini_in_ring_1", Client::Gemini, |world| rings::in_ring_1(world, Client::Gemini)),
+        real("codex_in_ring_1", Client::Codex, |world| rings::in_ring_1(world, Client::Codex)),
+        real("gemini_in_ring_2", Client::Gemini, |world| rings::in_ring_2(world, Client::Gemini)),
         real("gemini_under_strict", Client::Gemini, |world| under_strict(world, Client::Gemini)),
     ]
 }

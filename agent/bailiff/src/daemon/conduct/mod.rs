@@ -73,7 +73,11 @@ pub async fn set(engine: &Shared, agent: &str, mut to: Adjustment, by: u32) -> R
             format!("{agent}: trust {}, ring {}, {}", standing.trust, standing.ring, standing.role)
         });
         let new = is_new.then(|| format!("nothing was kept of `{agent}` until now"));
-        new.into_iter().chain([now]).chain(stored).collect()
+        let own = engine.sessions.values().filter(|s| s.saved.agent.eq_ignore_ascii_case(agent));
+        let lax = own.filter(|session| !session.compiled.policy().enforce);
+        let lax =
+            lax.map(|s| format!("warning: the policy of session {} only records", s.saved.id));
+        new.into_iter().chain([now]).chain(lax).chain(stored).collect()
     };
     switch(engine).await;
     Ok(notes)

@@ -1,0 +1,32 @@
+//! A real runtime keeps its model and its hooks in every ring.
+
+use super::clients::Client;
+use super::model::Step;
+use super::{file, play};
+use crate::harness::Fixture;
+
+pub fn in_ring_2(world: &Fixture, client: Client) {
+    world.sh("echo 'rings: {default: 2}' > $R/ring.yaml").ok();
+    let turns = [
+        client.read("read", &file(world, "src/a.js")),
+        client.write("write", &file(world, "out.txt")),
+        client.shell("touch", "touch made"),
+    ];
+    let heard =
+        play(world, client, "$R/ring.yaml", turns.map(|call| Step::Turn(vec![call])).into());
+    assert!(heard.contains("TOKEN in a source file") && heard.contains("ring-2-tools"), "{heard}");
+    world.sh("test -e out.txt; test ! -e made").ok();
+}
+
+pub fn in_ring_1(world: &Fixture, client: Client) {
+    world.sh("echo 'rings: {default: 1}' > $R/ring.yaml").ok();
+    let approver = "until bailiff approvals list | grep -q 'touch made'; do sleep 0.1; done
+        bailiff approvals approve $(bailiff approvals list | grep 'touch made' | cut -d' ' -f1)";
+    let approver = world.spawn_with(&[], approver);
+    let turns = [client.shell("a", "touch made"), client.shell("b", "touch other")];
+    let heard =
+        play(world, client, "$R/ring.yaml", turns.map(|call| Step::Turn(vec![call])).into());
+    approver.wait().ok();
+    assert!(heard.contains("ring-1-commands"), "{heard}");
+    assert_eq!(world.sh("test -e made; test ! -e other").code, 0, "{heard}");
+}
