@@ -20,8 +20,8 @@ pub fn in_ring_2(world: &Fixture, client: Client) {
 
 pub fn in_ring_1(world: &Fixture, client: Client) {
     world.sh("echo 'rings: {default: 1}' > $R/ring.yaml").ok();
-    let approver = "until bailiff approvals list | grep -q 'touch made'; do sleep 0.1; done
-        bailiff approvals approve $(bailiff approvals list | grep 'touch made' | cut -d' ' -f1)";
+    let approver = r#"own() { bailiff approvals list | grep "$(basename $R).*touch made"; }
+        until own; do sleep 0.1; done; bailiff approvals approve $(own | cut -d' ' -f1)"#;
     let approver = world.spawn_with(&[], approver);
     let turns = [client.shell("a", "touch made"), client.shell("b", "touch other")];
     let heard =
