@@ -15,6 +15,7 @@ pub fn cases() -> Vec<Case> {
         on_host("ramp_approves_until_a_rejection", ramp),
         on_host("scanner_blocks_and_the_ledger_stays_clean", scanner),
         on_host("schema_sees_only_the_agents_parameters", schema),
+        on_host("policy_test_explains_for_a_time_and_an_agent", explanation),
         on_host("denials_freeze_a_session", freeze),
         on_host("operators_have_their_roles", operators),
     ]
@@ -132,6 +133,19 @@ fn schema(world: &Fixture) {
     let script = r#"send before a '"tool":"Read","params":{"path":"notes.txt"}'
         ! send before b '"tool":"Read","params":{"path":"notes.txt","all":true}'"#;
     world.play(policy, script).ok().has("additionalProperties 'all' not allowed");
+}
+
+fn explanation(world: &Fixture) {
+    let window = "{allowedHours: [9, 17], timezone: Asia/Tokyo}";
+    let rule = format!("{{id: day, decision: deny, match: {{agents: a, timeWindow: {window}}}}}");
+    world.sh(&format!("echo '{{mode: gate-all, rules: [{rule}]}}' > p.yaml")).ok();
+    let test = |more| world.sh(&format!("bailiff policy test Read x --policy p.yaml {more}")).ok();
+    assert_eq!(test("--agent a --at 2026-03-04T00:00:00Z --json").json()["rule"], "day");
+    assert_eq!(test("--agent b --at 2026-03-04T00:00:00Z --json").json()["rule"], "default");
+    test("--agent a --at 2026-03-04T08:00:00Z").has("day (deny): `timeWindow` does not hold");
+    world.sh("bailiff policy test Write x --policy p.yaml --ring 3").ok().has("ring-3-tools");
+    world.sh("bailiff policy rules --policy p.yaml").ok().has("{risk:[medium,high,critical]}");
+    assert_eq!(world.sh("bailiff policy schema").ok().json()["title"], "bailiff policy");
 }
 
 fn freeze(world: &Fixture) {

@@ -70,7 +70,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             conduct::set(engine, &agent, to, peer.pid).await?
         }
         Order::Requests => {
-            let mut requests: Vec<_> = engine.borrow().approvals.requests.iter().cloned().collect();
+            let mut requests = engine.borrow().approvals.requests.clone();
             if operator.role < Role::Moderator {
                 requests.iter_mut().for_each(operators::veil);
             }

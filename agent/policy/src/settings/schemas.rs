@@ -71,8 +71,7 @@ fn compile(node: &Node) -> Result<Schema, Error> {
     compiler.use_loader(Box::new(SchemeUrlLoader::new()));
     compiler.enable_format_assertions();
     let mut schemas = boon::Schemas::new();
-    let added = compiler.add_resource(LOCATION, written.clone());
-    let index = added.and_then(|()| compiler.compile(LOCATION, &mut schemas)).map_err(|fault| {
+    let refuse = |fault: boon::CompileError| {
         let cause = match &fault {
             boon::CompileError::ValidationError { src, .. } => describe(src),
             boon::CompileError::LoadUrlError { url, .. }
@@ -82,7 +81,9 @@ fn compile(node: &Node) -> Result<Schema, Error> {
             other => format!("{other:#}"),
         };
         node.error(format!("bad JSON Schema: {cause}"))
-    })?;
+    };
+    compiler.add_resource(LOCATION, written.clone()).map_err(refuse)?;
+    let index = compiler.compile(LOCATION, &mut schemas).map_err(refuse)?;
     Ok(Schema { written, compiled: Some(Arc::new((schemas, index))) })
 }
 

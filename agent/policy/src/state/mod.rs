@@ -3,6 +3,7 @@
 //! Every method is told the time. Whoever keeps a [`State`] stores its [`Update`]s and records
 //! its [`Change`]s.
 
+mod adjust;
 mod agent;
 mod breaker;
 mod budget;
@@ -19,10 +20,11 @@ use crate::condition::Rate;
 use crate::policy::Policy;
 use crate::settings::Terms;
 use crate::units::Period;
+pub use adjust::Adjustment;
 pub use agent::{AgentState, Report, Standing};
 pub use budget::Balance;
 pub(crate) use events::Charge;
-pub use events::{Adjustment, Admitted, Outcome};
+pub use events::{Admitted, Outcome};
 pub use rates::Counter;
 pub use trust::{MAX_SCORE, T3, repeat_weight, tier};
 
