@@ -92,9 +92,10 @@ fn in_process_tools(world: &Fixture) {
 
 fn at_the_hook(world: &Fixture) {
     let decision = |policy, command: &str| {
-        let output = world
-            .governed(policy, &format!("{}before h '{command}'", RUNTIME.replace("60000", "3000")))
-            .ok();
+        // A question is left unanswered until the hook's deadline.
+        let runtime =
+            RUNTIME.replace("60000", if command.starts_with("git") { "3000" } else { "60000" });
+        let output = world.governed(policy, &format!("{runtime}before h '{command}'")).ok();
         if output.out.is_empty() {
             "none".into()
         } else {

@@ -18,10 +18,8 @@ use super::grants::Redeemer;
 use super::recorder::{Recorder, host_entry};
 use super::session::Session;
 use super::webhook::Announcer;
-use crate::approval::State;
 use crate::cli::Daemon;
 use crate::paths::Paths;
-use crate::protocol::Status;
 use crate::settings::Settings;
 use crate::settings::audit::Level;
 
@@ -211,70 +209,6 @@ impl Engine {
 
     pub fn is_done(&self) -> bool {
         self.transient && self.sessions.is_empty() && self.clients == 0
-    }
-
-    /// Root sees every session; others see their own.
-    pub fn status(&self, uid: u32) -> Status {
-        let members = self.kernel.members();
-        let processes = |number: u32| {
-            members
-                .iter()
-                .filter(|m| m.session == number)
-                .map(|m| m.pid)
-                .collect::<HashSet<_>>()
-                .len()
-        };
-        let visible =
-            self.sessions.iter().filter(|(_, session)| uid == 0 || session.saved.uid == uid);
-        let sessions: Vec<_> =
-            visible.map(|(number, session)| session.status(processes(*number))).collect();
-        let mut warnings: Vec<_> = self
-            .reload_error
-            .iter()
-            .map(|error| format!("the last reload was refused: {error}"))
-            .collect();
-        warnings
-            .extend((!self.policy.enforce).then(|| "the daemon's policy only records".to_owned()));
-        warnings.extend(
-            (self.lost_events > 0)
-                .then(|| "events were lost: see `bailiff audit query --kind gap`".to_owned()),
-        );
-        warnings.extend(self.conduct.trouble.clone());
-        let is_own = |own: u32| uid == 0 || own == uid;
-        for session in
-            self.sessions.values().filter(|s| is_own(s.saved.uid) && s.saved.enrolment.is_none())
-        {
-            let faults = session.tally.warnings(session.call_count);
-            warnings.extend(faults.map(|fault| format!("session {} {fault}", session.saved.id)));
-        }
-        warnings.extend(
-            self.webhook
-                .error
-                .as_ref()
-                .map(|error| format!("the webhook's last delivery failed: {error}")),
-        );
-        let pending = self
-            .approvals
-            .requests
-            .iter()
-            .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
-        warnings.extend(self.troubles.warnings());
-        let tpm = self.identity.status();
-        warnings.extend(tpm.warnings());
-        Status {
-            tpm,
-            version: env!("CARGO_PKG_VERSION").to_owned(),
-            pid: std::process::id(),
-            backend: self.kernel.backend(self.backend).unwrap_or(Backend::Seccomp),
-            enforcing: self.kernel.is_intact(),
-            policy: (&*self.policy).into(),
-            sessions,
-            hooks_seen: self.hooks_seen.clone(),
-            ledger: self.recorder.status(),
-            lost_events: self.lost_events,
-            approvals_pending: pending.count(),
-            warnings,
-        }
     }
 
     /// Live sessions stay governed, for the next daemon. Without any, nothing is left in the kernel.

@@ -22,6 +22,7 @@ mod reload;
 mod resume;
 mod runs;
 mod session;
+mod status;
 mod stop;
 pub mod upkeep;
 mod webhook;

@@ -1,4 +1,4 @@
-//! Judges a tool call before it runs, records it, and opens it for attribution.
+//! Judges a tool call before it runs, and opens it for attribution.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,18 +11,15 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use super::asking::{self, Answer};
-use super::{MAX_PATH_BYTES, Sender, policy, redacted};
+use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy, redacted};
 use crate::daemon::Shared;
 use crate::daemon::calls::{Announced, Call, Owner, Stage};
 use crate::daemon::conduct::Actor;
 use crate::daemon::engine::Engine;
 use crate::daemon::grants::Rights;
 use crate::protocol::{Announcement, HookEvent, HookReply};
-use crate::settings::audit::Level;
 use crate::terminal::clip;
 
-const MAX_TARGET_CHARS: usize = 8192;
-const MAX_FILES: usize = 64;
 /// The kernel reports this much of a command whole, beside a token.
 const MAX_REDEEMED_BYTES: usize = 8192;
 /// Parameters that a model words afresh when it makes the same call again.
@@ -37,9 +34,9 @@ pub(super) struct Judged {
     /// For whoever is asked about it.
     pub params: Option<String>,
     /// Its effects happen on another machine.
-    is_remote: bool,
+    pub is_remote: bool,
     /// The call that it was announced from inside of.
-    parent: Option<String>,
+    pub parent: Option<String>,
 }
 
 impl Judged {
@@ -164,60 +161,6 @@ async fn watch_for_redeemer(engine: Shared, sender: Sender) {
 }
 
 impl Engine {
-    fn record_call(
-        &mut self,
-        sender: Sender,
-        event: &HookEvent,
-        judged: &Judged,
-        answer: &Answer,
-        content: Vec<u8>,
-    ) {
-        let Judged { call, verdict, .. } = judged;
-        let (facts, policy) = (&verdict.facts, judged.compiled.policy());
-        let listed = |items: &[String]| -> Vec<_> {
-            items
-                .iter()
-                .take(MAX_FILES)
-                .map(|item| clip(&policy.redact(item), MAX_PATH_BYTES))
-                .collect()
-        };
-        let hash = self.session_of(sender).map(|session| {
-            session.call_count += 1;
-            session.policy_hash.clone()
-        });
-        let mut resource = json!({ "files": listed(&verdict.files) });
-        if !verdict.mentions.is_empty() {
-            resource["mentions"] = listed(&verdict.mentions).into();
-        }
-        let fields = json!({
-            "tool": verdict.tool, "categories": verdict.categories, "enforced": verdict.enforced,
-            "reason": (verdict.decision != Decision::Allow).then_some(&verdict.reason),
-            "approval": answer.request(), "approved": matches!(answer, Answer::Approved(_)).then_some(true),
-            "risk": facts.risk, "intent": facts.intent.label, "intent_confidence": facts.intent.confidence,
-            "secrets": (!facts.secrets.is_empty()).then_some(&facts.secrets), "auto_approved": verdict.auto_approved.then_some(true),
-            "grant": judged.grant().map(|(rule, _)| rule), "remote": judged.is_remote.then_some(true),
-            "r6": {
-                "rules": { "policy": hash.unwrap_or_else(|| judged.compiled.policy().hash()) },
-                "role": { "agent": self.asker(sender, event).agent, "runtime": event.runtime, "uid": sender.uid },
-                "request": { "tool": verdict.tool, "cwd": event.cwd },
-                "reference": { "runtime_session": event.runtime_session, "parent_call": judged.parent.as_ref().filter(|id| !id.is_empty()) },
-                "resource": resource,
-                "result": { "status": if matches!(answer, Answer::Refused(..)) { "blocked" } else { "pending" } },
-            },
-        });
-        let is_secret = verdict.categories.contains(&Category::CredentialAccess);
-        self.recorder.append(Entry {
-            call_id: Some(call.id.clone()),
-            target: verdict.target.as_deref().map(|target| {
-                clip(&policy.redact(&clip(target, 2 * MAX_TARGET_CHARS)), MAX_TARGET_CHARS)
-            }),
-            decision: Some(verdict.decision.to_string()),
-            rule: Some(verdict.rule.clone()),
-            content: (!is_secret && self.settings.audit.level != Level::Minimal).then_some(content),
-            ..self.call_entry(sender, event, "call", fields)
-        });
-    }
-
     /// Makes the call known to its session, and gives the command that must run in place of its own.
     fn admit(
         &mut self,

@@ -5,6 +5,7 @@ mod asking;
 mod before;
 mod chat;
 mod policy;
+mod record;
 
 use anyhow::{Result, ensure};
 use bailiff_enforce::Member;
@@ -25,6 +26,7 @@ use crate::terminal::clip;
 
 const MAX_NAME_BYTES: usize = 512;
 const MAX_PATH_BYTES: usize = 4096;
+const MAX_FILES: usize = 64;
 
 /// Who sent an event.
 #[derive(Clone, Copy)]
