@@ -97,6 +97,7 @@ fn only_record(world: &Fixture) {
         let read = world
             .records()
             .into_iter()
+            .filter(|record| record["kind"] == "file")
             .find(|record| record["target"].as_str().is_some_and(|t| t.ends_with("/.env")))
             .unwrap();
         assert_eq!(read["decision"], decision);
