@@ -133,13 +133,17 @@ fn ring_1(world: &Fixture) {
 fn window_opens(world: &Fixture) {
     world.leave_shared_daemon();
     let policy = "rules: [{id: shut, decision: deny, match: {paths: notes.txt, timeWindow: {allowedHours: [1, 2]}}}]";
-    let script = format!(
-        "echo '{policy}' > $R/p.yaml
-        west=$(( ($(date +%s) + 8 - 3600) % 86400 ))
+    let attempt = |lead: u32| {
+        world.sh(&format!(
+            "echo '{policy}' > $R/p.yaml
+        west=$(( ($(date +%s) + {lead} - 3600) % 86400 ))
         export TZ=AAA$((west / 3600)):$(printf %02d:%02d $((west / 60 % 60)) $((west % 60)))
         bailiff run --policy $R/p.yaml -- timeout 50 bash -c 'cat notes.txt && while cat notes.txt > /dev/null; do sleep 0.1; done'"
-    );
-    world.sh(&script).ok().has("notes\n").has("rule shut");
+        ))
+    };
+    // On a busy machine the window can open before the session has started.
+    let began_outside = [5, 35].into_iter().map(attempt).find(|run| run.out.contains("notes"));
+    began_outside.expect("the file was never readable").ok().has("rule shut");
     assert!(world.of_kind("session").iter().any(|record| record["in_force"][0] == "shut"));
 }
 

@@ -20,8 +20,11 @@ pub fn in_ring_2(world: &Fixture, client: Client) {
 
 pub fn in_ring_1(world: &Fixture, client: Client) {
     world.sh("echo 'rings: {default: 1}' > $R/ring.yaml").ok();
-    let approver = r#"own() { bailiff approvals list | grep "$(basename $R).*touch made"; }
-        until own; do sleep 0.1; done; bailiff approvals approve $(own | cut -d' ' -f1)"#;
+    // The call waits for as long as the approver may need on a busy machine.
+    world.sh(&format!("bailiff integrate {} --root $R --timeout-ms 120000", client.name())).ok();
+    let approver = r#"own() { bailiff approvals list | grep "$(basename $R).*$1"; }
+        decide() { until own $2; do sleep 0.1; done; bailiff approvals $1 $(own $2 | cut -d' ' -f1); }
+        decide approve made; decide reject other"#;
     let approver = world.spawn_with(&[], approver);
     let turns = [client.shell("a", "touch made"), client.shell("b", "touch other")];
     let heard =
