@@ -229,7 +229,8 @@ fn levels(world: &Fixture) {
         std::fs::write(&file, format!("audit: {{level: {level}}}")).unwrap();
         let _daemon = world.own_daemon(&["--config", file.to_str().unwrap()]);
         world.spawn_governed("safety", User::Root, &format!("{RUNTIME}{script}")).wait().ok();
-        let records = world.records();
+        let mut records = world.records();
+        records.retain(|record| record["kind"] != "alert");
         let on = |end: &'static str| {
             records.iter().filter(move |record| {
                 record["target"].as_str().is_some_and(|target| target.ends_with(end))

@@ -48,7 +48,9 @@ impl Engine {
         // Programs try a hidden file, or a hard link, as a matter of course and do without.
         let is_routine = event.blocked
             && ((event.copy_instead && deed.op == "link") || rules.any(|r| r.hide && r.id == rule));
-        if is_routine {
+        // Nor is it the agent's doing when a ring keeps the runtime from starting its own `git`.
+        let is_runtimes = event.from_runtime && deed.kind == "exec" && owner.calls().is_empty();
+        if is_routine || (is_runtimes && session.saved.bindings.runtime.is_some()) {
             return;
         }
         if deed.kind == "file" && deed.details["directory"].is_null() {
