@@ -14,7 +14,7 @@ GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
 
 .NOTPARALLEL:
-.PHONY: build demo test test-all bench lint unit suite seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts
+.PHONY: build demo test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts
 
 build:
 	@scripts/packages.sh build
@@ -23,10 +23,10 @@ build:
 demo: build
 	@$(ROOT) demo/demo.sh target/release/bailiff
 
-test: lint unit seccomp lsm tpm-device
+test: lint unit seccomp lsm-sample
 
 test-all: export CONFORMANCE_SLOW := slow
-test-all: test lsm-6.12 seccomp-in-guest odd-hosts
+test-all: lint unit seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts
 
 bench: build
 	@scripts/packages.sh test
@@ -61,6 +61,9 @@ seccomp: suite
 
 lsm: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.1 '' $(SUITE) $(CASES)
+
+lsm-sample: suite
+	CONFORMANCE_BACKEND=lsm CONFORMANCE_ONE_IN=6 $(GUESTS) 6.1 '' $(SUITE) $(CASES)
 
 tpm-device: suite
 	CONFORMANCE_BOOT=tpm CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 tpm=swtpm $(SUITE) identity::the_kernels_device

@@ -10,11 +10,24 @@ fn main() -> ExitCode {
     let number = |name, usual| setting(name).map_or(usual, |text| text.parse().unwrap());
     let (shard, shards) = (number("SHARD", 0), number("SHARDS", 1));
     let suite = Suite::start();
-    let trials = cases::all().into_iter().skip(shard).step_by(shards).map(|case| {
+    let (mut chosen, mut left_out) = (Vec::new(), Vec::new());
+    let mut shared = 0;
+    for case in cases::all() {
+        // Emulation is slow, so a quick run takes only some of the cases that the host runs too.
+        let is_shared = suite.reason_to_skip(&case).is_none() && !case.is_for_guests();
+        shared += usize::from(is_shared);
+        let is_left_out = is_shared && shared % number("ONE_IN", 1) != 0;
+        if is_left_out { left_out.push((case, true)) } else { chosen.push((case, false)) }
+    }
+    let cases = chosen.into_iter().chain(left_out).skip(shard).step_by(shards);
+    let trials = cases.map(|(case, is_left_out)| {
         let suite = suite.clone();
-        Trial::ignorable_test(case.name.clone(), move || match suite.reason_to_skip(&case) {
-            Some(reason) => Ok(Completion::ignored_with(reason)),
-            None => suite.run(case).map(|()| Completion::Completed).map_err(Into::into),
+        let reason = is_left_out.then_some("not in this guest's sample: `make test-all` runs it");
+        Trial::ignorable_test(case.name.clone(), move || {
+            match reason.or(suite.reason_to_skip(&case)) {
+                Some(reason) => Ok(Completion::ignored_with(reason)),
+                None => suite.run(case).map(|()| Completion::Completed).map_err(Into::into),
+            }
         })
     });
     let conclusion = libtest_mimic::run(&Arguments::from_args(), trials.collect());

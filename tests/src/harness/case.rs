@@ -107,6 +107,11 @@ impl Case {
         self
     }
 
+    /// Whether nothing but a guest can run it.
+    pub fn is_for_guests(&self) -> bool {
+        self.needs.iter().any(|need| matches!(need, Need::Guest | Need::Lsm))
+    }
+
     pub fn within(self, group: &str) -> Self {
         Self { name: format!("{group}::{}", self.name), ..self }
     }
