@@ -127,11 +127,13 @@ fn enrolment(world: &Fixture) {
     });
     world.sh("echo > go").ok();
     lasting.wait().lacks(CANARY);
+    let denials =
+        || world.of_kind("file").iter().filter(|record| record["decision"] == "deny").count();
+    // One that the daemon had taken and not yet written would be reported only as lost.
+    wait_until("the denials so far are durable", || denials() >= 4);
     daemon.end(Signal::SIGKILL);
     all_held();
     daemon.restart(&[]);
     ways.iter().for_each(|way| drop(world.sh(way).has(CANARY)));
-    assert!(
-        world.of_kind("file").iter().filter(|record| record["decision"] == "deny").count() >= 7
-    );
+    wait_until("those of the gap are recorded", || denials() >= 7);
 }
