@@ -9,7 +9,9 @@ use super::{attestation, identity, roots, sample};
 
 /// All that a verifier can check.
 fn is_proven(file: &[u8]) -> bool {
-    let Ok(Document::Secret(secret)) = Document::parse(&sample("secret.json")) else { panic!() };
+    let Ok(Document::Secret(secret)) = Document::parse(&sample("challenged.json")) else {
+        panic!()
+    };
     attestation(file).is_some_and(|it| {
         it.verify(&"sample".parse().unwrap()).is_ok()
             && it.check_answer(&secret).is_ok()
