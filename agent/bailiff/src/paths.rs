@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use anyhow::Context;
 use sha2::{Digest, Sha256};
 
 pub const STATE_VARIABLE: &str = "BAILIFF_STATE_DIR";
@@ -47,6 +48,12 @@ impl Paths {
             format!("/run/bailiff-{}.sock", hex::encode(&digest[..6])).into()
         });
         Self { state, socket }
+    }
+
+    /// Others may pass through to a socket that is kept there; each file is root's alone.
+    pub fn create_state(&self) -> anyhow::Result<()> {
+        let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&self.state);
+        made.with_context(|| format!("cannot create {}", self.state.display()))
     }
 
     /// Takes administrative requests, from root outside every session.

@@ -28,7 +28,6 @@ pub mod upkeep;
 mod webhook;
 
 use std::cell::RefCell;
-use std::os::unix::fs::DirBuilderExt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -101,9 +100,7 @@ pub fn serve(options: &Daemon) -> Result<u8> {
 
 /// Holding the ledger is what makes this the only daemon. `None` if another serves in its place.
 fn open_ledger(paths: &Paths, transient: bool) -> Result<Option<Writer>> {
-    // Others may pass through to a socket that is kept here; each file is root's alone.
-    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
-    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    paths.create_state()?;
     let started = Instant::now();
     loop {
         if Connection::open(&paths.socket, TICK).is_ok() {

@@ -1,6 +1,5 @@
 //! `identity`.
 
-use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -76,8 +75,7 @@ pub(super) fn own() -> Result<Identity> {
 /// By the daemon if one runs, since there is only one writer.
 fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
     let paths = Paths::from_environment();
-    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
-    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    paths.create_state()?;
     let started = Instant::now();
     let writer = loop {
         match Writer::open(&paths.state) {

@@ -1,6 +1,5 @@
 //! Gets a change into the ledger: through the daemon if one holds it, or else directly.
 
-use std::os::unix::fs::DirBuilderExt;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -43,9 +42,7 @@ pub fn submit(change: Change) -> Result<()> {
 
 /// `None` while another process holds the ledger.
 fn open_writer(paths: &Paths) -> Result<Option<Writer>> {
-    // As the daemon would make it: others may pass through to a socket that is kept here.
-    let made = std::fs::DirBuilder::new().recursive(true).mode(0o711).create(&paths.state);
-    made.with_context(|| format!("cannot create {}", paths.state.display()))?;
+    paths.create_state()?;
     match Writer::open(&paths.state) {
         Err(Error::Locked(_)) => Ok(None),
         opened => opened.map(Some).context("cannot open the ledger"),
