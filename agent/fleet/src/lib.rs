@@ -1,0 +1,1 @@
+//! Shipping ledgers over NATS, and collecting and witnessing them.
