@@ -167,7 +167,8 @@ fn trust_switches(world: &Fixture) {
 
 /// Started from a cgroup that holds processes, as a login shell's does.
 fn limits(world: &Fixture) {
-    let hungry = "(head -c 60M /dev/zero | tail > /dev/null) && echo fed";
+    // One process: a second that asks for memory while the first is dying can get the shell killed too.
+    let hungry = "dd if=/dev/zero of=/dev/null bs=60M count=1 status=none && echo fed";
     let many = "sh -c 'for n in $(seq 30); do sleep 5 > /dev/null & done; echo forked'";
     world.sh(&format!("{hungry}; {many}")).ok().has("fed").has("forked");
     let inside = format!(
