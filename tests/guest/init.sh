@@ -2,11 +2,29 @@
 # shellcheck shell=dash
 # The guest's first process: builds a root on tmpfs, runs /command in it, and reports its code.
 # `cgroups=hybrid` or `cgroups=v1` among the kernel's options picks the cgroup layout.
+# With `system=debian`, the disk is the root, and its systemd runs /command.
 set -e
+mount_shares() {
+    while read -r tag directory; do
+        mkdir -p ".$directory"
+        mount -t 9p -o trans=virtio,version=9p2000.L,cache=loose,msize=512000,ro "$tag" ".$directory"
+    done </shares
+}
+
 if [ -d /modules ]; then
     /bin/busybox --install -s /bin
     for module in /modules/*; do insmod "$module"; done
     mkdir /new
+    if [ "${system:-}" = debian ]; then
+        mount -t devtmpfs none /dev
+        mount -t ext4 /dev/vda /new
+        cd /new
+        cp /command .
+        cp /command.service etc/systemd/system/
+        ln -sf ../command.service etc/systemd/system/multi-user.target.wants/
+        mount_shares
+        exec switch_root /new /sbin/init
+    fi
     mount -t tmpfs -o mode=755 none /new
     cd /new
     mkdir -p boot dev home proc root run sys tmp var/tmp var/lib
@@ -16,10 +34,7 @@ if [ -d /modules ]; then
     mount -t devtmpfs none dev
     mount -t ext4 dev/vda var/tmp
     chmod 1777 tmp var/tmp
-    while read -r tag directory; do
-        mkdir -p ".$directory"
-        mount -t 9p -o trans=virtio,version=9p2000.L,cache=loose,msize=512000,ro "$tag" ".$directory"
-    done </shares
+    mount_shares
     exec switch_root /new /busybox sh /init
 fi
 
