@@ -1,0 +1,54 @@
+//! Why something failed.
+
+use std::fmt::Display;
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// Why something failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file could not be read or written.
+    #[error("{}: {cause}", path.display())]
+    File {
+        /// The file or directory.
+        path: PathBuf,
+        /// The system's error.
+        cause: io::Error,
+    },
+    /// A ledger, or a copy of one, failed.
+    #[error(transparent)]
+    Ledger(#[from] bailiff_ledger::Error),
+    /// The collector's list of hosts failed.
+    #[error("the collector's database: {0}")]
+    Database(#[from] rusqlite::Error),
+    /// The NATS server could not be reached, or refused.
+    #[error("NATS: {0}")]
+    Transport(String),
+    /// Input that cannot be used, and why.
+    #[error("{0}")]
+    Invalid(String),
+}
+
+/// What this crate's functions return.
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub(crate) fn file(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::File { path: path.to_owned(), cause }
+    }
+
+    pub(crate) fn invalid(cause: impl Display) -> Self {
+        Self::Invalid(cause.to_string())
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Invalid(format!("malformed JSON: {error}"))
+    }
+}
+
+pub(crate) fn require(holds: bool, cause: impl Display) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::invalid(cause)) }
+}
