@@ -17,6 +17,7 @@ mod run;
 mod settings;
 mod surroundings;
 mod terminal;
+mod verification;
 
 use std::process::ExitCode;
 
@@ -58,6 +59,8 @@ fn main() -> ExitCode {
         Command::Trust(command) => commands::trust::trust(&command),
         Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
         Command::Identity(command) => identity::identity(&command),
+        Command::Completions { shell } => commands::manual::completions(shell),
+        Command::Manual { directory } => commands::manual::manual(&directory),
         Command::TpmWorker => identity::worker::serve(),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)

@@ -66,6 +66,11 @@ pub enum Order {
         state_dir: PathBuf,
         task: crate::identity::Task,
     },
+    /// From `audit patrol`.
+    Patrolled {
+        state_dir: PathBuf,
+        outcome: crate::verification::Verification,
+    },
     Freeze {
         session: String,
         frozen: bool,

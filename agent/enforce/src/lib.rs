@@ -33,6 +33,11 @@ pub use launch::{Credentials, Ticket, launch};
 pub use sys::process::{block_signals_except, detach, release_memory};
 pub use view::{Survey, View};
 
+/// How many enrolment rules the kernel has room for.
+pub const MAX_ENROLMENTS: usize = abi::MAX_ENROLMENTS;
+/// The longest name of a unit in such a rule.
+pub const MAX_UNIT_BYTES: usize = abi::UNIT_NAME - 2;
+
 /// How file calls are held to the policy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -117,7 +117,10 @@ impl Bindings {
             Some(rest) => format!("{}/{rest}", glob::escape(&self.home)),
             None => pattern,
         };
-        self.patterns.entry(variable).or_default().push(pattern);
+        let patterns = self.patterns.entry(variable).or_default();
+        if !patterns.contains(&pattern) {
+            patterns.push(pattern);
+        }
     }
 
     pub(crate) fn patterns(&self, variable: Variable) -> Vec<String> {

@@ -20,6 +20,7 @@ mod protection;
 mod rings;
 mod run;
 mod runtimes;
+mod service;
 mod sessions;
 mod work;
 
@@ -39,6 +40,7 @@ pub fn all() -> Vec<Case> {
         ("rings", rings::cases()),
         ("conduct", conduct::cases()),
         ("faults", faults::cases()),
+        ("service", service::cases()),
         ("sessions", sessions::cases()),
         ("identity", identity::cases()),
         ("hosts", hosts::cases()),

@@ -230,6 +230,12 @@ pub enum Audit {
     },
     /// Check the ledger: exit 0 if intact, 1 if not, 2 if it could not be checked
     Verify(Box<AuditVerify>),
+    /// Verify this host's ledger, record the outcome, and raise an alert unless it is intact
+    Patrol {
+        /// For `audit verify`, such as --key FILE
+        #[arg(allow_hyphen_values = true, trailing_var_arg = true, value_name = "OPTION")]
+        options: Vec<std::ffi::OsString>,
+    },
     /// Write records as a bundle that verifies anywhere, or for other tools
     Export(AuditExport),
     /// Add another tool's log to the ledger: exit 1 if it is damaged

@@ -77,6 +77,10 @@ pub enum Command {
     },
     /// Bind the host's key to its TPM, and prove that to others
     Identity(Identity),
+    /// Print the script that completes bailiff's commands in a shell
+    Completions { shell: clap_complete::Shell },
+    #[command(hide = true)]
+    Manual { directory: PathBuf },
     #[command(hide = true)]
     TpmWorker,
     #[command(hide = true)]
@@ -158,7 +162,7 @@ pub struct Run {
     pub command: Vec<OsString>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 pub struct Daemon {
     /// The policy of sessions that bring none [default: /etc/bailiff/policy.yaml, or `safety`]
     #[arg(long, value_name = "FILE|PRESET")]
@@ -177,6 +181,9 @@ pub struct Daemon {
     /// Kill every session, remove the programs from the kernel and exit
     #[arg(long)]
     pub unload: bool,
+    /// Only check the policy and the settings
+    #[arg(long, conflicts_with = "unload")]
+    pub check: bool,
     /// Leave after the last session
     #[arg(long, hide = true)]
     pub transient: bool,

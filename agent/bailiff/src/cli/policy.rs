@@ -69,7 +69,7 @@ pub enum Policy {
     },
     /// Print the JSON Schema of a policy file, for editors
     Schema,
-    /// Make the daemon read its policy file again
+    /// Make the daemon read its policy and settings again
     Reload,
     /// Draft a least-privilege policy from recorded sessions
     Learn(super::PolicyLearn),

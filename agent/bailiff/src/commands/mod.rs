@@ -7,6 +7,7 @@ mod explain;
 mod import;
 pub mod integrate;
 mod learn;
+pub mod manual;
 pub mod policy;
 pub mod redeem;
 pub mod sessions;

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 use std::hash::BuildHasher;
+use std::path::Path;
 
+use anyhow::{Result, ensure};
 use bailiff_ledger::Entry;
 use bailiff_policy::redact;
 use serde_json::{Value, json};
@@ -11,6 +13,7 @@ use super::calls::Discrepancy;
 use super::engine::Engine;
 use super::recorder::host_entry;
 use crate::terminal::{clip, inert};
+use crate::verification::Verification;
 
 const MAX_REMEMBERED: usize = 4096;
 
@@ -43,7 +46,8 @@ impl Engine {
         let mut record = host_entry("alert", json!({ "alert": name, "message": message }));
         record.fields.extend(super::recorder::entry("", fields).fields);
         let place = session.as_ref().map(|id| format!(" in session {id}")).unwrap_or_default();
-        tracing::warn!("alert {name}{place}: {}", inert(&message));
+        tracing::warn!(alert = name, session, "alert {name}{place}: {}", inert(&message));
+        super::metrics::alert(name);
         let details = json!({ "event": "alert", "alert": name, "session": session, "call_id": call_id, "target": target });
         self.webhook.announce_alert(
             session.as_deref(),
@@ -72,11 +76,34 @@ impl Engine {
         found.into_iter().for_each(|(number, found)| self.report(number, found));
     }
 
-    /// These are not announced, for they would fail in turn.
+    /// Records what `audit patrol` found, and raises the alert that it calls for.
+    pub fn note_patrol(
+        &mut self,
+        state_dir: &Path,
+        outcome: Verification,
+        by: Option<u32>,
+    ) -> Result<Vec<String>> {
+        let own = &self.paths.state;
+        ensure!(state_dir == own, "the daemon on this socket keeps its state in {}", own.display());
+        self.record_order("patrol", "ledger".into(), by, json!({ "verdict": outcome.verdict }));
+        if let Some(name) = outcome.alert() {
+            self.alert(Alert { name, message: outcome.message.clone(), ..Alert::default() });
+        }
+        self.verification = Some(outcome);
+        Ok(Vec::new())
+    }
+
     pub fn record_undelivered(&mut self) {
-        for cause in self.webhook.take_failures() {
+        let causes = self.webhook.take_failures();
+        self.record_given_up(causes);
+    }
+
+    /// These are not announced, for they would fail in turn.
+    pub fn record_given_up(&self, causes: Vec<String>) {
+        for cause in causes {
             let message = format!("a webhook delivery was given up: {cause}");
-            tracing::warn!("{message}");
+            tracing::warn!(alert = "webhook_failed", "{message}");
+            super::metrics::alert("webhook_failed");
             self.recorder.append(host_entry(
                 "alert",
                 json!({ "alert": "webhook_failed", "message": message }),

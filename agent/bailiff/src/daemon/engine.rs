@@ -22,6 +22,7 @@ use crate::cli::Daemon;
 use crate::paths::Paths;
 use crate::settings::Settings;
 use crate::settings::audit::Level;
+use crate::verification::Verification;
 
 /// Holds the socket's path while a daemon runs or has left sessions behind.
 const MARKER: &str = "serving";
@@ -42,8 +43,12 @@ pub struct Engine {
     pub paths: Paths,
     pub settings: Settings,
     pub policy: Arc<Policy>,
-    /// What `--policy` said, to read it again.
-    pub policy_argument: Option<PathBuf>,
+    pub options: Daemon,
+    /// The sections of the settings that have changed and cannot be applied.
+    pub awaiting_restart: Vec<&'static str>,
+    pub metrics: super::metrics::Endpoint,
+    /// What the last patrol found.
+    pub verification: Option<Verification>,
     pub backend: Option<Backend>,
     /// By the kernel's number for each.
     pub sessions: BTreeMap<u32, Session>,
@@ -92,6 +97,7 @@ impl Engine {
             approvals: Approvals::load(&paths.state)?,
             conduct: Conduct::load(&paths.state)?,
             webhook: Announcer::start(settings.webhook.clone())?,
+            verification: Verification::read(&paths.state),
             jobs: Vec::new(),
             identity: crate::identity::Service::start(
                 recorder.handle(),
@@ -103,7 +109,9 @@ impl Engine {
             paths,
             settings,
             policy,
-            policy_argument: options.policy.clone(),
+            options: options.clone(),
+            awaiting_restart: Vec::new(),
+            metrics: Default::default(),
             // A `run` that starts a daemon chooses for itself only.
             backend: options.backend.wanted().filter(|_| !options.transient),
             sessions: BTreeMap::new(),

@@ -165,6 +165,7 @@ impl Engine {
         });
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
+        super::log::session(saved, false);
         self.sessions.insert(number, session);
         self.meet_agent(number);
         Ok((number, unlimited))
@@ -220,6 +221,7 @@ impl Engine {
         self.recorder.append(
             session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),
         );
+        super::log::session(&session.saved, true);
         self.recorder.forget(&session.saved.id);
         self.discard(&session.saved);
         if self.sessions.is_empty() {

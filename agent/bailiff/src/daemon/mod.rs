@@ -7,23 +7,29 @@ mod adopt;
 mod alerts;
 mod approvals;
 mod calls;
+mod claim;
 mod conduct;
+mod configuration;
 mod effects;
 mod engine;
 mod grants;
 mod hooks;
 mod lifecycle;
 mod listen;
+pub mod log;
+mod metrics;
 mod operators;
 mod orders;
 mod peer;
 pub mod recorder;
 mod reload;
+mod resettle;
 mod resume;
 mod runs;
 mod session;
 mod status;
 mod stop;
+mod supervisor;
 pub mod upkeep;
 mod webhook;
 
@@ -31,22 +37,23 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use bailiff_enforce::{Kernel, Options, block_signals_except, release_memory};
-use bailiff_ledger::Writer;
 use nix::sys::signal::Signal;
 use tokio::io::unix::AsyncFd;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::Daemon;
-use crate::client::Connection;
+use crate::commands;
 use crate::paths::Paths;
-use crate::settings::Settings;
-use crate::{commands, policy_file};
+use crate::terminal::inert;
 pub use adopt::EnrolmentRule;
+use configuration::Configuration;
 use engine::{Engine, Job};
 use listen::Sockets;
 use recorder::Recorder;
+use supervisor::Supervisor;
+pub use webhook::Announcer;
 
 type Shared = Rc<RefCell<Engine>>;
 
@@ -54,30 +61,36 @@ type Shared = Rc<RefCell<Engine>>;
 const TICK: Duration = Duration::from_millis(100);
 /// How long a transient daemon waits for its first client.
 const FIRST_CLIENT: Duration = Duration::from_secs(5);
-/// How long another daemon may take to leave or to start answering.
-const HANDOVER: Duration = Duration::from_secs(60);
 
 pub fn serve(options: &Daemon) -> Result<u8> {
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
+    if options.check {
+        return configuration::check(options);
+    }
+    let has_journal = log::start();
+    match start(options).inspect_err(supervisor::report_failure) {
+        // On standard error the journal would take it for routine.
+        Err(error) if has_journal => {
+            tracing::error!(event = "failed", "{}", inert(&format!("{error:#}")));
+            Ok(1)
+        }
+        outcome => outcome,
+    }
+}
+
+fn start(options: &Daemon) -> Result<u8> {
     let ring_kib = options.ring_kib;
     ensure!(
         ring_kib.is_power_of_two() && (64..=1 << 20).contains(&ring_kib),
         "--ring-kib must be a power of two from 64 to 1048576"
     );
-    let policy = policy_file::check(policy_file::read_or_default(options.policy.as_deref())?)?;
-    policy_file::warnings(&policy).iter().for_each(|warning| tracing::warn!("{warning}"));
-    let policy = { policy }.policy().clone();
-    let settings = Settings::read(options.config.as_deref())?;
+    let Configuration { policy, settings, warnings } = Configuration::for_start(options)?;
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     commands::status::require_host()?;
     block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
     nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
 
     let paths = Paths::from_environment();
-    let Some(writer) = open_ledger(&paths, options.transient)? else { return Ok(0) };
+    let Some(writer) = claim::open_ledger(&paths, options)? else { return Ok(0) };
     let kernel = Kernel::open(&Options {
         state_dir: paths.state.clone(),
         backend: options.backend.wanted(),
@@ -98,28 +111,6 @@ pub fn serve(options: &Daemon) -> Result<u8> {
     outcome.and(engine.into_inner().stop()).map(|()| 0)
 }
 
-/// Holding the ledger is what makes this the only daemon. `None` if another serves in its place.
-fn open_ledger(paths: &Paths, transient: bool) -> Result<Option<Writer>> {
-    paths.create_state()?;
-    let started = Instant::now();
-    loop {
-        if Connection::open(&paths.socket, TICK).is_ok() {
-            ensure!(transient, "another daemon is already serving {}", paths.socket.display());
-            return Ok(None);
-        }
-        match Writer::open(&paths.state) {
-            Err(bailiff_ledger::Error::Locked { .. }) => {}
-            opened => return opened.map(Some).context("cannot open the ledger"),
-        }
-        let elsewhere =
-            engine::socket_in_use(&paths.state).is_some_and(|socket| socket != paths.socket);
-        if elsewhere || started.elapsed() > HANDOVER {
-            bail!("another daemon is already writing the ledger in {}", paths.state.display());
-        }
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
 async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     let [hangup, terminate, interrupt] =
         [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()].map(signal);
@@ -128,6 +119,9 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     if options.unload {
         return stop::unload(engine).await;
     }
+    let unclosed = resettle::close_private_files(engine).await;
+    let unserved = metrics::follow_settings(engine).await;
+    unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
     let sockets = Sockets::bind(&engine.borrow().paths)?;
     engine.borrow().set_admin_access();
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
@@ -139,18 +133,20 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     let (started, mut tick) = (Instant::now(), tokio::time::interval(TICK));
     tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     release_memory();
-    tracing::info!("ready on {}", engine.borrow().paths.socket.display());
+    tracing::info!(event = "ready", "ready on {}", engine.borrow().paths.socket.display());
+    let mut supervisor = Supervisor::ready(&engine.borrow());
     loop {
         tokio::select! {
             () = sockets.accept(engine) => {}
             ready = ring.readable() => ready?.clear_ready(),
             () = wake.notified() => {}
-            _ = tick.tick() => engine.borrow_mut().tidy(),
+            _ = tick.tick() => {
+                engine.borrow_mut().tidy();
+                supervisor.beat(&engine.borrow());
+            }
             _ = hangup.recv() => {
                 let engine = Rc::clone(engine);
-                tokio::task::spawn_local(async move {
-                    reload::reload(&engine, None).await.inspect_err(|error| tracing::error!("{error:#}")).ok()
-                });
+                tokio::task::spawn_local(async move { reload::reload(&engine, None).await });
             }
             _ = terminate.recv() => return Ok(()),
             _ = interrupt.recv() => return Ok(()),

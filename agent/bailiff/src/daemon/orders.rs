@@ -58,6 +58,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             let outcome = engine.borrow().identity.carry_out(task);
             outcome.await?
         }
+        Order::Patrolled { state_dir, outcome } => {
+            engine.borrow_mut().note_patrol(&state_dir, outcome, by)?
+        }
         Order::Reload => reload::reload(engine, by).await?,
         Order::Trust => {
             let reports = engine.borrow().conduct.state.reports(jiff::Timestamp::now());

@@ -117,8 +117,17 @@ impl Recorder {
         self.send(Message::Forget(session.to_owned()));
     }
 
+    /// Records that are not durable yet.
+    pub fn backlog(&self) -> usize {
+        self.progress.waiting.load(Ordering::SeqCst)
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.thread.is_finished()
+    }
+
     pub fn is_full(&self) -> bool {
-        self.progress.waiting.load(Ordering::SeqCst) >= MAX_WAITING
+        self.backlog() >= MAX_WAITING
     }
 
     /// Fails while the ledger cannot be written, and counts a call that is turned away for it.
@@ -135,7 +144,7 @@ impl Recorder {
 
     pub fn status(&self) -> LedgerStatus {
         let status = self.progress.status.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        match self.thread.is_finished() {
+        match self.has_stopped() {
             true => LedgerStatus {
                 writable: false,
                 error: Some("its writer has stopped".into()),
@@ -199,6 +208,7 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
         let outcome = if batch.is_empty() {
             Ok(())
         } else {
+            let _timer = super::metrics::Timer::commit();
             writer.commit(&batch).map_err(|error| error.to_string())
         };
         if let Err(cause) = &outcome {

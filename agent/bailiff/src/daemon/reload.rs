@@ -1,39 +1,53 @@
-//! Changes the daemon's policy, and with it that of the sessions that follow it.
+//! Changes the daemon's settings and policy, and with it the policy of the sessions that follow it.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bailiff_enforce::release_memory;
 use bailiff_policy::Policy;
+use serde_json::json;
+use tokio::sync::Mutex;
 
-use super::{Shared, lifecycle};
-use crate::policy_file;
+use super::configuration::Configuration;
+use super::{Shared, lifecycle, resettle};
+use crate::terminal::inert;
 
-/// Reads the policy file again. A bad one changes nothing.
+/// Reads the policy and the settings again. A fault in either changes neither.
 pub async fn reload(engine: &Shared, by: Option<u32>) -> Result<Vec<String>> {
-    let argument = engine.borrow().policy_argument.clone();
-    let read = tokio::task::spawn_blocking(move || {
-        policy_file::check(policy_file::read_or_default(argument.as_deref())?)
-    });
-    let outcome = async {
-        let checked = read.await??;
-        let (sessions, unlimited) = follow(engine, Arc::clone(checked.policy())).await?;
-        engine.borrow().set_admin_access();
-        let done = format!("loaded {} into {sessions} sessions", checked.policy().source.origin);
-        let warnings = policy_file::warnings(&checked).into_iter().chain(unlimited);
-        Ok::<_, anyhow::Error>(warnings.map(|w| format!("warning: {w}")).chain([done]).collect())
-    }
-    .await;
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+    let _turn = ONE_AT_A_TIME.lock().await;
+    let outcome = take_up(engine).await;
     let mut engine = engine.borrow_mut();
     engine.reload_error = outcome.as_ref().err().map(|error| format!("{error:#}"));
-    engine.record_order(
-        "reload",
-        engine.policy.hash(),
-        by,
-        serde_json::json!({ "error": engine.reload_error }),
-    );
+    let sections = outcome.as_ref().ok().map(|(sections, _)| sections).filter(|s| !s.is_empty());
+    let fields = json!({ "error": engine.reload_error, "settings": sections });
+    engine.record_order("reload", engine.policy.hash(), by, fields);
     release_memory();
-    outcome.context("the policy in force is unchanged")
+    let outcome =
+        outcome.map(|(_, notes)| notes).context("the policy and settings in force are unchanged");
+    match &outcome {
+        Ok(notes) => tracing::info!(event = "reload", "{}", inert(&notes.join("; "))),
+        Err(error) => tracing::error!(event = "reload", "{}", inert(&format!("{error:#}"))),
+    }
+    outcome
+}
+
+/// Gives the sections of the settings that changed, and what to tell the person.
+async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
+    let options = engine.borrow().options.clone();
+    let read = move || Configuration::read(options.policy.as_deref(), options.config.as_deref());
+    let Configuration { policy, settings, warnings } = tokio::task::spawn_blocking(read).await??;
+    let plan = engine.borrow().plan(settings)?;
+    let (sessions, unlimited) = follow(engine, Arc::clone(&policy)).await?;
+    engine.borrow().set_admin_access();
+    let (sections, unapplied) = resettle::apply(engine, plan).await;
+    let warnings = [warnings, unlimited, unapplied].concat();
+    let mut notes: Vec<_> = warnings.iter().map(|warning| format!("warning: {warning}")).collect();
+    if !sections.is_empty() {
+        notes.push(format!("applied the new settings for {}", sections.join(", ")));
+    }
+    notes.push(format!("loaded {} into {sessions} sessions", policy.source.origin));
+    Ok((sections, notes))
 }
 
 /// Makes `policy` the daemon's, and that of each session that follows the daemon's, or of none.

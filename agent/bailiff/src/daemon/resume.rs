@@ -24,7 +24,9 @@ pub async fn resume(engine: &Shared, options: &Daemon) -> Result<()> {
         let policy = Arc::clone(&engine.borrow().policy);
         let (_, unlimited) = reload::follow(engine, policy).await?;
         unlimited.iter().for_each(|warning| tracing::warn!("{warning}"));
-        adopt::set_rules(engine, &options.enrol).await?;
+        let rules =
+            super::configuration::enrolment_rules(&options.enrol, &engine.borrow().settings)?;
+        adopt::set_rules(engine, &rules).await?;
     }
     Ok(())
 }

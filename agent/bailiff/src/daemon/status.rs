@@ -9,6 +9,27 @@ use crate::approval::State;
 use crate::protocol::Status;
 
 impl Engine {
+    fn patrol_warning(&self) -> Option<String> {
+        let failed = self.verification.as_ref().filter(|outcome| outcome.alert().is_some())?;
+        Some(format!("{} (patrol of {:.0})", failed.message, failed.time))
+    }
+
+    /// One line for `systemctl status`.
+    pub fn headline(&self) -> String {
+        let backend = self.kernel.backend(self.backend).unwrap_or(Backend::Seccomp);
+        let live = self.sessions.values().filter(|session| session.saved.enrolment.is_none());
+        let faults = [
+            (!self.kernel.is_intact(), "NOT ENFORCING"),
+            (!self.recorder.status().writable, "the ledger is NOT WRITABLE"),
+            (self.patrol_warning().is_some(), "the last patrol FAILED"),
+            (self.reload_error.is_some(), "the last reload was refused"),
+            (!self.awaiting_restart.is_empty(), "new settings need a restart"),
+        ];
+        let mut line = format!("Back end {backend}; sessions: {}", live.count());
+        line.extend(faults.iter().filter(|(holds, _)| *holds).flat_map(|(_, fault)| ["; ", fault]));
+        line
+    }
+
     /// Root sees every session; others see their own.
     pub fn status(&self, uid: u32) -> Status {
         let members = self.kernel.members();
@@ -55,6 +76,9 @@ impl Engine {
             .iter()
             .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
         warnings.extend(self.troubles.warnings());
+        warnings.extend(self.restart_warning());
+        warnings.extend(self.metrics.trouble.clone());
+        warnings.extend(self.patrol_warning());
         let tpm = self.identity.status();
         warnings.extend(tpm.warnings());
         Status {

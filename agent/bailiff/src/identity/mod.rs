@@ -20,4 +20,4 @@ pub use audit::Audit;
 pub use commands::identity;
 pub use notary::Task;
 pub use service::Service;
-pub use status::{TpmStatus, doctor};
+pub use status::{State as TpmState, TpmStatus, doctor};

@@ -2,11 +2,14 @@
 
 pub mod approvals;
 pub mod audit;
+pub mod enrol;
+pub mod metrics;
 pub mod retention;
 pub mod stream;
 pub mod tpm;
 pub mod webhook;
 
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -20,23 +23,33 @@ use crate::paths::{CONFIG_DIR, real};
 pub const VARIABLE: &str = "BAILIFF_CONFIG";
 
 const SECTIONS: &[&str] =
-    &["version", "approvals", "audit", "retention", "stream", "tpm", "webhook"];
+    &["version", "approvals", "audit", "enrol", "metrics", "retention", "stream", "tpm", "webhook"];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub file: Option<PathBuf>,
     pub approvals: approvals::Approvals,
     pub audit: audit::Audit,
+    pub enrol: Vec<crate::daemon::EnrolmentRule>,
+    pub metrics: metrics::Metrics,
     pub retention: retention::Retention,
     pub stream: stream::Stream,
     pub tpm: tpm::Tpm,
     pub webhook: Option<webhook::Webhook>,
+    /// Each section as it was written, to tell what a reload changes.
+    written: BTreeMap<&'static str, serde_json::Value>,
 }
 
 impl Settings {
     /// Reads `given`, or else the host's file if there is one.
     pub fn read(given: Option<&Path>) -> Result<Self> {
         let mut settings = Self::read_file(given)?;
+        settings.tpm.apply_environment().map(|()| settings)
+    }
+
+    /// As if there were no file.
+    pub fn defaults() -> Result<Self> {
+        let mut settings = Self::default();
         settings.tpm.apply_environment().map(|()| settings)
     }
 
@@ -75,6 +88,10 @@ impl Settings {
         if let Some(node) = sections.get("audit") {
             settings.audit = audit::Audit::parse(node)?;
         }
+        settings.enrol = sections.get("enrol").map(enrol::parse).transpose()?.unwrap_or_default();
+        if let Some(node) = sections.get("metrics") {
+            settings.metrics = metrics::Metrics::parse(node)?;
+        }
         if let Some(node) = sections.get("retention") {
             settings.retention = retention::Retention::parse(node)?;
         }
@@ -85,7 +102,24 @@ impl Settings {
             settings.tpm = tpm::Tpm::parse(node)?;
         }
         settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
+        for name in SECTIONS.iter().filter(|name| **name != "version") {
+            if let Some(node) = sections.get(name) {
+                settings.written.insert(name, node.to_json()?);
+            }
+        }
         Ok(settings)
+    }
+
+    /// The sections that `other` has otherwise.
+    pub fn differences(&self, other: &Self) -> impl Iterator<Item = &'static str> {
+        SECTIONS.iter().copied().filter(|name| self.written.get(name) != other.written.get(name))
+    }
+
+    /// Notes that `sections` are now as `other` has them.
+    pub fn note_applied(&mut self, other: &Self, sections: &[&'static str]) {
+        self.written.retain(|name, _| !sections.contains(name));
+        let new = other.written.iter().filter(|(name, _)| sections.contains(name));
+        self.written.extend(new.map(|(name, text)| (*name, text.clone())));
     }
 
     /// The files that hold the settings' secrets or copies of records, and so are closed to sessions.
@@ -117,6 +151,27 @@ mod tests {
             assert_eq!(Settings::parse(text).unwrap().approvals.ttl, Duration::from_secs(300));
         }
         assert!(Settings::parse("# nothing yet\n").unwrap().webhook.is_none());
+    }
+
+    #[test]
+    fn only_a_change_of_meaning_is_a_difference() {
+        let old =
+            Settings::parse("tpm: {mode: auto, timeout: 5s}\naudit: {level: minimal}").unwrap();
+        let new =
+            "version: 1\r\ntpm: # as before\r\n  timeout: '5s'\r\n  mode: auto\r\nstream:\r\n";
+        assert_eq!(old.differences(&Settings::parse(new).unwrap()).collect::<Vec<_>>(), ["audit"]);
+    }
+
+    #[test]
+    fn the_packages_file_is_valid_with_every_example_in_it() {
+        let text = include_str!("../../../../packaging/etc/bailiff.yaml");
+        assert_eq!(Settings::parse(text).unwrap().differences(&Settings::default()).count(), 0);
+        let examples = text.lines().filter_map(|line| line.strip_prefix('#'));
+        let examples: Vec<_> =
+            examples.filter(|line| !line.starts_with(' ') || line.starts_with("  ")).collect();
+        let text =
+            examples.join("\n").replace("secretFile: /etc/bailiff/", "secret: /etc/bailiff/");
+        assert!(Settings::parse(&text).unwrap().differences(&Settings::default()).count() > 5);
     }
 
     #[test]

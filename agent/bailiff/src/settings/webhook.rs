@@ -9,7 +9,7 @@ use crate::paths::real;
 
 const MIN_SECRET_BYTES: usize = 16;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Webhook {
     pub url: String,
     /// What each delivery is signed with.

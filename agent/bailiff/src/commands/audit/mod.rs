@@ -5,6 +5,7 @@ mod export;
 mod import;
 mod keeper;
 mod list;
+mod patrol;
 mod prune;
 mod report;
 mod summary;
@@ -55,6 +56,7 @@ pub fn audit(command: &Audit) -> Result<u8> {
             return super::trace::trace(&reader()?, call, session.clone());
         }
         Audit::Verify(options) => return verify::verify(options),
+        Audit::Patrol { options } => return patrol::patrol(options),
         Audit::Export(options) => export::export(options)?,
         Audit::Import(options) => return import::import(options),
         Audit::Prune(options) => prune::prune(options)?,

@@ -65,6 +65,7 @@ fn ruling(session: Option<&Session>, event: &Event) -> (String, Option<String>) 
 impl Engine {
     /// `taken` of the events count towards the kernel's tally.
     pub fn record(&mut self, events: Vec<Event>, taken: u64) {
+        super::metrics::events(&events);
         self.observer.set_clock();
         let (mut entries, mut held_back) = (Vec::with_capacity(events.len()), 0);
         for event in events {

@@ -36,6 +36,7 @@ struct Sender {
 }
 
 pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Result<HookReply> {
+    let _timer = super::metrics::Timer::hook();
     let sender = Sender { member: peer.member(&engine.borrow().kernel)?, uid: peer.uid };
     ensure!(
         event.cwd.len().max(event.home.len()) <= MAX_PATH_BYTES,

@@ -24,6 +24,7 @@ impl Engine {
         content: Vec<u8>,
     ) {
         let Judged { call, verdict, .. } = judged;
+        crate::daemon::metrics::call(verdict.decision, matches!(answer, Answer::Refused(..)));
         let (facts, policy) = (&verdict.facts, judged.compiled.policy());
         let listed = |items: &[String]| -> Vec<_> {
             items

@@ -1,0 +1,12 @@
+# The host's policy. It binds only sessions: what `bailiff run` starts, and what bailiff.yaml enrols.
+# The language: /usr/share/doc/bailiff/docs/policy.md
+# After a change: systemctl reload bailiff
+
+# `bailiff policy presets` lists the others.
+preset: safety
+
+#rules:
+#  - id: payroll
+#    decision: deny
+#    reason: Agents have no business with the payroll.
+#    match: { paths: ["/srv/payroll/**"] }
