@@ -14,11 +14,15 @@ GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
 
 .NOTPARALLEL:
-.PHONY: build demo test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts
+.PHONY: build deb demo test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
 
 build:
 	@scripts/packages.sh build
 	cargo build --release --locked -p bailiff
+
+deb: build
+	@scripts/packages.sh deb
+	packaging/deb.sh target/release/bailiff target/debian
 
 demo: build
 	@$(ROOT) demo/demo.sh target/release/bailiff
@@ -26,7 +30,7 @@ demo: build
 test: lint unit seccomp lsm-sample
 
 test-all: export CONFORMANCE_SLOW := slow
-test-all: lint unit seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts
+test-all: lint unit seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
 
 bench: build
 	@scripts/packages.sh test
@@ -44,7 +48,7 @@ lint:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
-	shellcheck .ci/run $$(git ls-files '*.sh')
+	shellcheck -x .ci/run packaging/debian/p* tests/service/stand-ins/loop tests/service/stand-ins/claude $$(git ls-files '*.sh')
 	tests/tools/lint-plugin.sh
 
 unit:
@@ -74,6 +78,11 @@ lsm-6.12: suite
 # For the cases that are not safe on a host, and for the broker on the oldest kernel.
 seccomp-in-guest: suite
 	CONFORMANCE_BACKEND=seccomp CONFORMANCE_SLOW= $(GUESTS) 6.1 '' $(SUITE) $(CASES)
+
+# The package in guests under systemd, with the BPF LSM on and off.
+service: suite
+	@scripts/packages.sh service
+	$(ROOT) tests/service/run.sh target/debug/bailiff
 
 odd-hosts: suite
 	CONFORMANCE_BOOT=no-lsm $(GUEST) 6.1 lsm=landlock,yama $(SUITE) hosts::lsm_is_not_active

@@ -1,14 +1,16 @@
 #!/bin/bash
-# packages.sh build|test
+# packages.sh build|deb|test|service
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
 packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm python3 util-linux iproute2)
+[ "$1" = build ] || packages+=(dpkg-dev binutils)
 if [ "$1" = test ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs
         attr bubblewrap bsdutils procps git make curl openssl openssh-client libwrap0 vim-tiny
-        python3-jsonschema python3-venv python3-pip swtpm-tools tpm2-tools jq mmdebstrap)
+        python3-jsonschema python3-venv python3-pip swtpm-tools tpm2-tools jq)
 fi
+[ "$1" != service ] || packages+=(mmdebstrap lintian)
 
 if ! command -v cargo >/dev/null; then
     echo "bailiff needs Rust 1.95 or later; see https://rustup.rs" >&2

@@ -29,7 +29,7 @@ fetch_kernel() {
     depmod -b "$run/kernel" "$version"
     mkdir -p "$cache/modules"
     modprobe -d "$run/kernel" -S "$version" -C /dev/null --show-depends -a \
-        crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs |
+        crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag |
         awk '$1 == "insmod" && !seen[$2]++ && $2 !~ /intel/ { print $2 }' | cat -n |
         while read -r order module; do
             xz -dcf "$module" >"$cache/modules/$(printf %02d "$order").ko"
