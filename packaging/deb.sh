@@ -2,8 +2,8 @@
 # deb.sh BINARY DIRECTORY [VERSION]
 #
 # Packages BINARY for Debian and Ubuntu, in DIRECTORY, and prints the package's path. It needs no
-# root. The package depends on this machine's libraries, so build it on the oldest release that it
-# is for. DEBFULLNAME and DEBEMAIL name the maintainer, and DEB_COMPRESSION is xz, zstd, gzip or none.
+# root. The package depends on this machine's libraries, so build it on the release that it is
+# for. DEBFULLNAME and DEBEMAIL name the maintainer, and DEB_COMPRESSION is xz, zstd, gzip or none.
 set -euo pipefail
 umask 022
 binary=$(readlink -f "$1")

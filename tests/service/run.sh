@@ -12,7 +12,11 @@ rm -rf "$packages"
 export DEB_COMPRESSION=none GUEST_SHARES=$PWD
 package=$(packaging/deb.sh "$binary" "$packages/old" 1.0)
 packaging/deb.sh "$binary" "$packages/new" 1.1 >/dev/null
-[ $# -gt 0 ] || { lintian --allow-root --fail-on error,warning "$package"; set -- lsm seccomp; }
+if [ $# = 0 ]; then
+    # These two are left uncompressed, to spare the guests.
+    lintian --allow-root --fail-on error,warning --suppress-tags uses-no-compression-for-control-tarball,uses-no-compression-for-data-tarball "$package"
+    set -- lsm seccomp
+fi
 
 # Emulation is slow, and slower beside other work.
 options="system=debian systemd.default_timeout_start_sec=600"

@@ -103,7 +103,7 @@ impl Settings {
         }
         settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
         for name in SECTIONS.iter().filter(|name| **name != "version") {
-            if let Some(node) = sections.get(name) {
+            if let Some(node) = sections.get(name).filter(|node| !node.is_null()) {
                 settings.written.insert(name, node.to_json()?);
             }
         }
