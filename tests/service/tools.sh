@@ -17,8 +17,12 @@ explain() {
     echo "FAILED: ${FUNCNAME[*]:1} at line ${BASH_LINENO[*]}: $BASH_COMMAND"
     cat /tmp/said 2>/dev/null || true
     journalctl -b --no-hostname -n 60 -o short-monotonic
+    # Until the serial line has sent it all.
+    sleep 2
 }
-trap explain ERR
+# A command may fail while its output is redirected.
+exec {console}>&1
+trap 'explain >&$console 2>&1' ERR
 
 reboot_guest() {
     echo "${1:-}" >/run/next-boot
