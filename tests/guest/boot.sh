@@ -52,7 +52,8 @@ if [[ " $options " == *" system=debian "* ]]; then
     cp --sparse=always "$image" "$run/disk"
     cp "$here/command.service" "$root/"
     shared=${GUEST_SHARES:-}
-    options+=" rw systemd.show_status=false"
+    # On a busy host the kernel would give the TSC up for a clock that is slow to emulate.
+    options+=" rw systemd.show_status=false tsc=reliable"
 else
     truncate -s 4G "$run/disk"
     mkfs.ext4 -q -O ^has_journal "$run/disk"

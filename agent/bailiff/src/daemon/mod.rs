@@ -136,6 +136,8 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     tracing::info!(event = "ready", "ready on {}", engine.borrow().paths.socket.display());
     let mut supervisor = Supervisor::ready(&engine.borrow());
     loop {
+        // Under a flood some branch is always ready, and hooks and orders would get no turn.
+        tokio::task::yield_now().await;
         tokio::select! {
             () = sockets.accept(engine) => {}
             ready = ring.readable() => ready?.clear_ready(),
