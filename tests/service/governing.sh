@@ -107,6 +107,21 @@ unit_with_the_drop_in() {
     systemctl start openclaw-gateway
 }
 
+# The rows of the manual's table on units.
+units_of_other_kinds() {
+    local run=(/usr/bin/bailiff run --workspace "$reviewer" -- bash -c) unit=(systemd-run --wait --pipe -p "WorkingDirectory=$reviewer")
+    fails "${unit[@]}" -p User=bob -p Type=notify -p NotifyAccess=all -p ProtectSystem=strict \
+        -p 'SystemCallFilter=@system-service seccomp' "${run[@]}" 'systemd-notify --ready; touch made; cat .env' </dev/null
+    said 'Finished with result: exit-code'
+    said 'made.*Read-only file system'
+    said deny-secret-files
+    fails "${unit[@]}" -p User=bob -p PrivateUsers=yes "${run[@]}" 'cat .env' </dev/null
+    said 'status=125'
+    did_not_say CANARY
+    fails as_alice "systemd-run --user --wait --pipe -p WorkingDirectory=$project bailiff run -- cat .env </dev/null"
+    said deny-secret-files
+}
+
 enrolment() {
     cp /etc/bailiff/bailiff.yaml /tmp/settings
     if [ "$backend" = seccomp ]; then

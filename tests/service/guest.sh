@@ -21,7 +21,7 @@ echo >>/var/lib/boots
 case $(wc -l </var/lib/boots) in
 1)
     steps set_up_the_host ungoverned_agents_leak installing_governs_nothing unit_is_confined \
-        plain_users_agent unit_with_the_drop_in enrolment metrics reload bad_configuration logs \
+        plain_users_agent unit_with_the_drop_in units_of_other_kinds enrolment metrics reload bad_configuration logs \
         upgrade_during_denied_loops restart_crash_and_hang service_takes_over_from_run patrol
     reboot_guest
     ;;

@@ -9,6 +9,21 @@ use clap_complete::Shell;
 use crate::cli::Cli;
 
 const NAME: &str = "bailiff";
+/// The end of the first page, in roff.
+const FILES: &str = ".SH FILES
+.TP
+.I /etc/bailiff/policy.yaml
+The host's policy.
+.TP
+.I /etc/bailiff/bailiff.yaml
+The daemon's settings.
+.TP
+.I /var/lib/bailiff
+The ledger, its keys and the live sessions.
+.TP
+.I /usr/share/doc/bailiff/README.md
+The start of the full manual.
+";
 
 /// The command line without what only bailiff itself calls, which completions would offer.
 fn public() -> Command {
@@ -40,7 +55,12 @@ fn write_pages(command: &Command, directory: &Path) -> std::io::Result<()> {
     let page = clap_mangen::Man::new(command.clone())
         .source(concat!("bailiff ", env!("CARGO_PKG_VERSION")))
         .manual("bailiff manual");
-    page.generate_to(directory)?;
+    let mut text = Vec::new();
+    page.render(&mut text)?;
+    if command.get_name() == NAME {
+        text.extend(FILES.as_bytes());
+    }
+    std::fs::write(directory.join(page.get_filename()), text)?;
     let mut shown = command.get_subcommands().filter(|command| !command.is_hide_set());
     shown.try_for_each(|command| write_pages(command, directory))
 }
