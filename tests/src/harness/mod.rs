@@ -56,6 +56,14 @@ pub struct Suite {
 
 impl Suite {
     pub fn start() -> Arc<Self> {
+        let suite = Self::without_daemon();
+        if setting("BOOT").is_none() {
+            *suite.daemon.lock().unwrap() = Some(Daemon::start(&suite, &suite.root, &[]));
+        }
+        suite
+    }
+
+    pub fn without_daemon() -> Arc<Self> {
         assert!(nix::unistd::geteuid().is_root(), "the suite must run as root");
         let root =
             tempfile::Builder::new().prefix("bailiff-").tempdir_in("/var/tmp").unwrap().keep();
@@ -67,11 +75,7 @@ impl Suite {
         std::fs::copy(bailiff, root.join("bin/bailiff")).unwrap();
         std::fs::copy(built.join("../tools/probe"), root.join("bin/probe")).unwrap();
         let backend = setting("BACKEND").unwrap_or("seccomp".into());
-        let suite = Self { backend, root, daemon: Mutex::default() };
-        if setting("BOOT").is_none() {
-            *suite.daemon.lock().unwrap() = Some(Daemon::start(&suite, &suite.root, &[]));
-        }
-        Arc::new(suite)
+        Arc::new(Self { backend, root, daemon: Mutex::default() })
     }
 
     pub fn reason_to_skip(&self, case: &Case) -> Option<&'static str> {

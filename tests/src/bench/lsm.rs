@@ -1,0 +1,60 @@
+//! `lsm` in a guest whose clock counts instructions, the daemon's among them.
+
+use bailiff_conformance::harness::Fixture;
+
+use crate::loads::{self, Best, LOADS, PEERS};
+use crate::report::{Report, Target};
+
+const ROUNDS: usize = 3;
+
+fn best(world: &Fixture, guard: &str) -> Best {
+    let mut best = Best::default();
+    (0..ROUNDS).for_each(|_| best.run(world, guard, 1));
+    best
+}
+
+/// `None`, having said why, unless it is installed and denies the secret.
+fn actplane(world: &Fixture) -> Option<Best> {
+    let policy = "version: 1\npolicy: |\n  source COMMAND = exec \"**\"\n  rule secret:\n    block open file \"**/.env\" if COMMAND\n    because \"It is a secret.\"\n";
+    std::fs::write(world.root.join("actplane.yaml"), policy).unwrap();
+    let guard = format!("{PEERS}/actplane/bin/actplane --policy $R/actplane.yaml run --");
+    let tried = world.spawn_with(&[], &format!("{guard} sh -c 'cat notes.txt .env'")).wait_long();
+    let works = tried.out.contains("notes") && !tried.out.contains("CANARY");
+    if !works {
+        let last: Vec<_> = tried.err.lines().rev().take(6).collect();
+        println!("ActPlane is left out, as it did not guard the secret here: {last:?}");
+    }
+    works.then(|| best(world, &guard))
+}
+
+pub fn measure(report: &mut Report, world: &Fixture) {
+    loads::prepare(world);
+    let bare = best(world, "");
+    let daemon = world.own_daemon(&["--policy", "workspace"]);
+    let ours = best(world, "bailiff run --");
+    let [few, many] = [10, 1000].map(|rules| best(world, &loads::bailiff(world, rules)));
+    world.sh("mkfifo $R/end").ok();
+    let idle = world.spawn_with(&[], "bailiff run -- sh -c 'echo > ready; cat $R/end'");
+    world.await_file("ready");
+    let outside = best(world, "");
+    world.sh(": > $R/end").ok();
+    idle.wait().ok();
+    drop(daemon);
+    let peer = actplane(world);
+
+    println!("Emulated; a millisecond is a million instructions.");
+    let rows = [
+        ("bailiff, lsm", &ours),
+        ("  10 more rules", &few),
+        ("  1,000 more rules", &many),
+        ("  outside the session", &outside),
+    ];
+    loads::table(&LOADS, &bare, rows.into_iter().chain(peer.iter().map(|p| ("ActPlane 0.1.8", p))));
+    report.row("open: lsm over bare", ours.over(&bare, "open"), "", Target::AtMost(1.25));
+    report.row("compile: lsm over bare", ours.over(&bare, "compile"), "", Target::AtMost(1.02));
+    for load in ["open", "compile"] {
+        let what = format!("{load}: 1,000 rules over 10");
+        report.row(&what, many.over(&few, load), "", Target::AtMost(1.1));
+    }
+    report.row("open: outside over bare", outside.over(&bare, "open"), "", Target::AtMost(1.03));
+}
