@@ -14,7 +14,8 @@ enum header {
 	HEADER_RULES = 28,
 	HEADER_FLAGS = 32,
 	HEADER_ROOTS = 36,
-	HEADER_CLASS_OF = 48,
+	HEADER_FINDINGS = 48,
+	HEADER_CLASS_OF = 56,
 };
 
 #define TABLE_ENFORCES (1 << 0)
@@ -43,9 +44,18 @@ INLINE u32 header(void *memory, struct work *w, u32 field)
 	return TABLE(u32, memory, w, field);
 }
 
+/* Its transitions are those of a shared row, except that two classes of byte lead to `target`. */
+struct state {
+	u16 row;
+	u16 target;
+	u16 findings;
+	u8 class[2];
+};
+
 INLINE u32 state_field(void *memory, struct work *w, u32 state, u32 field)
 {
-	return TABLE(u32, memory, w, header(memory, w, HEADER_STATES) + state * 16 + field);
+	u32 findings = TABLE(struct state, memory, w, header(memory, w, HEADER_STATES) + state * 8).findings;
+	return TABLE(u32, memory, w, header(memory, w, HEADER_FINDINGS) + findings * 16 + field);
 }
 
 INLINE u64 mask(void *memory, struct work *w, u32 row, u32 word)
@@ -136,12 +146,17 @@ INLINE bool advance(struct work *w)
 		return false;
 	}
 	u32 next = header(memory, w, HEADER_NEXT), classes = header(memory, w, HEADER_CLASSES);
+	u32 states = header(memory, w, HEADER_STATES);
 	for (u32 step = 0; step < 32; step++) {
 		u8 byte = *text_at(place, position++);
 		if (byte == '/')
 			w->component = position;
 		u8 class = TABLE(u8, memory, w, HEADER_CLASS_OF + byte);
-		state = TABLE(u16, memory, w, next + (state * classes + class) * 2);
+		struct state *from = &TABLE(struct state, memory, w, states + state * 8);
+		/* All ones for an exception. A branch here would double the verifier's work at each step. */
+		u32 excepted = MASKED((u64)(class ^ from->class[0]) * (class ^ from->class[1]) - 1, ~0ull) >> 32;
+		state = TABLE(u16, memory, w, next + (from->row * classes + class) * 2);
+		state ^= (state ^ from->target) & excepted;
 		if (state < special || position >= PATH_BYTES)
 			break;
 	}

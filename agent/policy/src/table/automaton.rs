@@ -100,19 +100,27 @@ impl Automata {
         let everything = std::rc::Rc::new(trie.0[ROOT].ahead.clone());
         let first: Vec<_> = [ROOT].into_iter().chain(trie.child(ROOT, Token::Trail)).collect();
         let start = self.allocate()?;
-        let mut known = HashMap::from([(Vec::new(), DEAD), (first.clone(), start)]);
+        // Most bytes lead nowhere, or back to the start, and those two are found without hashing.
+        let first_is_root = first == [ROOT];
+        let mut known = HashMap::from([(first.clone(), start)]);
         let mut pending = vec![(first, start)];
         let mut reached = Vec::new();
         while let Some((nodes, state)) = pending.pop() {
             let mut next = Vec::with_capacity(self.samples.len());
             for class in 0..self.samples.len() {
                 trie.step(&nodes, self.samples[class], &mut reached);
-                if !known.contains_key(&reached) {
-                    let fresh = self.allocate()?;
-                    known.insert(reached.clone(), fresh);
-                    pending.push((reached.clone(), fresh));
-                }
-                next.push(known[&reached] as u16);
+                let target = match reached[..] {
+                    [] => DEAD,
+                    [ROOT] if first_is_root => start,
+                    _ if let Some(target) = known.get(&reached) => *target,
+                    _ => {
+                        let fresh = self.allocate()?;
+                        known.insert(reached.clone(), fresh);
+                        pending.push((reached.clone(), fresh));
+                        fresh
+                    }
+                };
+                next.push(target as u16);
             }
             let own = nodes.iter().filter(|node| !(floats && everywhere.contains(&Some(**node))));
             let underway: Vec<_> = own.flat_map(|&node| trie.0[node].ahead.clone()).collect();

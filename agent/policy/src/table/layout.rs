@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::automaton::{Automata, Label, Start, State};
+use super::rows::{Rows, Transitions};
 use super::scan::Table;
 
 /// Positions of the header's 32-bit fields.
@@ -22,12 +23,16 @@ pub(super) mod header {
     pub const FLAGS: usize = 32;
     /// The automata that paths, programs and hosts start in.
     pub const ROOTS: usize = 36;
-    pub const CLASS_OF: usize = 48;
+    pub const FINDINGS: usize = 48;
+    pub const CLASS_OF: usize = 56;
     pub const SIZE: usize = CLASS_OF + 256;
 }
 
-/// A state is four offsets: its matches, its starts, and the rows `ahead` and `underway`.
-pub(super) const STATE_BYTES: usize = 16;
+/// A state is the 16-bit numbers of its row, of the exception's target and of its findings, and then
+/// the exception's two classes.
+pub(super) const STATE_BYTES: usize = 8;
+/// Findings are four offsets: matches, starts, and the rule bits `ahead` and `underway`.
+pub(super) const FINDINGS_BYTES: usize = 16;
 pub(super) const FLOATS: u32 = 1 << 16;
 
 /// Rows of rule bits, in the order that `ebpf/table.h` numbers them.
@@ -110,15 +115,25 @@ impl Plan {
         let words = self.rules.len().div_ceil(64);
         let mut out = Writer { bytes: vec![0; header::SIZE], words, shared: HashMap::new() };
         let mut ahead_rows = HashMap::new();
-        let (mut next, mut info) = (Vec::new(), Vec::new());
-        for state in order.iter().map(|&index| &states[index]) {
-            next.extend(state.next.iter().flat_map(|&to| number[usize::from(to)].to_ne_bytes()));
+        let (mut rows, mut cells) = (Rows::default(), vec![[0; STATE_BYTES]; states.len()]);
+        let (mut findings, mut numbered) = (Vec::new(), HashMap::new());
+        for (index, state) in states.iter().enumerate() {
             let ahead = Rc::as_ptr(&state.ahead);
             let ahead = *ahead_rows.entry(ahead).or_insert_with(|| out.row(&state.ahead));
             let (matches, underway) = (out.row(&state.matches), out.row(&state.underway));
-            let starts = out.share(list(&state.starts));
-            info.extend([matches, starts, ahead, underway].into_iter().flat_map(u32::to_ne_bytes));
+            let offsets = [matches, out.share(list(&state.starts)), ahead, underway];
+            let found = *numbered.entry(offsets).or_insert_with(|| {
+                findings.extend(offsets.into_iter().flat_map(u32::to_ne_bytes));
+                (findings.len() / FINDINGS_BYTES - 1) as u16
+            });
+            let Transitions { row, classes, target } = rows.add(&state.next);
+            let [row, target, found] =
+                [row, number[usize::from(target)], found].map(u16::to_ne_bytes);
+            cells[usize::from(number[index])]
+                .copy_from_slice([row, target, found, classes].as_flattened());
         }
+        let next = rows.rows.into_iter().flatten();
+        let next: Vec<_> = next.flat_map(|&to| number[usize::from(to)].to_ne_bytes()).collect();
         let masks: Vec<u8> = self.masks.iter().flat_map(|m| out.bits(m.iter().copied())).collect();
         let below = |limit: u8| ranks.iter().filter(|&&rank| rank < limit).count() as u32;
         for (field, value) in [
@@ -127,7 +142,8 @@ impl Plan {
             (header::SPECIAL, below(2)),
             (header::WORDS, words as u32),
             (header::NEXT, out.append(&next)),
-            (header::STATES, out.append(&info)),
+            (header::STATES, out.append(cells.as_flattened())),
+            (header::FINDINGS, out.append(&findings)),
             (header::MASKS, out.append(&masks)),
             (header::RULES, out.append(&self.rules)),
             (header::FLAGS, self.flags),

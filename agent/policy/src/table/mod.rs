@@ -8,6 +8,7 @@
 mod automaton;
 mod layout;
 mod regex;
+mod rows;
 mod scan;
 mod trie;
 

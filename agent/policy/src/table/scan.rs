@@ -1,7 +1,7 @@
 //! Runs a table over a text, as the kernel does.
 
 use super::Subject;
-use super::layout::{FLOATS, STATE_BYTES, header};
+use super::layout::{FINDINGS_BYTES, FLOATS, STATE_BYTES, header};
 
 /// A compiled policy in the form that the kernel reads.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -106,6 +106,10 @@ impl Table {
             header::STATES,
         ]
         .map(|field| self.field(field));
+        let short = |offset: usize| usize::from(u16::from_ne_bytes(self.bytes(offset)));
+        let findings = |state: usize| {
+            self.field(header::FINDINGS) + short(states + state * STATE_BYTES + 4) * FINDINGS_BYTES
+        };
         let mut found = Matches::default();
         let mut threads = Vec::with_capacity(8);
         self.start(self.field(header::ROOTS + 4 * subject as usize), 0, 0, &mut threads);
@@ -116,17 +120,21 @@ impl Table {
             let mut component = position;
             while state >= settled {
                 if state < special {
-                    let list = self.field(states + state * STATE_BYTES + 4);
+                    let list = self.field(findings(state) + 4);
                     self.start(list, position, component, &mut threads);
                 }
                 let Some(&byte) = text.get(position) else { break };
                 position += 1;
                 component = if byte == b'/' { position } else { component };
                 let [class] = self.bytes(header::CLASS_OF + usize::from(byte));
-                let cell = next + 2 * (state * classes + usize::from(class));
-                state = u16::from_ne_bytes(self.bytes(cell)).into();
+                let [a, b, c, d, _, _, first, second] = self.bytes(states + state * STATE_BYTES);
+                let [row, target] = [[a, b], [c, d]].map(u16::from_ne_bytes).map(usize::from);
+                state = match class == first || class == second {
+                    true => target,
+                    false => short(next + 2 * (row * classes + usize::from(class))),
+                };
             }
-            let row = self.field(states + state * STATE_BYTES);
+            let row = self.field(findings(state));
             if row != 0 {
                 for (plane, bits) in
                     [&mut found.matched, &mut found.excepted].into_iter().enumerate()
