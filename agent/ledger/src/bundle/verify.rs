@@ -16,6 +16,7 @@ use crate::head::Head;
 use crate::merkle::Subtree;
 use crate::report::{Damage, DamageKind, Report};
 use crate::store::{self, content::Content};
+use crate::verify::ahead::{self, Feed};
 use crate::verify::{Checker, Checks};
 use crate::{Checkpoint, Error, FORMAT, MAX_CONTENT_BYTES, VerifierKey};
 
@@ -53,13 +54,22 @@ fn check(members: &Members, checker: &mut Checker) -> Result<(), Error> {
     let mut proof = Ahead::new(members.optional(PROOF)?, read_subtree)?;
     let mut contents = Ahead::new(members.optional(CONTENTS)?, read_content)?;
     let (mut policies, mut without_content) = (HashSet::new(), 0);
-    loop {
+    let mut pass_absent = |checker: &mut Checker| {
         while let Some(subtree) = proof.take_at(checker.tree.size())? {
             checker.absent(subtree)?;
         }
-        let Some(leaf) = records.line()? else { break };
+        Ok::<_, Error>(())
+    };
+    let read = |feed: &mut Feed<'_>| {
+        while let Some(leaf) = records.line()? {
+            feed(0, leaf)?;
+        }
+        Ok(())
+    };
+    ahead::each(read, |_, leaf| {
+        pass_absent(checker)?;
         let Some(checked) = checker.leaf(leaf, marks.as_mut().and_then(Lines::array))? else {
-            continue;
+            return Ok(());
         };
         let head = checked.head;
         match (contents.take_at(head.seq)?, head.content_hash.get()) {
@@ -72,7 +82,9 @@ fn check(members: &Members, checker: &mut Checker) -> Result<(), Error> {
         {
             check_policy(members, &member, &head)?;
         }
-    }
+        Ok(())
+    })?;
+    pass_absent(checker)?;
     checker.end(&checkpoint, selection.map(|(gaps, _)| gaps))?;
     if proof.next.is_some() || contents.next.is_some() {
         return Err(broken("the bundle has a hash or content that belongs to no record"));

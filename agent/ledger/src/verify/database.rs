@@ -2,6 +2,7 @@
 
 use rusqlite::Connection;
 
+use super::ahead::{self, Leaf};
 use super::{Checked, Checker};
 use crate::index::{self, Builder, SEGMENT};
 use crate::merkle::{self, Subtree};
@@ -37,7 +38,7 @@ pub fn database(
     hashes::walk_pruned(store, |subtree, kept| {
         let Some(leaf) = kept else { return beside.check_subtrees(&checker.absent(subtree)?) };
         let (seq, mark) = (checker.tree.size(), merkle::mark(&subtree.hash));
-        let Some(checked) = checker.leaf(leaf, Some(mark))? else { return Ok(()) };
+        let Some(checked) = checker.leaf(Leaf::new(leaf), Some(mark))? else { return Ok(()) };
         if subtree.leaves() != (seq..seq + 1) || subtree.hash != merkle::leaf_hash(leaf) {
             return Err(disagrees(seq));
         }
@@ -45,7 +46,7 @@ pub fn database(
         beside.check(&checked)
     })?;
     let mut marks = Marks::new(store);
-    leaves::walk(&store, |stored_as, leaf| {
+    let check = |stored_as, leaf: Leaf<'_>| {
         let seq = checker.tree.size();
         let mark = marks.get(seq)?;
         let Some(checked) = checker.leaf(leaf, mark)? else { return Ok(()) };
@@ -54,7 +55,8 @@ pub fn database(
         }
         beside.check(&checked)?;
         beside.check_index(&checked)
-    })?;
+    };
+    ahead::each(|feed| leaves::walk(&store, feed), check)?;
     checker.end(&checkpoint, None)?;
 
     if checker.removed.content_first != content_first {

@@ -1,11 +1,13 @@
 //! The checks that a database and a bundle share, over a stream of leaves and hashes.
 
+pub mod ahead;
 mod database;
 mod held;
 mod misplaced;
 
 use std::path::Path;
 
+use ahead::Leaf;
 pub use database::database;
 use ed25519_dalek::VerifyingKey;
 use held::Held;
@@ -121,7 +123,7 @@ impl<'a> Checker<'a> {
     /// Checks the next leaf. `None` once one was out of place: the rest only tell in what way.
     pub fn leaf<'l>(
         &mut self,
-        leaf: &'l [u8],
+        Leaf { bytes: leaf, head, hash }: Leaf<'l>,
         mark: Option<Mark>,
     ) -> Result<Option<Checked<'l>>, Damage> {
         if let Some(misplaced) = &mut self.misplaced {
@@ -129,12 +131,11 @@ impl<'a> Checker<'a> {
             return Ok(None);
         }
         let seq = self.tree.size();
-        let head = Head::parse(seq, leaf)?;
+        let head = head.ok_or_else(|| Damage::unreadable(seq))?;
         if head.seq != seq {
             self.misplaced = Some(Misplaced::new(seq, head.seq));
             return Ok(None);
         }
-        let hash = merkle::leaf_hash(leaf);
         if mark.is_some_and(|mark| mark != merkle::mark(&hash)) {
             return Err(Damage::at(seq, DamageKind::Edit, "edited; it does not match its hash"));
         }
