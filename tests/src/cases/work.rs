@@ -74,6 +74,7 @@ pub fn cases() -> Vec<Case> {
             cat /proc/self/comm /proc/thread-self/comm; echo g | probe read_own_descriptor_undumpable 2>&1 || true; head -c 1 /proc/mounts > /dev/null"),
         ordinary("terminals_and_job_control", "script -qec \"bash -m -c 'echo own > /dev/tty; sleep 600 & kill -STOP %1; kill -CONT %1; kill %1; wait' 2> /dev/null\" /dev/null
             setsid -w sh -c 'echo x > /dev/tty' || true"),
+        ordinary("a_lone_caller_that_blocks", "mkfifo pipe; (sleep 0.5; echo late > pipe) & for n in {1..100}; do read -r _ < notes.txt; done; read -r word < pipe; echo $word"),
         ordinary("new_programs_and_locks", "for n in $(seq 20); do cp /bin/true new; ./new; flock -n new true; rm new; done; probe create_while_signalled"),
         ordinary("moves_to_and_from_temporary_directories", "d=$(mktemp -d -p /var/tmp); probe rename src $d/src; probe rename $d/src lib; ln notes.txt $d/n; rm -r $d"),
         ordinary("nested_bubblewrap", &format!("{SANDBOX} sh -c 'echo x > /tmp/x; cat /tmp/x notes.txt /proc/self/comm; touch made; chmod 600 made; echo > /dev/null; id -u'")),

@@ -22,6 +22,12 @@ pub struct Actor {
     last: RefCell<Option<Caller>>,
 }
 
+/// Its user ids, group ids and, unless it has too many, its other groups.
+fn ids(caller: &Caller) -> ([u32; 2], [u32; 2], Option<&[u32]>) {
+    let groups = caller.group.get(..caller.groups as usize).filter(|all| all.len() < MAX_GROUPS);
+    ([caller.euid, caller.fsuid], [caller.egid, caller.fsgid], groups)
+}
+
 impl Actor {
     /// Its working directory is `proc` from now on, so that `self/fd/N` names a descriptor.
     pub fn new(proc: BorrowedFd<'_>) -> nix::Result<Self> {
@@ -61,16 +67,7 @@ impl Actor {
     ) -> nix::Result<()> {
         // Taken out, so that after a failure half-way nothing is thought to be in place.
         let last = self.last.take();
-        let groups = |caller: &Caller| {
-            caller
-                .group
-                .get(..caller.groups as usize)
-                .filter(|g| g.len() < MAX_GROUPS)
-                .map(<[u32]>::to_vec)
-        };
-        let ids = |caller: &Caller| {
-            ([caller.euid, caller.fsuid], [caller.egid, caller.fsgid], groups(caller))
-        };
+        let last = last.as_ref();
         if last.is_none_or(|last| last.root != caller.root) {
             let root = open("root")?;
             let entered = self.with(u64::MAX, || fchdir(&root).and_then(|()| chroot(".")));
@@ -85,9 +82,9 @@ impl Actor {
         if last.is_none_or(|last| last.umask != caller.umask) {
             umask(Mode::from_bits_truncate(caller.umask));
         }
-        if last.is_none_or(|last| ids(&last) != ids(caller)) {
+        if last.is_none_or(|last| ids(last) != ids(caller)) {
             let (user, group, groups) = ids(caller);
-            self.with(u64::MAX, || rights::act_as(user, group, &groups.ok_or(Errno::EACCES)?))?;
+            self.with(u64::MAX, || rights::act_as(user, group, groups.ok_or(Errno::EACCES)?))?;
         }
         self.last.replace(Some(*caller));
         Ok(())

@@ -8,6 +8,7 @@
 mod actor;
 mod attributes;
 mod call;
+mod crew;
 mod dispatch;
 mod entries;
 mod exec;
@@ -22,7 +23,6 @@ mod watch;
 use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use nix::errno::Errno;
@@ -34,13 +34,11 @@ use crate::sys::notify::{Listener, Notification};
 use crate::sys::process;
 use actor::Actor;
 use call::{Answer, Call};
+use crew::Crew;
 pub(crate) use filter::filter;
 use judge::Judge;
 use watch::Watch;
 
-const MAX_IDLE_WORKERS: usize = 4;
-/// Each call that blocks, such as the open of a FIFO, holds one.
-const MAX_WORKERS: usize = 4096;
 /// What the kernel turns into a restart or `EINTR`, as the caller's handler asks.
 const ERESTARTSYS: i32 = 512;
 
@@ -55,8 +53,7 @@ struct Broker {
     protected: [u8; 3],
     /// One rename at a time per filesystem, so that what was judged a file is not a directory next.
     renames: [Mutex<()>; 16],
-    workers: AtomicUsize,
-    idle: AtomicUsize,
+    crew: Crew,
 }
 
 /// Serves the session whose listener arrives on standard input, until its last process ends.
@@ -81,8 +78,7 @@ pub fn serve(pins: &Path) -> Result<()> {
         proc,
         protected: ["symlinks", "fifos", "regular"].map(|name| setting(name).unwrap_or(1)),
         renames: Default::default(),
-        workers: AtomicUsize::new(0),
-        idle: AtomicUsize::new(0),
+        crew: Crew::default(),
     });
     broker.add_worker().during("start a worker")?;
     let watched = Arc::clone(&broker);
@@ -110,36 +106,30 @@ fn prepare(pins: &Path) -> Result<(Judge, OwnedFd)> {
 impl Broker {
     fn add_worker(self: &Arc<Self>) -> std::io::Result<()> {
         let broker = Arc::clone(self);
-        self.workers.fetch_add(1, Ordering::SeqCst);
-        self.idle.fetch_add(1, Ordering::SeqCst);
         let (ready, started) = std::sync::mpsc::channel();
-        let spawned = std::thread::Builder::new().stack_size(512 << 10).spawn(move || {
+        let work = move || {
             let actor = Actor::new(broker.proc.as_fd());
             let _ = ready.send(actor.as_ref().map(drop).map_err(|errno| *errno));
             if let Ok(actor) = actor {
                 broker.work(&actor);
             }
-        });
-        // Until it has a root and umask of its own, it shares this thread's.
-        let outcome = spawned.and_then(|_| Ok(started.recv().unwrap_or(Err(Errno::EIO))?));
-        outcome.inspect_err(|_| {
-            self.workers.fetch_sub(1, Ordering::SeqCst);
-            self.idle.fetch_sub(1, Ordering::SeqCst);
+        };
+        self.crew.hire(|| {
+            std::thread::Builder::new().stack_size(512 << 10).spawn(work)?;
+            // Until it has a root and umask of its own, it shares this thread's.
+            Ok(started.recv().unwrap_or(Err(Errno::EIO))?)
         })
     }
 
     fn work(self: &Arc<Self>, actor: &Actor) {
         loop {
             let Ok(notification) = self.listener.receive() else { continue };
-            let was_last = self.idle.fetch_sub(1, Ordering::SeqCst) == 1;
-            if was_last && self.workers.load(Ordering::SeqCst) < MAX_WORKERS {
+            if self.crew.begin(notification.thread) {
                 // Without one more, further calls wait for this one.
                 let _ = self.add_worker();
             }
             self.reply(notification, actor);
-            let rejoin = |idle| (idle < MAX_IDLE_WORKERS).then_some(idle + 1);
-            if self.idle.fetch_update(Ordering::SeqCst, Ordering::SeqCst, rejoin).is_err() {
-                self.workers.fetch_sub(1, Ordering::SeqCst);
+            if !self.crew.rejoin() {
                 return;
             }
         }
