@@ -24,7 +24,9 @@ typedef struct { int counter; } atomic_t;
 
 struct hlist_node { struct hlist_node *next; };
 struct hlist_head { struct hlist_node *first; };
-struct qstr { u64 hash_len; const char *name; };
+struct seqcount { u32 sequence; };
+struct seqcount_spinlock { struct seqcount seqcount; };
+struct qstr { u32 hash; u64 hash_len; const char *name; };
 struct ns_common { u32 inum; };
 struct mnt_namespace { struct ns_common ns; };
 struct net { struct ns_common ns; };
@@ -52,6 +54,7 @@ struct inode {
 
 struct dentry {
 	u32 d_flags;
+	struct seqcount_spinlock d_seq;
 	struct dentry *d_parent;
 	struct qstr d_name;
 	struct inode *d_inode;
@@ -68,7 +71,7 @@ struct mount {
 	struct mnt_namespace *mnt_ns;
 };
 struct path { struct vfsmount *mnt; struct dentry *dentry; };
-struct file { u32 f_mode; u32 f_flags; struct path f_path; };
+struct file { u32 f_mode; u32 f_flags; struct path f_path; struct inode *f_inode; };
 struct iattr { u32 ia_valid; };
 struct fdtable { u32 max_fds; struct file **fd; };
 struct files_struct { atomic_t count; struct fdtable *fdt; };

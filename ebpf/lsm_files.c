@@ -1,4 +1,5 @@
 /* LSM hooks on files and programs. */
+#include "known.h"
 #include "lsm.h"
 #include "move.h"
 
@@ -22,18 +23,40 @@ INLINE bool is_repeated(void)
 	return READ(CURRENT, cred) != READ(CURRENT, real_cred);
 }
 
-HOOK(file_open)
+/* `print` is the fingerprint of a plain read, or zero. */
+INLINE int judge_opening(struct globals *g, struct work *w, struct file *file, u64 print)
 {
-	struct file *file = argument(arguments, 0);
-	u32 mode = READ(file, f_mode), flags = READ(file, f_flags);
-	if (flags & OPENED_FOR_EXEC || is_repeated())
+	u32 mode = file->f_mode, flags = file->f_flags;
+	if (w->session.flags & SESSION_BROKERED || flags & OPENED_FOR_EXEC || is_repeated())
 		return 0;
-	aim_at_file(w, SOURCE, file);
+	aim_at_file(w, SOURCE, (void *)address_of(file));
 	if (flags & O_TMPFILE)
 		return judge_change(w, OP_CREATE);
 	bool truncates = flags & O_TRUNC && type_of(w->place[SOURCE].inode) == S_IFREG;
 	u32 wants = (mode & FMODE_READ ? WANTS_READ : 0) | (mode & FMODE_WRITE || truncates ? WANTS_WRITE : 0);
-	return judge_open(w, wants | (mode & FMODE_CREATED ? JUST_CREATED : 0));
+	int refusal = judge_open(w, wants | (mode & FMODE_CREATED ? JUST_CREATED : 0));
+	/* Otherwise the verdict may be for another name or table. */
+	if (!refusal && print && print == fingerprint(g, &w->thread, file))
+		remember_read(w, print);
+	return refusal;
+}
+
+SEC("lsm/file_open")
+int file_open(u64 *arguments)
+{
+	struct thread *thread = current_thread();
+	if (!is_governed(thread))
+		return 0;
+	struct globals *g = globals();
+	if (!g)
+		return -EACCES;
+	struct file *file = (void *)arguments[0];
+	bool only_reads = (file->f_mode & (FMODE_READ | FMODE_WRITE)) == FMODE_READ && !(file->f_flags & (O_TRUNC | O_TMPFILE));
+	u64 print = only_reads ? fingerprint(g, thread, file) : 0;
+	if (print && (is_known(print) || is_known(for_image(g, thread, print))))
+		return 0;
+	struct work *w = begin(bpf_get_current_task(), thread);
+	return as_errno(w ? finish(w, judge_opening(g, w, file, print)) : -EACCES);
 }
 
 /* For hooks whose arguments are a directory's path and then an entry in it. */

@@ -19,6 +19,8 @@ struct seen_key {
 	u64 thing;
 };
 
+#define KNOWN_READS 16384
+
 /* Eight spare bytes let a word be read at any masked offset. */
 MAP(arena, ARRAY, u32, ARENA_BYTES + 8, 1, BPF_F_MMAPABLE);
 MAP(scratch, ARRAY, u32, sizeof(struct work), 8, 0);
@@ -34,6 +36,8 @@ MAP(learned, LRU_HASH, struct label_key, sizeof(struct label), 2048, 0);
 MAP(questions, LRU_HASH, struct label_key, sizeof(struct label), 512, 0);
 /* Effects that an image has reported already. */
 MAP(seen, LRU_HASH, struct seen_key, 1, 8192, 0);
+/* Fingerprints of reads; each takes the place of the last one in its slot. */
+MAP(known, ARRAY, u32, KNOWN_READS * sizeof(u64), 1, 0);
 /* Names that a session made in places where it may not delete what it found. */
 MAP(born, LRU_HASH, struct seen_key, 1, 32768, 0);
 /* By session and number. */

@@ -82,6 +82,7 @@ SEPARATE int leave_filesystem(struct work *w)
 	struct dentry *dentry = (void *)w->walk_dentry;
 	struct super_block *filesystem = READ(dentry, d_sb);
 	struct mount *mount = CONTAINER(w->walk_mount, struct mount, mnt);
+	place->flags |= PLACE_UNANCHORED;
 	if (dentry != READ(filesystem, s_root)) {
 		/* Opened by handle, with no known parent; or else a pipe, a memfd or the like. */
 		if (READ(dentry, d_flags) & DCACHE_DISCONNECTED)

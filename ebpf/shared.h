@@ -85,6 +85,8 @@ struct globals {
 	__u32 read_epoch;
 	/* Every read is reported, even of system files. */
 	__u32 verbose;
+	/* Secret, and new after each change to what a verdict comes from. See known.h. */
+	__u64 known_seed;
 };
 
 #define THREAD_CALL (1 << 0)

@@ -30,6 +30,8 @@ struct bits {
 #define PLACE_OWN_CGROUP (1 << 2)
 /* `dentry` is the directory, and the name in it is already in `text`. */
 #define PLACE_HAS_LEAF (1 << 3)
+/* Its filesystem was not there at the start, so its name depends on where that is mounted now. */
+#define PLACE_UNANCHORED (1 << 4)
 
 /* A file, an address or a host name, as text, and the rules that the text matches. */
 struct place {

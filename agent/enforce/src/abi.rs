@@ -2,7 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-/// Raised when events or tables change their layout, so that an upgrade does not misread them.
+/// Raised when events or maps change their layout, so that an upgrade does not misread them. Tables
+/// are compiled afresh for each generation of programs.
 pub const VERSION: u32 = 1;
 
 pub const ARENA_BYTES: usize = 16 << 20;
@@ -54,6 +55,7 @@ pub enum Counter {
     LastImage = 24,
     LiveThreads = 32,
     PassSeed = 1352,
+    KnownSeed = 1368,
 }
 
 /// Offsets of its 32-bit settings.
@@ -179,6 +181,7 @@ mod tests {
             ("offsetof(struct globals, pass_seed)", Counter::PassSeed as usize),
             ("offsetof(struct globals, read_epoch)", Setting::ReadEpoch as usize),
             ("offsetof(struct globals, verbose)", Setting::Verbose as usize),
+            ("offsetof(struct globals, known_seed)", Counter::KnownSeed as usize),
             ("sizeof(struct grant)", size_of::<Grant>()),
             ("sizeof(struct pass)", size_of::<Pass>()),
             ("COMMAND_GRANT", Command::Grant as usize),

@@ -12,6 +12,7 @@ mod grants;
 mod hooks;
 mod hosts;
 mod identity;
+mod known;
 mod learn;
 mod migrate;
 mod network;
@@ -29,6 +30,7 @@ use crate::harness::Case;
 pub fn all() -> Vec<Case> {
     let groups = [
         ("files", files::cases()),
+        ("known", known::cases()),
         ("exec", exec::cases()),
         ("network", network::cases()),
         ("presets", presets::cases()),

@@ -49,6 +49,13 @@ impl Arena {
         self.globals.setting(setting as usize).fetch_add(1, Ordering::SeqCst);
     }
 
+    /// Has every read judged afresh. Call it after changing anything that a verdict comes from.
+    pub fn forget_reads(&self) {
+        // A number that was never used will do if there is no random one.
+        let step = getrandom::u64().unwrap_or_default() | 1;
+        self.counter(Counter::KnownSeed).fetch_add(step, Ordering::SeqCst);
+    }
+
     pub fn set_enrolments(&self, rules: &[abi::Enrolment]) {
         self.globals.write(abi::ENROLMENTS_OFFSET, bytemuck::cast_slice(rules));
         self.set(Setting::Enrolments, rules.len() as u32);
@@ -82,7 +89,9 @@ impl Arena {
         Ok(offset as u32)
     }
 
+    /// Also forgets the reads that were allowed, as the table may have allowed them.
     pub fn release(&mut self, offset: u32) {
+        self.forget_reads();
         if let Some(table) = self.tables.get_mut(&(offset as usize)) {
             table.users -= 1;
         }

@@ -54,6 +54,7 @@ impl Kernel {
         let given = self.grants.tables.insert(&key, &abi::Grant { base, table });
         let unused = if given.is_ok() { before.map(|grant| grant.table) } else { Some(table) };
         unused.into_iter().for_each(|table| self.current.arena.release(table));
+        self.current.arena.forget_reads();
         given.during("give a grant (4,096 at most)")
     }
 

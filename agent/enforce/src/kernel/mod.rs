@@ -106,6 +106,7 @@ impl Kernel {
             pins.make_current(&current.directory)?;
         }
         let grants = Grants::open(&current.directory)?;
+        current.arena.forget_reads();
         Ok(Self { pins, current, grants, start, lsm })
     }
 
@@ -216,6 +217,7 @@ impl Kernel {
     /// Reports every read, even of system files, or only those that are worth a record.
     pub fn set_verbose(&self, verbose: bool) {
         self.current.arena.set(Setting::Verbose, verbose.into());
+        self.current.arena.forget_reads();
     }
 
     /// Reports a runtime's next read of each file, though it has read the file before.
