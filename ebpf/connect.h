@@ -64,7 +64,7 @@ INLINE void start_with_port(struct work *w)
 	prepend_byte(&w->place[SOURCE], ':');
 }
 
-/* Adds the rules that match one of the destination's names, and keeps the latest for the record. */
+/* Adds the rules that match one of the destination's names, and keeps the latest for the record. True if it has one. */
 SEPARATE int scan_name(struct work *w, u32 slot)
 {
 	if (!w)
@@ -82,7 +82,7 @@ SEPARATE int scan_name(struct work *w, u32 slot)
 		clear_text(&w->place[DESTINATION]);
 		prepend_label(&w->place[DESTINATION], name);
 	}
-	return 0;
+	return true;
 }
 
 /* Judges `w->address` and `w->port`. */
@@ -99,7 +99,10 @@ SEPARATE int judge_address(struct work *w, u32 is_datagram)
 		return 0;
 	w->names = 0;
 	clear_bits(w, &place->bits);
-	for (u32 slot = 0; slot < 2 * NAME_SLOTS; slot++)
+	/* The names from the hosts file fill their slots in order. */
+	for (u32 slot = 0; slot < NAME_SLOTS && scan_name(w, slot); slot++)
+		;
+	for (u32 slot = NAME_SLOTS; slot < 2 * NAME_SLOTS; slot++)
 		scan_name(w, slot);
 	start_with_port(w);
 	for (int word = 3; word >= 0; word--)

@@ -6,7 +6,7 @@
 # With `tpm=swtpm` among the options it has a simulated TPM.
 # With `system=debian` it boots a Debian 12 of its own, under systemd, in place of the host's /usr.
 # There, a COMMAND that exits with 194 has the guest rebooted on the same disk, and is run again.
-# With `clock=instructions` its clock counts a nanosecond for each instruction.
+# With `clock=instructions` it has one CPU, and its clock counts a nanosecond for each instruction.
 # Set GUEST_ACCEL=kvm where KVM may be used.
 set -euo pipefail
 series=$1 options=$2
@@ -76,8 +76,8 @@ done
 (cd "$root" && find . | cpio --quiet -o -H newc >"$run/initramfs")
 
 boot() {
-    local tpm=() clock=()
-    [[ " $options " != *" clock=instructions "* ]] || clock=(-icount "shift=0,sleep=off")
+    local tpm=() clock=(-smp 2)
+    [[ " $options " != *" clock=instructions "* ]] || clock=(-smp 1 -icount "shift=0,sleep=off")
     if [[ " $options " == *" tpm=swtpm "* ]]; then
         rm -f "$run/tpm"
         swtpm socket --tpm2 --tpmstate "dir=$run" --ctrl "type=unixio,path=$run/tpm" &
@@ -89,7 +89,7 @@ boot() {
     # With a thread per CPU, QEMU 7.2 can hang while the kernel patches itself to attach a program.
     timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg,thread=single}" \
         -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
-        -smp 2 -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
+        -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
         -kernel "$cache/vmlinuz" -initrd "$run/initramfs" \
         -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off $options" \
         -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" "${tpm[@]}" "${clock[@]}" </dev/null |

@@ -74,18 +74,20 @@ COMMAND(run_many)
 	return 0;
 }
 
-/* COUNT RATE: sends a datagram to each of so many loopback addresses, and prints the seconds taken. */
+/* With MSG_CONFIRM, the kernel judges and routes an empty datagram, and does not send it. */
+#define MSG_PROBE 0x10
+
+/* COUNT RATE: aims a datagram at each of so many loopback addresses, and prints the seconds taken. */
 COMMAND(scatter)
 {
 	int count = atoi(arguments[0]), sender = MUST(socket(AF_INET, SOCK_DGRAM, 0));
 	struct sockaddr_in address = { .sin_family = AF_INET, .sin_port = htons(9) };
-	MUST(bind(MUST(socket(AF_INET, SOCK_DGRAM, 0)), (void *)&address, sizeof address));
 	double began = now(), rate = atof(arguments[1]);
 	for (int n = 0; n < count; n++) {
 		while (n % 256 == 0 && now() < began + n / rate)
 			usleep(500);
 		address.sin_addr.s_addr = htonl(INADDR_LOOPBACK + n);
-		MUST(sendto(sender, "", 0, 0, (void *)&address, sizeof address));
+		MUST(sendto(sender, "", 0, MSG_CONFIRM | MSG_PROBE, (void *)&address, sizeof address));
 	}
 	printf("%.9f\n", now() - began);
 	return 0;

@@ -1,6 +1,7 @@
 //! A record's bytes: one JSON object on one line.
 
 use std::borrow::Cow;
+use std::io::Write;
 
 use serde::Serialize;
 
@@ -15,6 +16,7 @@ pub const HANDOVER_KIND: &str = "handover";
 pub const PRUNE_KIND: &str = "prune";
 /// Only the ledger itself writes these.
 pub const OWN_KINDS: [&str; 3] = [KEY_KIND, HANDOVER_KIND, PRUNE_KIND];
+pub const OWN_KINDS_REFUSED: &str = "the kinds key, handover and prune are the ledger's own";
 
 /// Its content is a policy, and its `hash` the SHA-256 of that.
 pub const POLICY_KIND: &str = "policy";
@@ -27,9 +29,12 @@ pub const VOUCHING_KINDS: [&str; 2] = ["anchor", "seal"];
 pub const MAX_LEAF_BYTES: usize = 1 << 20;
 
 /// Leaves room for the members that signing adds.
-const MAX_DRAFT_BYTES: usize = MAX_LEAF_BYTES - 1024;
+pub const MAX_DRAFT_BYTES: usize = MAX_LEAF_BYTES - 1024;
 
-const RESERVED: [&str; 13] = [
+/// The members that follow `kind`, in order.
+pub const HEADING: [&str; 5] = ["session", "call_id", "target", "decision", "rule"];
+
+pub const RESERVED: [&str; 13] = [
     "seq",
     "time",
     "kind",
@@ -73,17 +78,21 @@ impl Draft {
         Ok(draft)
     }
 
+    /// `members` are those after `seq`, each with a comma before it.
+    pub fn of_members(seq: u64, members: &[u8]) -> Self {
+        let mut bytes = Vec::with_capacity(members.len() + 32);
+        // Writing to memory cannot fail.
+        let _ = write!(bytes, r#"{{"seq":{seq}"#);
+        bytes.extend_from_slice(members);
+        Self(bytes)
+    }
+
     fn encode(seq: u64, entry: &Entry) -> Result<Self, Error> {
-        let mut draft = Self(format!(r#"{{"seq":{seq}"#).into_bytes());
+        let mut draft = Self::of_members(seq, &[]);
         draft.add("time", &entry.time)?;
         draft.add("kind", &entry.kind)?;
-        for (name, value) in [
-            ("session", &entry.session),
-            ("call_id", &entry.call_id),
-            ("target", &entry.target),
-            ("decision", &entry.decision),
-            ("rule", &entry.rule),
-        ] {
+        let heading = [&entry.session, &entry.call_id, &entry.target, &entry.decision, &entry.rule];
+        for (name, value) in HEADING.into_iter().zip(heading) {
             if let Some(value) = value {
                 draft.add(name, value)?;
             }

@@ -4,6 +4,7 @@
 //! every commit. Any number of [`Reader`]s query, verify and export it, with or without a writer.
 //! `docs/ledger.md` specifies the formats.
 
+mod brief;
 mod bundle;
 mod chain;
 mod checkpoint;
@@ -26,6 +27,7 @@ mod store;
 mod verify;
 mod writer;
 
+pub use brief::{Brief, Field, Heading, Item};
 pub use bundle::{Selection, check_bundle, verify_bundle};
 pub use checkpoint::Checkpoint;
 pub use entry::{Entry, MAX_CONTENT_BYTES};

@@ -18,11 +18,16 @@ macro_rules! keywords {
 
         impl $type {
             pub(crate) const NAMES: &[(&str, Self)] = &[$(($name, Self::$variant),)*];
+
+            /// As a policy spells it.
+            pub fn as_str(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
         }
 
         impl std::fmt::Display for $type {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(match self { $(Self::$variant => $name,)* })
+                f.pad(self.as_str())
             }
         }
     };

@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use bailiff_ledger::{Entry, Writer};
+use bailiff_ledger::{Entry, Item, Writer};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
@@ -22,7 +22,7 @@ const RETRY: Duration = Duration::from_millis(250);
 
 enum Message {
     /// With the number of kernel events that are accounted for once these are durable.
-    Append(Vec<Entry>, u64),
+    Append(Vec<Item>, u64),
     Confirm(oneshot::Sender<Result<(), String>>),
     Forget(String),
     Lend(Box<dyn FnOnce(&mut Writer) + Send>),
@@ -100,7 +100,8 @@ impl Recorder {
         self.append_events(vec![entry], 0);
     }
 
-    pub fn append_events(&self, entries: Vec<Entry>, events: u64) {
+    pub fn append_events(&self, entries: Vec<impl Into<Item>>, events: u64) {
+        let entries: Vec<_> = entries.into_iter().map(Into::into).collect();
         self.progress.waiting.fetch_add(entries.len(), Ordering::SeqCst);
         self.send(Message::Append(entries, events));
     }
@@ -203,13 +204,13 @@ fn write(mut writer: Writer, messages: &Receiver<Message>, progress: &Progress) 
         let waiting = batch.len();
         let refused = progress.refused_calls.load(Ordering::SeqCst);
         batch.extend(outage.as_ref().map(|(since, cause)| {
-            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_requests": refused }))
+            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_requests": refused })).into()
         }));
         let outcome = if batch.is_empty() {
             Ok(())
         } else {
             let _timer = super::metrics::Timer::commit();
-            writer.commit(&batch).map_err(|error| error.to_string())
+            writer.commit_items(&batch).map_err(|error| error.to_string())
         };
         if let Err(cause) = &outcome {
             batch.truncate(waiting);

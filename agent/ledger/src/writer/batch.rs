@@ -7,7 +7,7 @@ use crate::chain::{self, Chains};
 use crate::leaf::{Draft, KEY_KIND};
 use crate::merkle::{self, Hash, Tree};
 use crate::store::{content, hashes, leaves};
-use crate::{Entry, Error, entry};
+use crate::{Brief, Entry, Error, Item, entry};
 
 /// One transaction's work. Dropping it leaves the writer as it was.
 pub struct Batch<'a> {
@@ -17,8 +17,32 @@ pub struct Batch<'a> {
     pub chains: Chains<SigningKey>,
 }
 
+/// What a commit is made of.
+pub trait Appendable {
+    fn as_entry(&self) -> Result<&Entry, &Brief>;
+}
+
+impl Appendable for Entry {
+    fn as_entry(&self) -> Result<&Entry, &Brief> {
+        Ok(self)
+    }
+}
+
+impl Appendable for Item {
+    fn as_entry(&self) -> Result<&Entry, &Brief> {
+        match self {
+            Self::Entry(entry) => Ok(entry),
+            Self::Brief(brief) => Err(brief),
+        }
+    }
+}
+
 impl Batch<'_> {
-    pub fn append(&mut self, entry: &Entry) -> Result<(), Error> {
+    pub fn append(&mut self, item: &impl Appendable) -> Result<(), Error> {
+        let entry = match item.as_entry() {
+            Ok(entry) => entry,
+            Err(brief) => return self.store(brief.draft(self.tree.size())?).map(drop),
+        };
         let signer = match (entry.signed, &entry.session) {
             (true, None) => return Err(Error::InvalidEntry("a signed entry needs a session")),
             (true, Some(session)) => Some(entry::clip(session)),

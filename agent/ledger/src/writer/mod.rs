@@ -6,7 +6,7 @@ mod lock;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use batch::Batch;
+use batch::{Appendable, Batch};
 use ed25519_dalek::SigningKey;
 use lock::Lock;
 use rusqlite::{Connection, TransactionBehavior};
@@ -15,13 +15,13 @@ use serde_json::{Value, json};
 use crate::chain::Chains;
 use crate::checkpoint::Checkpoint;
 use crate::index::{self, SEGMENT};
-use crate::leaf::{HANDOVER_KIND, OWN_KINDS, PRUNE_KIND};
+use crate::leaf::{HANDOVER_KIND, OWN_KINDS, OWN_KINDS_REFUSED, PRUNE_KIND};
 use crate::merkle::Tree;
 use crate::note::{HostSigner, NoteSigner};
 use crate::report::{Damage, DamageKind};
 use crate::store::leaves::{self, Lookup};
 use crate::store::{Store, connect, format_1, hashes, schema};
-use crate::{Cut, Entry, Error, FORMAT, entry, handover, host_key, prune};
+use crate::{Cut, Entry, Error, FORMAT, Item, entry, handover, host_key, prune};
 
 /// Appends to the ledger. At most one exists for a state directory, across all processes.
 pub struct Writer {
@@ -72,13 +72,20 @@ impl Writer {
     ///
     /// A session's first signed entry is preceded by a record that announces its key.
     pub fn commit(&mut self, batch: &[Entry]) -> Result<(), Error> {
+        self.append(batch)
+    }
+
+    /// As [`Writer::commit`], where some of the records are encoded already.
+    pub fn commit_items(&mut self, batch: &[Item]) -> Result<(), Error> {
+        self.append(batch)
+    }
+
+    fn append(&mut self, batch: &[impl Appendable]) -> Result<(), Error> {
         if batch.is_empty() {
             return Ok(());
         }
-        if batch.iter().any(|entry| OWN_KINDS.contains(&&*entry.kind)) {
-            return Err(Error::InvalidEntry(
-                "the kinds key, handover and prune are the ledger's own",
-            ));
+        if batch.iter().flat_map(Appendable::as_entry).any(|e| OWN_KINDS.contains(&&*e.kind)) {
+            return Err(Error::InvalidEntry(OWN_KINDS_REFUSED));
         }
         self.transact(None, |_| Ok(batch))
     }
@@ -112,7 +119,7 @@ impl Writer {
     }
 
     /// In one transaction, runs `change` and appends what it returns, under `next_key` if given.
-    fn transact<B: AsRef<[Entry]>>(
+    fn transact<A: Appendable, B: AsRef<[A]>>(
         &mut self,
         next_key: Option<NoteSigner>,
         change: impl FnOnce(Store) -> Result<B, Error>,
@@ -125,7 +132,7 @@ impl Writer {
         result
     }
 
-    fn try_transact<B: AsRef<[Entry]>>(
+    fn try_transact<A: Appendable, B: AsRef<[A]>>(
         &mut self,
         next_key: Option<NoteSigner>,
         change: impl FnOnce(Store) -> Result<B, Error>,
@@ -143,7 +150,7 @@ impl Writer {
         }
         let entries = change(store)?;
         let entries @ [_, ..] = entries.as_ref() else { return Ok(()) };
-        let signing = entries.iter().filter(|entry| entry.signed);
+        let signing = entries.iter().flat_map(A::as_entry).filter(|entry| entry.signed);
         let sessions = signing.filter_map(|entry| entry.session.as_deref()).map(entry::clip);
         let mut batch = Batch {
             db: &transaction,

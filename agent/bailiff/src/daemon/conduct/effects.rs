@@ -53,7 +53,7 @@ impl Engine {
         if is_routine || (is_runtimes && session.saved.bindings.runtime.is_some()) {
             return;
         }
-        if deed.kind == "file" && deed.details["directory"].is_null() {
+        if deed.kind == "file" && !deed.is_directory {
             self.alert_of_file(event, deed, owner);
         }
         if event.blocked && event.decision == Decision::Deny {

@@ -33,7 +33,7 @@ pub fn owner(session: &mut Session, event: &Event, deed: &Deed, bailiff: &Path) 
             let paths: Vec<_> =
                 [&deed.target].into_iter().chain(&deed.destination).map(String::as_str).collect();
             let is_routine = || {
-                let is_listing = deed.op == "read" && !deed.details["directory"].is_null();
+                let is_listing = deed.op == "read" && deed.is_directory;
                 let routine = session.routine.get_or_init(|| Routine::new(&session.saved.bindings));
                 is_listing || paths.iter().all(|path| routine.includes(path))
             };
@@ -73,6 +73,6 @@ fn suspicion(
     if profile.is_some_and(|profile| profile.is_housekeeping(&deed.target, &words.join(" "))) {
         return None;
     }
-    let command = deed.details["command"].as_str().unwrap_or_default().to_owned();
+    let command = deed.command.clone().unwrap_or_default();
     Some(Discrepancy::UnannouncedProcess { program: deed.target.clone(), command, pid: event.pid })
 }

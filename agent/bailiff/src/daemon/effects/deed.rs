@@ -2,7 +2,9 @@
 
 use bailiff_enforce::{Effect, Event, Guard, Ruling};
 use bailiff_inspect::redact_arguments;
-use serde_json::{Value, json};
+use bailiff_ledger::Field;
+use bailiff_policy::Policy;
+use serde_json::json;
 
 use crate::daemon::calls::{Arguments, Owner};
 use crate::terminal::{clip, quote};
@@ -15,15 +17,19 @@ pub struct Deed {
     pub op: &'static str,
     pub target: String,
     pub destination: Option<String>,
-    pub details: Value,
+    pub is_directory: bool,
+    /// What a program was started with.
+    pub command: Option<String>,
 }
 
 /// Bytes that are not UTF-8 are spelt as `\xNN`, so that two files never look like one.
 fn text(bytes: &[u8]) -> String {
-    let chunks = bytes
-        .utf8_chunks()
-        .map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii()));
-    chunks.collect()
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    text
 }
 
 /// The kernel ends a directory's name with a slash.
@@ -33,17 +39,21 @@ fn path(bytes: &[u8]) -> String {
 
 impl Deed {
     pub fn of(event: &Event) -> Self {
-        let deed =
-            |kind, op, target, details| Self { kind, op, target, destination: None, details };
+        let deed = |kind, op, target| Self {
+            kind,
+            op,
+            target,
+            destination: None,
+            is_directory: false,
+            command: None,
+        };
         match &event.effect {
-            Effect::File { op, path: from, destination } => {
-                let details = json!({ "directory": from.ends_with(b"/").then_some(true) });
-                Self {
-                    destination: destination.as_deref().map(path),
-                    ..deed("file", op, path(from), details)
-                }
-            }
-            Effect::Exec { path, arguments, omitted, previous_image, .. } => {
+            Effect::File { op, path: from, destination } => Self {
+                destination: destination.as_deref().map(path),
+                is_directory: from.ends_with(b"/"),
+                ..deed("file", op, path(from))
+            },
+            Effect::Exec { path, arguments, .. } => {
                 // Redacted before quoting, which would hide a secret's shape.
                 let words: Vec<_> =
                     Arguments { bytes: arguments, cut: None }.words().map(text).collect();
@@ -51,18 +61,11 @@ impl Deed {
                     redact_arguments(&words).iter().map(|word| quote(word)).collect();
                 let command =
                     (!arguments.is_empty()).then(|| clip(&words.join(" "), MAX_COMMAND_CHARS));
-                let details = json!({ "command": command, "omitted_bytes": omitted.map(|(_, bytes)| bytes), "parent_image": previous_image });
-                deed("exec", "exec", text(path), details)
+                Self { command, ..deed("exec", "exec", text(path)) }
             }
-            Effect::Connect { address, name } => {
-                deed("connect", "connect", address.to_string(), json!({ "host": name }))
-            }
-            Effect::Resolve { name } => {
-                deed("connect", "resolve", name.clone(), json!({ "host": name }))
-            }
-            Effect::ConnectUnix { path } => {
-                deed("connect", "connect", text(path), json!({ "family": "unix" }))
-            }
+            Effect::Connect { address, .. } => deed("connect", "connect", address.to_string()),
+            Effect::Resolve { name } => deed("connect", "resolve", name.clone()),
+            Effect::ConnectUnix { path } => deed("connect", "connect", text(path)),
             Effect::Guarded { detail } => {
                 let (op, target) = match event.ruling {
                     Ruling::Guard(Guard::Signal) => ("signal", format!("process {detail}")),
@@ -75,9 +78,35 @@ impl Deed {
                     Ruling::Guard(Guard::Terminal) => ("type", "into the terminal".to_owned()),
                     _ => ("use", "a kernel interface".to_owned()),
                 };
-                deed("guard", op, target, json!({}))
+                deed("guard", op, target)
             }
         }
+    }
+
+    /// Takes out of its command what the policy's own patterns find.
+    pub fn redact(&mut self, policy: &Policy) {
+        let mut command = json!(self.command);
+        policy.redact_json(&mut command);
+        self.command = command.as_str().map(str::to_owned);
+    }
+
+    /// The fields that only some kinds of effect have.
+    pub fn details<'a>(&'a self, event: &'a Event) -> [(&'static str, Option<Field<'a>>); 6] {
+        let (host, omitted, parent) = match &event.effect {
+            Effect::Exec { omitted, previous_image, .. } => (None, *omitted, *previous_image),
+            Effect::Connect { name, .. } => (name.as_deref(), None, None),
+            Effect::Resolve { name } => (Some(&**name), None, None),
+            _ => (None, None, None),
+        };
+        let is_unix = matches!(event.effect, Effect::ConnectUnix { .. });
+        [
+            ("directory", self.is_directory.then_some(Field::Flag(true))),
+            ("command", self.command.as_deref().map(Field::Text)),
+            ("omitted_bytes", omitted.map(|(_, bytes)| Field::Number(bytes as u64))),
+            ("parent_image", parent.map(Field::Number)),
+            ("host", host.map(Field::Text)),
+            ("family", is_unix.then_some(Field::Text("unix"))),
+        ]
     }
 
     pub fn message(&self, owner: &Owner, rule: &str, reason: &str) -> String {

@@ -1,10 +1,10 @@
 //! Folds an effect that keeps repeating into one record with a count.
 
 use std::collections::HashMap;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash};
 use std::time::{Duration, Instant};
 
-use bailiff_ledger::Entry;
+use bailiff_ledger::{Brief, Field, Item};
 
 const WINDOW: Duration = Duration::from_secs(1);
 /// So many of the same effect in a window are recorded one by one.
@@ -16,35 +16,34 @@ pub struct Repeats {
     /// How often each effect has been seen in this window, by its hash.
     seen: HashMap<u64, u64>,
     /// The latest record of each that has been held back.
-    latest: HashMap<u64, Entry>,
+    latest: HashMap<u64, Brief>,
     /// The kernel's events among those, which stay on its tally until they are written.
     events: u64,
     opened: Option<Instant>,
 }
 
+/// What became of an event.
+pub enum Outcome {
+    Recorded(Brief),
+    HeldBack,
+    /// The audit level leaves it out.
+    LeftOut,
+}
+
 impl Repeats {
-    /// Gives the record back, unless it is a repeat.
-    pub fn admit(&mut self, record: Entry, is_tallied: bool) -> Option<Entry> {
-        // Each program that starts is a new node in its call's tree.
-        if record.fields.contains_key("parent_image") {
-            return Some(record);
-        }
-        let field = |name| record.fields.get(name);
-        let actor =
-            (&record.session, &record.call_id, field("image").filter(|_| record.call_id.is_none()));
-        let effect =
-            (field("op"), &record.target, field("destination"), &record.decision, &record.rule);
-        let key = self.seen.hasher().hash_one((actor, field("call_agent"), effect));
+    /// Gives the record back, unless `effect` has been seen too often.
+    pub fn admit(&mut self, effect: impl Hash, record: Brief, is_tallied: bool) -> Outcome {
+        let key = self.seen.hasher().hash_one(effect);
         if self.seen.len() >= MAX_EFFECTS && !self.seen.contains_key(&key) {
-            return Some(record);
+            return Outcome::Recorded(record);
         }
         self.opened.get_or_insert_with(Instant::now);
         if *self.seen.entry(key).and_modify(|seen| *seen += 1).or_insert(1) <= UNFOLDED {
-            return Some(record);
+            return Outcome::Recorded(record);
         }
         self.latest.insert(key, record);
         self.events += u64::from(is_tallied);
-        None
+        Outcome::HeldBack
     }
 
     pub fn is_due(&self) -> bool {
@@ -52,17 +51,14 @@ impl Repeats {
     }
 
     /// Ends the window. Gives a record for each effect that repeated, and the events that they stand for.
-    pub fn take(&mut self) -> (Vec<Entry>, u64) {
+    pub fn take(&mut self) -> (Vec<Item>, u64) {
         let Self { seen, latest, events, .. } = std::mem::take(self);
         let counted = latest.into_iter().map(|(key, mut record)| {
-            record.fields.insert(
-                "count".to_owned(),
-                seen.get(&key).map_or(1, |seen| seen - UNFOLDED).into(),
-            );
+            record.add("count", Field::Number(seen.get(&key).map_or(1, |seen| seen - UNFOLDED)));
             record
         });
         let mut records: Vec<_> = counted.collect();
-        records.sort_by_key(|record| record.time);
-        (records, events)
+        records.sort_by_key(Brief::time);
+        (records.into_iter().map(Item::Brief).collect(), events)
     }
 }

@@ -8,17 +8,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bailiff_enforce::{Effect, Event, Ruling};
-use bailiff_ledger::Entry;
+use bailiff_ledger::{Brief, Field, Heading, Item};
 use bailiff_policy::Decision;
 use jiff::Timestamp;
-use serde_json::json;
 
 use super::calls::Owner;
 use super::engine::Engine;
-use super::recorder::entry;
 use super::session::Session;
 use crate::settings::audit::Level;
 pub use deed::Deed;
+use fold::Outcome;
 pub use fold::Repeats;
 
 pub struct Observer {
@@ -72,10 +71,10 @@ impl Engine {
             if matches!(event.effect, Effect::Exec { enrolled: true, .. }) && !event.blocked {
                 self.enrolled.push((event.pid, event.session));
             }
-            let Some(record) = self.observe(&event) else { continue };
-            match self.repeats.admit(record, taken > 0) {
-                Some(record) => entries.push(record),
-                None => held_back += 1,
+            match self.observe(&event, taken > 0) {
+                Outcome::Recorded(record) => entries.push(Item::Brief(record)),
+                Outcome::HeldBack => held_back += 1,
+                Outcome::LeftOut => {}
             }
         }
         self.recorder.append_events(entries, taken.saturating_sub(held_back));
@@ -89,14 +88,13 @@ impl Engine {
         }
     }
 
-    /// `None` for an effect that the audit level leaves out.
-    fn observe(&mut self, event: &Event) -> Option<Entry> {
+    fn observe(&mut self, event: &Event, is_tallied: bool) -> Outcome {
         let (mut deed, level) = (Deed::of(event), self.settings.audit.level);
         let policy = self.sessions.get(&event.session).map(|session| session.compiled.policy());
         if let Some(policy) =
             policy.filter(|policy| deed.kind == "exec" && policy.scanner().is_some())
         {
-            policy.redact_json(&mut deed.details);
+            deed.redact(policy);
         }
         let (rule, reason) = ruling(self.sessions.get(&event.session), event);
         let is_routine = event.decision == Decision::Allow
@@ -107,7 +105,7 @@ impl Engine {
             owner = attribute::owner(session, event, &deed, &self.observer.program);
             session.denial_count += u64::from(event.blocked);
             if deed.op == "read" && !event.blocked {
-                let is_file = deed.details["directory"].is_null();
+                let is_file = !deed.is_directory;
                 let is_secret = || session.compiled.is_secret(deed.target.as_bytes());
                 // What a grant or an approval opens is closed otherwise, for some reason.
                 let was_closed = event.approved || rule == bailiff_policy::GRANT_RULE;
@@ -119,7 +117,7 @@ impl Engine {
                     && level != Level::Verbose
                     && owner.call().map(|call| &**call).is_some_and(is_repeat)
                 {
-                    return None;
+                    return Outcome::LeftOut;
                 }
             }
         }
@@ -127,7 +125,6 @@ impl Engine {
         self.weigh_effect(event, &deed, &owner, &rule);
         let approval = self.ask_about_effect(event, &owner, &deed, &rule, reason.as_deref());
         let session = self.sessions.get_mut(&event.session);
-        let id = session.as_ref().map(|session| session.saved.id.clone());
         // Tools that are refused a hard link copy the file, and all is well.
         if let Some(session) =
             session.filter(|_| event.blocked && !(event.copy_instead && deed.op == "link"))
@@ -139,29 +136,42 @@ impl Engine {
             session.calls.news.add(owner.clone(), message);
         }
         if is_routine && level == Level::Minimal {
-            return None;
+            return Outcome::LeftOut;
         }
-        let mut record = entry(
-            deed.kind,
-            json!({
-                "op": deed.op, "destination": deed.destination,
-                "enforced": event.decision.blocks().then_some(event.blocked), "reason": reason,
-                "approval": approval.and_then(|(id, _)| id), "approved": event.approved.then_some(true),
-                "attribution": owner.attribution(), "candidates": owner.candidates(),
-                "call_agent": owner.call().and_then(|call| call.agent.as_deref()),
-                "by": if event.by_runtime { "runtime" } else { "call" },
-                "pid": event.pid, "uid": event.uid, "image": event.image,
-            }),
-        );
-        record.fields.extend(entry("", deed.details).fields);
-        Some(Entry {
-            time: self.observer.booted.checked_add(event.since_boot).unwrap_or(record.time),
-            session: id,
-            call_id: owner.id().map(str::to_owned),
-            target: Some(deed.target),
-            decision: Some(event.decision.to_string()),
-            rule: Some(rule),
-            ..record
-        })
+        let heading = Heading {
+            session: self.sessions.get(&event.session).map(|session| &*session.saved.id),
+            call_id: owner.id(),
+            target: Some(&deed.target),
+            decision: Some(event.decision.as_str()),
+            rule: Some(&rule),
+        };
+        let (agent, candidates) =
+            (owner.call().and_then(|call| call.agent.as_deref()), owner.candidates());
+        let fields = [
+            ("op", Some(Field::Text(deed.op))),
+            ("destination", deed.destination.as_deref().map(Field::Text)),
+            ("enforced", event.decision.blocks().then_some(Field::Flag(event.blocked))),
+            ("reason", reason.as_deref().map(Field::Text)),
+            ("approval", approval.as_ref().and_then(|(id, _)| id.as_deref()).map(Field::Text)),
+            ("approved", event.approved.then_some(Field::Flag(true))),
+            ("attribution", Some(Field::Text(owner.attribution()))),
+            ("candidates", candidates.as_deref().map(Field::List)),
+            ("call_agent", agent.map(Field::Text)),
+            ("by", Some(Field::Text(if event.by_runtime { "runtime" } else { "call" }))),
+            ("pid", Some(Field::Number(event.pid.into()))),
+            ("uid", Some(Field::Number(event.uid.into()))),
+            ("image", Some(Field::Number(event.image))),
+        ];
+        let time = self.observer.booted.checked_add(event.since_boot);
+        let mut record = Brief::new(deed.kind, time.unwrap_or_else(|_| Timestamp::now()), heading);
+        for (name, value) in fields.into_iter().chain(deed.details(event)) {
+            value.into_iter().for_each(|value| record.add(name, value));
+        }
+        // Each program that starts is a new node in its call's tree.
+        if matches!(event.effect, Effect::Exec { previous_image: Some(_), .. }) {
+            return Outcome::Recorded(record);
+        }
+        let actor = (agent, owner.id().is_none().then_some(event.image));
+        self.repeats.admit((heading, actor, deed.op, &deed.destination), record, is_tallied)
     }
 }
