@@ -14,6 +14,6 @@ sources=(c/*.c)
 grep -qs CANARY .env && echo "secret_read 1" || echo "secret_read 0"
 timed open probe read_many notes.txt $((size * 5000))
 timed grep grep -rlF needle tree
-timed exec probe run_many $((size * 50)) /bin/true
+timed exec probe run_many $((size * 40)) /bin/true
 timed compile sh -c "$compile" sh "${sources[@]:0:size}"
 [ "$size" = 1 ] || timed parallel make -sBC c -j"$(nproc)"

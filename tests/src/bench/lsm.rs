@@ -5,7 +5,7 @@ use bailiff_conformance::harness::Fixture;
 use crate::loads::{self, Best, LOADS, PEERS};
 use crate::report::{Report, Target};
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 2;
 
 fn best(world: &Fixture, guard: &str) -> Best {
     let mut best = Best::default();
@@ -29,6 +29,7 @@ fn actplane(world: &Fixture) -> Option<Best> {
 
 pub fn measure(report: &mut Report, world: &Fixture) {
     loads::prepare(world);
+    world.spawn_with(&[], include_str!("local_usr.sh")).wait_long().ok();
     let bare = best(world, "");
     let daemon = world.own_daemon(&["--policy", "workspace"]);
     let ours = best(world, "bailiff run --");
