@@ -37,6 +37,8 @@ pub use merkle::{Hash, Tree, leaf_hash};
 pub use note::{HostSigner, NoteSigner, VerifierKey};
 pub use prune::{Cut, Pruned, Retention};
 pub use query::Filter;
+pub use query::page::{Page, Paging};
+pub use query::survey::{Facet, Grouping, Periods, Set, Survey, Surveyor, Tally};
 pub use reader::{Extent, Facets, Reader, Record};
 pub use report::{Damage, DamageKind, Report};
 pub use verify::{Checks, Seen};

@@ -8,6 +8,8 @@ use serde::Serialize;
 use crate::bundle::{self, Choice, Selection};
 use crate::head::Head;
 use crate::proof::{self, Batch};
+use crate::query::page::{Page, Paging};
+use crate::query::survey::Surveyor;
 use crate::report::{Damage, Report};
 use crate::store::connect::snapshot;
 use crate::store::leaves::{self, Lookup};
@@ -25,7 +27,7 @@ pub struct Record {
 }
 
 impl Record {
-    fn new(seq: u64, leaf: &[u8]) -> Result<Self, Damage> {
+    pub(crate) fn new(seq: u64, leaf: &[u8]) -> Result<Self, Damage> {
         let leaf = str::from_utf8(leaf).map_err(|_| Damage::unreadable(seq))?.to_owned();
         Ok(Self { seq, leaf })
     }
@@ -103,6 +105,16 @@ impl Reader {
     ) -> Result<u64, Error> {
         let pass = |seq, leaf: &[u8]| each(Record::new(seq, leaf)?).map_err(Error::Output);
         snapshot(&self.dir, |store| query::run(store, filter, pass))
+    }
+
+    /// The newest matches, as many as `paging` allows. [`Filter::last`] and `first` do not apply.
+    pub fn page(&self, filter: &Filter, paging: Paging) -> Result<Page, Error> {
+        snapshot(&self.dir, |store| query::page::page(store, filter, paging))
+    }
+
+    /// For counts and charts.
+    pub fn surveyor(&self) -> Surveyor {
+        Surveyor::new(self.dir.clone())
     }
 
     /// The number of matching records.

@@ -5,6 +5,7 @@ use super::{SEGMENT, SPANS};
 const WORDS: usize = SEGMENT as usize / 64;
 const BITMAP_BYTES: usize = WORDS * 8;
 
+#[derive(Clone)]
 pub struct Bits([u64; WORDS]);
 
 impl Bits {
@@ -28,6 +29,15 @@ impl Bits {
         Self::from_runs(runs.iter().map(|run| run.map(u16::from_le_bytes)))
     }
 
+    pub fn of(offsets: &[u16]) -> Self {
+        Self::from_runs(offsets.iter().map(|offset| [*offset; 2]))
+    }
+
+    pub fn between(offsets: std::ops::Range<u64>) -> Self {
+        let run = (!offsets.is_empty()).then(|| [offsets.start as u16, (offsets.end - 1) as u16]);
+        Self::from_runs(run.into_iter())
+    }
+
     fn from_runs(runs: impl Iterator<Item = [u16; 2]>) -> Self {
         let mut bits = Self::NONE;
         for run in runs {
@@ -48,6 +58,10 @@ impl Bits {
         self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word |= other);
     }
 
+    pub fn remove(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word &= !other);
+    }
+
     /// Keeps the records of the spans for which `keep` holds.
     pub fn keep_spans(&mut self, keep: impl Fn(usize) -> bool) {
         let spans = self.0.chunks_mut(WORDS / SPANS).enumerate();
@@ -59,8 +73,15 @@ impl Bits {
     }
 
     pub fn offsets(&self) -> impl Iterator<Item = u64> {
-        (0..).zip(&self.0).filter(|(_, word)| **word != 0).flat_map(|(index, word)| {
-            (0..64).filter(move |bit| (word >> bit) & 1 == 1).map(move |bit| index * 64 + bit)
+        let (mut index, mut word) = (0, self.0[0]);
+        std::iter::from_fn(move || {
+            while word == 0 {
+                index += 1;
+                word = *self.0.get(index)?;
+            }
+            let bit = word.trailing_zeros();
+            word &= word - 1;
+            Some(index as u64 * 64 + u64::from(bit))
         })
     }
 

@@ -68,6 +68,28 @@ pub fn terms_after(db: &Connection, segment: u64, prefix: &[u8]) -> Result<Vec<V
     Ok(terms.collect::<Result<_, _>>()?)
 }
 
+/// As [`terms_after`], with the records of each.
+pub fn each_after(
+    db: &Connection,
+    segment: u64,
+    prefix: &[u8],
+    each: &mut dyn FnMut(&[u8], Bits),
+) -> Result<(), Error> {
+    let sql = "SELECT term, data FROM postings WHERE segment = ? AND term >= ? AND term < ?";
+    let mut select = db.prepare_cached(sql)?;
+    let mut rows = select.query((segment, prefix, [prefix, &[0xff]].concat()))?;
+    while let Some(row) = rows.next()? {
+        let bytes = |column| row.get_ref(column).map(|cell| cell.as_bytes().unwrap_or_default());
+        each(bytes(0)?.get(prefix.len()..).unwrap_or_default(), Bits::decode(bytes(1)?));
+    }
+    Ok(())
+}
+
+/// The second in which a time lies, also before 1970.
+pub fn second_of(time: jiff::Timestamp) -> i64 {
+    time.as_second() - i64::from(time.subsec_nanosecond() < 0)
+}
+
 /// The first and last second of each span of a segment. `None` if the segment has no rows.
 pub fn times(store: Store, segment: u64) -> Result<Option<Vec<[i64; 2]>>, Error> {
     let data = if store.format == 1 { None } else { get(&store, segment, &Field::Times.term(""))? };

@@ -1,7 +1,9 @@
 //! Finding records. The index only narrows the search: each answer is tested against the filter.
 
+pub mod page;
 mod pattern;
 mod plan;
+pub mod survey;
 
 use std::ops::ControlFlow;
 

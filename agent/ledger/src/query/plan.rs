@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
+use std::time::Instant;
 
 use super::Filter;
 use super::pattern::{Glob, Word};
@@ -12,6 +13,8 @@ use crate::store::leaves::{self, Lookup};
 use crate::store::{Store, content};
 
 const RESULT_KIND: &str = "result";
+/// So many records are read between two looks at the clock.
+const STRIDE: u32 = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
@@ -29,6 +32,8 @@ pub struct Plan<'a> {
     /// The sessions in which a record names the filter's agent, as they are in terms.
     sessions: HashSet<Vec<u8>>,
     content_first: u64,
+    pub searches_content: bool,
+    pub deadline: Option<Instant>,
 }
 
 fn is(wanted: &Option<String>, found: Option<&str>) -> bool {
@@ -45,23 +50,26 @@ impl<'a> Plan<'a> {
             words: filter.words.iter().map(|word| Word::new(word)).collect::<Result<_, _>>()?,
             sessions: sessions.transpose()?.unwrap_or_default(),
             content_first: if filter.words.is_empty() { 0 } else { store.content_first()? },
+            searches_content: true,
+            deadline: None,
         })
     }
 
-    /// Calls `visit` with each match in `range`, until it breaks.
+    /// Calls `visit` with each match in `range`, until it breaks. If the deadline passes first,
+    /// gives the last record that was searched.
     pub fn scan(
         &self,
         lookup: &mut Lookup,
         range: Range<u64>,
         order: Order,
         visit: Visit,
-    ) -> Result<(), Error> {
+    ) -> Result<Option<u64>, Error> {
         let live = range.start.max(self.store.first)..range.end;
         let segments = live.start / SEGMENT..live.end.div_ceil(SEGMENT);
         // `None` stands for the records that pruning kept.
         let mut parts =
             (range.start < live.start).then_some(None).into_iter().chain(segments.map(Some));
-        let mut calls = Lookup::new(self.store);
+        let (mut calls, mut searched) = (Lookup::new(self.store), 0_u32);
         while let Some(part) = next(&mut parts, order) {
             let candidates: Vec<_> = match part {
                 Some(segment) => (self.candidates(segment)?.offsets())
@@ -74,11 +82,15 @@ impl<'a> Plan<'a> {
             while let Some(seq) = next(&mut candidates, order) {
                 let leaf = lookup.require(seq)?;
                 if self.matches(seq, leaf, &mut calls)? && visit(seq, leaf)?.is_break() {
-                    return Ok(());
+                    return Ok(None);
+                }
+                searched = searched.wrapping_add(1);
+                if self.deadline.is_some_and(|at| searched % STRIDE == 0 && at < Instant::now()) {
+                    return Ok(Some(seq));
                 }
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     /// If the index answers this filter exactly: the matches before the first record that it does
@@ -111,9 +123,7 @@ impl<'a> Plan<'a> {
     fn candidates(&self, segment: u64) -> Result<Bits, Error> {
         let Some(times) = index::times(self.store, segment)? else { return Ok(Bits::ALL) };
         let filter = self.filter;
-        let since = filter
-            .since
-            .map_or(i64::MIN, |time| time.as_second() - i64::from(time.subsec_nanosecond() < 0));
+        let since = filter.since.map_or(i64::MIN, index::second_of);
         let until = filter.until.map_or(i64::MAX, |time| time.as_second());
         let mut bits = Bits::ALL;
         bits.keep_spans(|span| times.get(span).is_none_or(|t| t[0] <= until && t[1] >= since));
@@ -187,7 +197,7 @@ impl<'a> Plan<'a> {
     fn matches(&self, seq: u64, leaf: &[u8], calls: &mut Lookup) -> Result<bool, Error> {
         let filter = self.filter;
         let lacking: Vec<_> = self.words.iter().filter(|word| !word.is_in_record(leaf)).collect();
-        if !lacking.is_empty() && !may_have_content(leaf) {
+        if !(lacking.is_empty() || (self.searches_content && may_have_content(leaf))) {
             return Ok(false);
         }
         let head = Head::parse(seq, leaf)?;
@@ -247,7 +257,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn next<I: DoubleEndedIterator>(items: &mut I, order: Order) -> Option<I::Item> {
+pub fn next<I: DoubleEndedIterator>(items: &mut I, order: Order) -> Option<I::Item> {
     if order == Order::OldestFirst { items.next() } else { items.next_back() }
 }
 

@@ -12,6 +12,7 @@ mod pruning;
 mod queries;
 mod reading;
 mod rotation;
+mod surveys;
 mod writing;
 
 use std::fs;
