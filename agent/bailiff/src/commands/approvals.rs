@@ -9,7 +9,7 @@ use crate::cli::{Approvals, Decide};
 use crate::client;
 use crate::paths::Paths;
 use crate::protocol::{Order, Reply, Ruling};
-use crate::terminal::{clip, inert, print, say, table};
+use crate::terminal::{beyond_doubt, clip, inert, print, say, table};
 
 pub fn approvals(command: &Approvals) -> Result<u8> {
     let paths = Paths::from_environment();
@@ -62,7 +62,7 @@ fn is_in(request: &Request, session: &Option<String>) -> bool {
     session.as_ref().is_none_or(|id| request.asker.session.starts_with(id))
 }
 
-fn public(request: &Request) -> Value {
+pub fn public(request: &Request) -> Value {
     let mut fields = json!(request);
     fields.as_object_mut().map(|fields| fields.shift_remove("internal"));
     fields
@@ -81,7 +81,11 @@ fn list(requests: &[Request], json: bool) -> Result<u8> {
             let (asker, status) = (&request.asker, request.status.name());
             let cells = [&*request.id, status, &asker.agent, &asker.session, &request.rule];
             let subject = request.subject();
-            let more = if subject.chars().count() > 100 { " (`show` has it all)" } else { "" };
+            let more = match subject.chars().count() {
+                101.. => " (`show` has it all)",
+                _ if !subject.is_ascii() => " (not all ASCII: see `show`)",
+                _ => "",
+            };
             cells
                 .map(inert)
                 .into_iter()
@@ -117,9 +121,13 @@ fn show(request: &Request) -> Result<u8> {
         ("note", request.note.clone()),
         ("chat code", request.chat_code.clone()),
     ];
-    rows.iter()
-        .filter_map(|(name, value)| Some((name, value.as_ref()?)))
-        .try_for_each(|(name, value)| say(format_args!("{name:10}  {value}")))?;
+    for (name, value) in rows.iter().filter_map(|(name, value)| Some((*name, value.as_ref()?))) {
+        say(format_args!("{name:10}  {value}"))?;
+        let is_agents = ["tool", "target", "parameters", "directory", "refused"].contains(&name);
+        if let Some(exactly) = beyond_doubt(value).filter(|_| is_agents) {
+            say(format_args!("{:10}  {exactly}", "  in ASCII"))?;
+        }
+    }
     Ok(0)
 }
 

@@ -12,7 +12,7 @@ use super::sentence;
 use super::verify::held_checkpoints;
 use crate::cli::{AuditExport, ExportFormat};
 use crate::paths::{Paths, real};
-use crate::terminal::{OutputClosed, say};
+use crate::terminal::{OutputClosed, exact_stdout, say};
 
 pub fn export(options: &AuditExport) -> Result<()> {
     let (reader, filter) = (super::reader()?, options.conditions.filter());
@@ -27,7 +27,7 @@ pub fn export(options: &AuditExport) -> Result<()> {
     let Some(path) = output else {
         ensure!(options.format != ExportFormat::Daily, "name a directory with -o");
         ensure!(!is_bundle || !io::stdout().is_terminal(), "name a file for the bundle with -o");
-        return write(&mut io::stdout().lock()).map(drop).map_err(|error| match error.downcast() {
+        return write(&mut exact_stdout()).map(drop).map_err(|error| match error.downcast() {
             Ok(Error::Output(cause)) => OutputClosed(cause).into(),
             Ok(other) => other.into(),
             Err(other) => other,

@@ -8,12 +8,12 @@ use bailiff_ledger::{Error, Filter, Record};
 use serde_json::Value;
 
 use crate::cli::Listing;
-use crate::terminal::{OutputClosed, clip, inert};
+use crate::terminal::{OutputClosed, clip, exact_stdout, inert};
 
 const POLL: Duration = Duration::from_millis(200);
 
 pub fn list(mut filter: Filter, listing: &Listing) -> Result<()> {
-    let (reader, mut out) = (super::reader()?, BufWriter::new(io::stdout().lock()));
+    let (reader, mut out) = (super::reader()?, BufWriter::new(exact_stdout()));
     loop {
         let mut shown = None;
         let outcome = reader.query_onward(&filter, |record| {
