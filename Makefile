@@ -40,8 +40,14 @@ bench: build
 	cargo run --release --locked --example scan_speed
 	cargo run --release --locked --example intent_accuracy
 	cargo run --release --locked --example decide
+	cargo build --release --locked --example console_speed
+	$(ROOT) target/release/examples/console_speed
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
+
+.PHONY: screenshot
+screenshot: suite
+	$(ROOT) tests/browser/scene.sh target/debug/bailiff node tests/browser/screenshot.mjs docs/console.png
 
 lint:
 	@scripts/packages.sh test
@@ -50,6 +56,7 @@ lint:
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
 	shellcheck -x .ci/run packaging/debian/p* tests/service/stand-ins/loop tests/service/stand-ins/claude $$(git ls-files '*.sh')
 	tests/tools/lint-plugin.sh
+	tests/tools/lint-console.sh
 
 unit:
 	@scripts/packages.sh test

@@ -8,7 +8,7 @@ packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm
 if [ "$1" = test ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs
         attr bubblewrap bsdutils procps git make curl openssl openssh-client libwrap0 vim-tiny
-        python3-jsonschema python3-venv python3-pip swtpm-tools tpm2-tools jq)
+        python3-jsonschema python3-venv python3-pip swtpm-tools tpm2-tools jq chromium)
 fi
 [ "$1" != service ] || packages+=(mmdebstrap lintian)
 

@@ -8,6 +8,7 @@ cd "$tests/../target/tools"
 
 clang -O1 -Wall -Wextra -Werror -pthread "$tests"/probe/*.c -o probe
 "$tests/tools/references.sh"
+"$tests/tools/browser.sh"
 
 # Installing this package would start a server.
 if [ ! -d sshd ]; then

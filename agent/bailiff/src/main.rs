@@ -56,6 +56,7 @@ fn main() -> ExitCode {
         Command::Audit(command) => commands::audit::audit(&command),
         Command::Sessions(command) => commands::sessions::sessions(command),
         Command::Approvals(command) => commands::approvals::approvals(&command),
+        Command::Console(options) => commands::console::console(&options),
         Command::Trust(command) => commands::trust::trust(&command),
         Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
         Command::Identity(command) => identity::identity(&command),

@@ -1,5 +1,6 @@
 //! What clients and the daemon say to each other: one JSON value per line.
 
+mod console;
 mod hook;
 
 use std::path::PathBuf;
@@ -8,6 +9,7 @@ use bailiff_enforce::{Backend, Ticket};
 use bailiff_policy::{Bindings, Decision, Source};
 use serde::{Deserialize, Serialize};
 
+pub use console::*;
 pub use hook::*;
 
 /// The largest hook payload.
@@ -57,6 +59,7 @@ pub enum Order {
     /// Asks for the approval requests, which only root can read from their file.
     Requests,
     Decide(Ruling),
+    Console(ConsoleOrder),
     /// From `audit import` or `audit prune`.
     Ledger {
         state_dir: PathBuf,
@@ -122,6 +125,7 @@ pub enum Reply {
         leaving: bool,
     },
     Hook(HookReply),
+    Console(ConsoleLink),
     Status(Box<Status>),
     Policy(Source),
     Trust(Vec<bailiff_policy::Report>),

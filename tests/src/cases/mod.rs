@@ -5,6 +5,7 @@ mod approvals;
 mod attribution;
 mod audit;
 mod conduct;
+pub mod console;
 mod exec;
 mod faults;
 mod files;
@@ -52,6 +53,7 @@ pub fn all() -> Vec<Case> {
         ("attribution", attribution::cases()),
         ("grants", grants::cases()),
         ("approvals", approvals::cases()),
+        ("console", console::cases()),
         ("runtimes", runtimes::cases()),
     ];
     groups

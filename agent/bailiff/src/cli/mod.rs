@@ -2,6 +2,7 @@
 
 mod approvals;
 mod audit;
+mod console;
 mod identity;
 mod migrate;
 mod policy;
@@ -16,6 +17,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::daemon::EnrolmentRule;
 pub use approvals::*;
 pub use audit::*;
+pub use console::*;
 pub use identity::*;
 pub use migrate::*;
 pub use policy::*;
@@ -67,6 +69,8 @@ pub enum Command {
     /// List, approve and reject the calls that wait for a person
     #[command(subcommand)]
     Approvals(Approvals),
+    /// Print a one-time link to the web console
+    Console(Console),
     /// Show, explain and set each agent's trust, ring, role and budget
     #[command(subcommand)]
     Trust(Trust),

@@ -55,15 +55,19 @@ fn params(options: &PolicyTest) -> Result<Value> {
         .context("--params is not JSON")?;
     ensure!(params.is_object(), "--params must be a JSON object");
     if let Some(target) = &options.target {
-        let key = match identify(&options.tool).1 {
-            Category::Command => "command",
-            Category::FileRead | Category::FileWrite => "file_path",
-            Category::Network => "url",
-            _ => "pattern",
-        };
-        params[key] = target.as_str().into();
+        params[target_parameter(&options.tool)] = target.as_str().into();
     }
     Ok(params)
+}
+
+/// The parameter that holds a tool's command, path or URL.
+pub fn target_parameter(tool: &str) -> &'static str {
+    match identify(tool).1 {
+        Category::Command => "command",
+        Category::FileRead | Category::FileWrite => "file_path",
+        Category::Network => "url",
+        _ => "pattern",
+    }
 }
 
 /// The daemon's policy goes with the daemon's state, for those who may read it.

@@ -3,7 +3,8 @@
 pub mod approvals;
 pub mod audit;
 mod compliance;
-mod explain;
+pub mod console;
+pub mod explain;
 mod import;
 pub mod integrate;
 mod learn;

@@ -72,7 +72,7 @@ fn check(compiled: &Compiled, json: bool) -> Result<()> {
     Ok(say(format_args!("ok: {}", super::status::describe_policy(&(&**policy).into())))?)
 }
 
-fn rules_json(policy: &Policy) -> Value {
+pub fn rules_json(policy: &Policy) -> Value {
     Value::from_iter(policy.rules.iter().map(|rule| {
         let mut fields = json!(rule);
         fields["enforcedAt"] = json!(rule.layer());

@@ -10,6 +10,7 @@ mod calls;
 mod claim;
 mod conduct;
 mod configuration;
+mod console;
 mod effects;
 mod engine;
 mod grants;
@@ -124,6 +125,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
     let sockets = Sockets::bind(&engine.borrow().paths)?;
     engine.borrow().set_admin_access();
+    console::reserve_port(engine);
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
     let ring = AsyncFd::with_interest(
         engine.borrow().kernel.ring_fd().try_clone_to_owned()?,

@@ -22,14 +22,20 @@ pub struct Operator {
 
 pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Operator> {
     let is_outside = peer.pid != 0 && engine.borrow().kernel.member(peer.pid).is_none();
-    let (uid, operators) = (peer.uid, engine.borrow().policy.operators().cloned());
     ensure!(
-        is_outside && (uid == 0 || operators.is_some()),
+        is_outside && (peer.uid == 0 || engine.borrow().policy.operators().is_some()),
         "only root, outside any session and in the daemon's PID namespace, can give orders"
     );
-    let Some(operators) = operators.filter(|_| uid != 0) else {
+    of_uid(engine, peer.uid).await
+}
+
+/// For a user who is known to be outside every session.
+pub async fn of_uid(engine: &Shared, uid: u32) -> Result<Operator> {
+    if uid == 0 {
         return Ok(Operator { name: "root".to_owned(), role: Role::Admin, is_root: true });
-    };
+    }
+    let operators = engine.borrow().policy.operators().cloned();
+    let Some(operators) = operators else { bail!("the daemon's policy names no `operators`") };
     // The user database may be on the network.
     match tokio::task::spawn_blocking(move || look_up(&operators, uid)).await? {
         (name, Some(role)) => Ok(Operator { name, role, is_root: false }),
@@ -69,7 +75,7 @@ impl Operator {
     pub fn may_give(&self, order: &Order) -> Result<()> {
         let needed = match order {
             _ if self.is_root => return Ok(()),
-            Order::Trust | Order::Requests => Role::Observer,
+            Order::Trust | Order::Requests | Order::Console(_) => Role::Observer,
             Order::Freeze { frozen: true, .. } => Role::Contributor,
             Order::Freeze { .. } | Order::Kill { .. } => Role::Trusted,
             Order::Decide(_) => Role::Moderator,

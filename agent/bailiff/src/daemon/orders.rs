@@ -85,6 +85,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });
             engine.borrow_mut().decide(&ruling, &who)?
         }
+        Order::Console(order) => {
+            return super::console::serve(engine, peer, &operator, order).await.map(|()| false);
+        }
         Order::Freeze { session, frozen } => {
             vec![stop::freeze(engine, &session, frozen, by).await?]
         }

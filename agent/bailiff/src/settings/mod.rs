@@ -2,6 +2,7 @@
 
 pub mod approvals;
 pub mod audit;
+pub mod console;
 pub mod enrol;
 pub mod metrics;
 pub mod retention;
@@ -22,8 +23,18 @@ use crate::paths::{CONFIG_DIR, real};
 
 pub const VARIABLE: &str = "BAILIFF_CONFIG";
 
-const SECTIONS: &[&str] =
-    &["version", "approvals", "audit", "enrol", "metrics", "retention", "stream", "tpm", "webhook"];
+const SECTIONS: &[&str] = &[
+    "version",
+    "approvals",
+    "audit",
+    "console",
+    "enrol",
+    "metrics",
+    "retention",
+    "stream",
+    "tpm",
+    "webhook",
+];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
@@ -32,6 +43,7 @@ pub struct Settings {
     pub audit: audit::Audit,
     pub enrol: Vec<crate::daemon::EnrolmentRule>,
     pub metrics: metrics::Metrics,
+    pub console: console::Console,
     pub retention: retention::Retention,
     pub stream: stream::Stream,
     pub tpm: tpm::Tpm,
@@ -91,6 +103,9 @@ impl Settings {
         settings.enrol = sections.get("enrol").map(enrol::parse).transpose()?.unwrap_or_default();
         if let Some(node) = sections.get("metrics") {
             settings.metrics = metrics::Metrics::parse(node)?;
+        }
+        if let Some(node) = sections.get("console") {
+            settings.console = console::Console::parse(node)?;
         }
         if let Some(node) = sections.get("retention") {
             settings.retention = retention::Retention::parse(node)?;

@@ -1,0 +1,109 @@
+// A record in a line, and in full.
+
+import { get, reason, search } from "./api.js";
+import { h } from "./dom.js";
+import { counted, moment, number, words } from "./format.js";
+import { showDialog, toast } from "./overlays.js";
+import { code, content, json } from "./text.js";
+import { badge, facts } from "./widgets.js";
+
+/** @param {string} id @param {string} [call] is opened */
+export const sessionLink = (id, call) => `#/sessions/${encodeURIComponent(id)}${search({ call })}`;
+
+/** @param {import("./api.js").Query} conditions */
+export const searchLink = (conditions) => `#/search${search(conditions)}`;
+
+/** @param {LedgerRecord} record */
+export const time = (record) => h("time", { datetime: record.time, title: record.time }, moment(record.time));
+
+/** Nothing for what was simply allowed. @param {LedgerRecord} record @returns {Child} */
+export function verdict({ kind, decision, enforced, approved, status, outcome, alert, cause }) {
+  if (kind === "alert" || kind === "gap") return badge("bad", words(alert ?? cause ?? kind));
+  if (outcome && outcome !== "done") return badge("bad", outcome);
+  if (kind === "result") return status === "error" && badge("wait", "failed");
+  if (approved) return badge("good", "approved");
+  if (decision === "warn") return badge("wait", "warned");
+  if (decision !== "deny" && decision !== "ask") return null;
+  if (enforced === false) return badge("wait", decision === "deny" ? "would deny" : "would ask");
+  return decision === "deny" ? badge("bad", "denied") : badge("wait", "asked");
+}
+
+/** How a request ended, from its last step. @param {LedgerRecord} step */
+export function answered({ event }) {
+  if (event === "approved" || event === "used") return badge("good", "approved");
+  return (event === "rejected" || event === "expired") && badge(event === "rejected" ? "bad" : "plain", event);
+}
+
+/** @param {LedgerRecord} record */
+export function verb({ kind, tool, op, action, event }) {
+  if (kind === "call") return tool ?? kind;
+  if (kind === "admin") return words(action ?? event ?? kind);
+  return kind === "alert" ? kind : (op ?? kind);
+}
+
+/** What it was done to, and what else there is to say. @param {LedgerRecord} record @returns {Child} */
+export function subject(record) {
+  const { kind, target, event, command, destination, host, count, lost, by, note, operator, via } = record;
+  const remark = (/** @type {Child} */ text) => text && h("span.quiet", {}, " ", text);
+  switch (kind) {
+    case "alert":
+      return record.message ?? code(target);
+    case "result":
+      return record.status;
+    case "gap":
+      return lost ? `up to ${counted(lost, "event")} lost` : "no event was lost";
+    case "key":
+      return remark("a new key signs the session's records");
+    case "trust":
+      return [record.agent, remark(record.reason)];
+    case "approval":
+      return [words(event ?? ""), by && ` by ${by}`, " ", code(target), remark(note && `“${note}”`)];
+    case "session":
+      return [event, " ", code(target), remark(typeof record.exit_code === "number" && `with code ${record.exit_code}`)];
+    case "admin":
+      return [target !== operator && code(target), remark(operator && `by ${operator}${via ? ` in the ${via}` : ""}`), remark(record.error)];
+    default:
+      return [
+        code(command ?? target ?? event),
+        destination && [" → ", code(destination)],
+        // A process can call itself anything. This is the file that ran.
+        remark(command && code(target)),
+        remark(host !== target && host),
+        remark(count && `× ${number(count)}`),
+      ];
+  }
+}
+
+/** The rule that objected. @param {LedgerRecord} record */
+export const rule = (record) => record.decision && record.decision !== "allow" && h("span.rule", {}, record.rule);
+
+/** @param {number} seq */
+export async function showRecord(seq) {
+  try {
+    /** @type {{record: LedgerRecord, content: Content}} */
+    const { record, content: stored } = await get(`records/${seq}`);
+    const { session, call_id: call } = record;
+    showDialog([`Record ${seq} `, verdict(record)], [
+      facts([
+        [verb(record), subject(record)],
+        ["Reason", record.decision && record.reason],
+        ["Session", session && session !== "host" && h("a", { href: sessionLink(session) }, code(session))],
+        ["Call", call && session && h("a", { href: sessionLink(session, call) }, code(call))],
+      ]),
+      json(record),
+      stored.state !== "none" && [h("h3", {}, "Stored content"), content(stored)],
+    ]);
+  } catch (error) {
+    toast("bad", reason(error));
+  }
+}
+
+/** @param {LedgerRecord} record @param {{href?: string, whose?: Child}} [options] without `href` it opens in full */
+export function recordLine(record, { href, whose } = {}) {
+  const props = href ? { href } : { type: "button", onclick: () => showRecord(record.seq) };
+  return h(href ? "a.line" : "button.line", { ...props, key: record.seq, "data-item": true },
+    time(record),
+    h("span.verb", {}, verb(record)),
+    h("span.subject", {}, subject(record)),
+    h("span.marks", {}, rule(record), verdict(record), whose && h("span.whose", {}, whose)));
+}

@@ -1,0 +1,18 @@
+// What the pages share.
+
+export const state = {
+  /** @type {Me | null} */
+  me: null,
+  /** @type {Pulse | null} */
+  pulse: null,
+  connected: true,
+  /** Why the page could not be loaded. */
+  trouble: "",
+  /** Shows the page as it now is. app.js sets this and the next. */
+  redraw: () => {},
+  /** Loads the page's data again. */
+  reload: async () => {},
+};
+
+/** Only to say so in advance: the daemon decides. @param {Right} right */
+export const may = (right) => state.me?.may.includes(right) ?? false;

@@ -1,0 +1,171 @@
+// The API's answers, as openapi.json describes them, and the pages' own types. Only tsc reads this.
+
+type Props = { [name: string]: unknown };
+type Shape = { tag: string; props: Props; children: Piece[] };
+/** Text that has been made inert, or an element. */
+type Piece = string | Shape;
+type Child = Shape | string | number | boolean | null | undefined | Child[];
+
+interface Page {
+  title(): string;
+  load(): Promise<void>;
+  view(): Child;
+  /** The least time between two loads, in milliseconds. */
+  pace?: number;
+}
+type Route = { id: string; query: URLSearchParams };
+
+type Right = "freeze" | "resume" | "kill" | "decide" | "read_content" | "reload" | "export_bundle";
+type Me = { name: string; role: string; may: Right[]; through_sudo: string | null; host: string | null };
+type Pulse = { records: number; sessions: number; pending: number; healthy: boolean };
+type Done = { notes: string[] };
+
+type RecordText =
+  | "session" | "call_id" | "target" | "decision" | "rule" | "reason" | "tool" | "op" | "event" | "status" | "alert"
+  | "message" | "cause" | "command" | "destination" | "host" | "agent" | "call_agent" | "by" | "note" | "risk"
+  | "intent" | "attribution" | "operator" | "action" | "outcome" | "via" | "approval" | "error";
+type RecordNumber = "image" | "parent_image" | "pid" | "count" | "lost" | "duration_ms" | "exit_code" | "cost_usd";
+type LedgerRecord = Partial<Record<RecordText, string> & Record<RecordNumber, number>> & {
+  seq: number;
+  time: string;
+  kind: string;
+  enforced?: boolean;
+  approved?: boolean;
+  r6?: { request?: { cwd?: string }; resource?: { files?: string[] }; role?: { agent?: string } };
+};
+type Content = { state: "none" | "withheld" | "expired" | "whole" | "cut"; text?: string; bytes?: number };
+
+interface Session {
+  id: string;
+  state: string;
+  agent: string | null;
+  uid: number | null;
+  user: string | null;
+  backend: string | null;
+  workspace: string | null;
+  command: string | null;
+  policy: string | null;
+  processes: number | null;
+  started: string | null;
+  ended: string | null;
+  exit_code: number | null;
+  calls: number;
+  denials: number;
+  alerts: number;
+  pending: number;
+  records?: number;
+}
+type Sessions = { live: Session[]; ended: Session[]; before: number | null; trouble?: string };
+
+type Outcome = { effects: number; denials: number } & Record<"denial" | "result" | "approval", LedgerRecord | null>;
+type Row = { record: LedgerRecord; outcome: Outcome | null };
+
+interface Call {
+  call: LedgerRecord;
+  params: Content;
+  result: LedgerRecord | null;
+  output: Content;
+  effects: LedgerRecord[];
+  totals: Record<string, number>;
+  others: LedgerRecord[];
+}
+
+type RequestText = "call_id" | "call_agent" | "tool" | "target" | "params" | "cwd" | "effect" | "decided_by" | "note" | "user";
+type Approval = Record<RequestText, string | null> &
+  Record<"id" | "status" | "opened" | "expires" | "session" | "agent" | "rule" | "reason", string> & {
+    uid: number;
+    lifts: string[];
+    grants: unknown;
+  };
+type Approvals = { requests: Approval[]; redacted: boolean };
+
+type Rule = {
+  id: string;
+  priority: number;
+  decision: string;
+  reason?: string;
+  restrict?: boolean;
+  match: Record<string, unknown>;
+  grants?: unknown;
+  enforcedAt: string | null;
+};
+type Policy = Record<"source" | "preset" | "hash" | "default" | "text", string> & { enforce: boolean; rules: Rule[] };
+type Verdict = Record<"decision" | "rule" | "reason" | "risk" | "workspace", string> & {
+  enforced: boolean;
+  matched: string | null;
+  risk_reasons: string[];
+  intent: { label: string };
+  considered: { rule: string; decision: string; unmet: string | null }[];
+};
+
+type Ranking = { name: string; count: number }[];
+type Axis = { start: string; step: number; periods: number };
+type TrustLine = { agent: string; before: number | null; scores: (number | null)[] };
+type Standing = { agent: string; trust: number; tier: string; ring: number; role: string; tracked: boolean };
+type Activity = Axis &
+  Record<"calls" | "effects" | "denials", Record<string, number[]>> &
+  Record<"rules" | "agents" | "tools", Ranking> & { trust: TrustLine[]; standings: Standing[] };
+
+interface Status {
+  version: string;
+  backend: string;
+  enforcing: boolean;
+  policy: { source: string; enforce: boolean };
+  hooks_seen: Record<string, string>;
+  ledger: { writable: boolean; error: string | null };
+  tpm: {
+    mode: string;
+    tcti: string;
+    state: string;
+    error: string | null;
+    id: string | null;
+    maker: Record<string, unknown> | null;
+    certified: boolean;
+    sealed: number;
+    counter: number | null;
+  };
+  lost_events: number;
+  warnings: string[];
+}
+interface Ledger {
+  format: number;
+  size: number;
+  first: number;
+  key: string;
+  checkpoint: string;
+  kinds: Record<string, number>;
+  gaps: LedgerRecord[];
+  admin: LedgerRecord[];
+}
+interface Verification {
+  state: "running" | "intact" | "damaged" | "failed";
+  by: string;
+  started: string;
+  error?: string;
+  report?: { records: number; notices: string[]; damage: null | { detail: string; name: string; seq: number | null } };
+}
+
+type Acknowledgement = { version: number; done: boolean; detail: string };
+interface FleetHost {
+  name: string;
+  state: string;
+  keys: string;
+  last_seen: string;
+  attested: string | null;
+  records: number;
+  reported: number;
+  witnessed: boolean;
+  flags: string[];
+  policy: Acknowledgement | null;
+  halt: Acknowledgement | null;
+}
+type FleetAlert = Record<"time" | "host" | "alert" | "reason", string> & {
+  seq: number;
+  count: number;
+  routine: boolean;
+  evidence: unknown;
+};
+interface Fleet {
+  collector: null | { total: number; matching: number; states: Record<string, number>; flagged: number; records: number; hosts: FleetHost[]; alerts: FleetAlert[] };
+  link: null | { name: string; servers: string[]; collected: number | null; revoked: boolean; collectors: { name: string; records: number; time: string }[] };
+}
