@@ -22,6 +22,10 @@ version: 1
 
 # A change to any of the following needs: systemctl restart bailiff
 
+# Keep `bailiff console` on one port, for a tunnel or a proxy.
+#console:
+#  port: 780
+
 # Copy every record to the journal.
 #stream:
 #  journald: true

@@ -3,7 +3,7 @@
 import { launch, sh, visit } from "./launch.mjs";
 
 const browser = await launch();
-const page = await visit(browser, sh("bailiff console"), { viewport: { width: 1280, height: 860 }, deviceScaleFactor: 1.5 });
+const page = await visit(browser, sh("bailiff console"), { viewport: { width: 1280, height: 945 }, deviceScaleFactor: 1.5 });
 await page.locator("a.title", { hasText: "shop-agent" }).click();
 await page.locator(".call .line", { hasText: "scripts/build.sh" }).click();
 await page.locator(".sides").waitFor();

@@ -67,7 +67,7 @@ export function subject(record) {
         code(command ?? target ?? event),
         destination && [" → ", code(destination)],
         // A process can call itself anything. This is the file that ran.
-        remark(command && code(target)),
+        remark(command && ["· ", code(target)]),
         remark(host !== target && host),
         remark(count && `× ${number(count)}`),
       ];
