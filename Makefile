@@ -95,3 +95,4 @@ odd-hosts: suite
 	CONFORMANCE_BOOT=no-lsm $(GUEST) 6.1 lsm=landlock,yama $(SUITE) hosts::lsm_is_not_active
 	CONFORMANCE_BOOT=hybrid CONFORMANCE_BACKEND=lsm $(GUEST) 6.12 cgroups=hybrid $(SUITE) hosts::hybrid
 	CONFORMANCE_BOOT=v1 $(GUEST) 6.1 cgroups=v1 $(SUITE) hosts::only_cgroup_v1
+	CONFORMANCE_BOOT=lockdown $(GUEST) 6.1 lockdown=confidentiality $(SUITE) hosts::kernel_is_locked_down

@@ -138,14 +138,14 @@ enrolment() {
     # Taking the rule out frees nothing that runs, and only what starts later.
     cp /etc/bailiff/bailiff.yaml /tmp/enrolling
     cp /tmp/settings /etc/bailiff/bailiff.yaml
-    systemctl reload bailiff
+    works bailiff policy reload
     goes_on_denied $reviewer
     systemctl restart reviewer
     await grep CANARY $reviewer/leaks
     systemctl stop reviewer
     rm $reviewer/leaks
     cp /tmp/enrolling /etc/bailiff/bailiff.yaml
-    systemctl reload bailiff
+    works bailiff policy reload
     systemctl start reviewer
 }
 

@@ -37,7 +37,7 @@ bad_configuration() {
         cp /tmp/good "$file"
     done
     goes_on_denied "$gateway"
-    systemctl reload bailiff
+    works bailiff policy reload
     status_has '.warnings | all(contains("refused") | not)'
     [ "$(property MainPID)" = "$pid" ]
 }

@@ -8,6 +8,7 @@ pub fn cases() -> Vec<Case> {
         custom("lsm_is_not_active", lsm_is_not_active).needs(Need::Boot("no-lsm")),
         custom("hybrid_cgroups", hybrid).needs(Need::Boot("hybrid")),
         custom("only_cgroup_v1", only_v1).needs(Need::Boot("v1")),
+        custom("kernel_is_locked_down", locked_down).needs(Need::Boot("lockdown")),
         custom("half_attached_programs_do_not_count", half_attached).needs(Need::SlowInGuest),
         custom("threat_model_names_real_tests", threat_model),
         custom("project_builds_itself_governed", builds_itself).needs(Need::Slow).needs(Need::Host),
@@ -48,6 +49,17 @@ fn only_v1(world: &Fixture) {
         world.governed("safety", "cat .env").has("cgroup v1 alone cannot").lacks(CANARY).code,
         125
     );
+}
+
+fn locked_down(world: &Fixture) {
+    world.leave_shared_daemon();
+    // Unwarned, the kernel itself refuses.
+    assert_eq!(
+        world.governed("safety", "cat .env").has("the kernel refused").lacks(CANARY).code,
+        125
+    );
+    world.sh("mount -n -t securityfs none /sys/kernel/security").ok();
+    assert_eq!(world.sh("bailiff doctor").has("`lockdown=integrity`").code, 1);
 }
 
 /// With few descriptors, loading fails part of the way through the programs.

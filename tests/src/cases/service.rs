@@ -15,7 +15,7 @@ pub fn cases() -> Vec<Case> {
     let on_host = |name, check| custom(name, check).needs(Need::Host);
     vec![
         on_host("reload_applies_settings_or_names_a_restart", reload_applies),
-        on_host("one_bad_file_changes_neither", bad_file),
+        on_host("one_bad_file_changes_neither", bad_file).needs(Need::Seccomp),
         on_host("new_secret_is_closed_to_live_sessions", new_secret),
         on_host("metrics_count_and_are_as_documented", metrics),
         on_host("metrics_port_cannot_keep_the_daemon_down", port_is_taken),

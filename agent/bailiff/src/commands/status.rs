@@ -139,6 +139,9 @@ pub fn doctor(json: bool) -> Result<u8> {
     table(&rows)?;
     match backend {
         Some(backend) => say(format_args!("This host can enforce, with the {backend} back end."))?,
+        None if !nix::unistd::geteuid().is_root() => {
+            say("Only root can try the kernel: run `sudo bailiff doctor`.")?
+        }
         None => say("bailiff cannot enforce here until these are fixed.")?,
     }
     Ok((!can_enforce).into())
