@@ -36,6 +36,8 @@ END
     printf '[Service]\nUser=bob\nWorkingDirectory=%s\nExecStart=/usr/bin/openclaw\n[Install]\nWantedBy=multi-user.target\n' \
         $reviewer >/etc/systemd/system/reviewer.service
     works systemctl enable openclaw-gateway
+    # Each of these costs seconds under emulation, whenever systemd reloads.
+    rm /lib/systemd/system-generators/*
     # Or every login of hers would start and stop a service manager.
     loginctl enable-linger alice
 }
@@ -104,7 +106,6 @@ unit_with_the_drop_in() {
     systemctl stop openclaw-gateway
     await status_has '.sessions == []'
     [ "$(property Result openclaw-gateway)" = success ]
-    systemctl start openclaw-gateway
 }
 
 # The rows of the manual's table on units.
@@ -146,7 +147,6 @@ enrolment() {
     rm $reviewer/leaks
     cp /tmp/enrolling /etc/bailiff/bailiff.yaml
     works bailiff policy reload
-    systemctl start reviewer
 }
 
 governed_from_boot() {

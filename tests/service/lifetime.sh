@@ -14,9 +14,7 @@ start_alices_loop() {
 
 upgrade_during_denied_loops() {
     local before old_programs old_daemon old_rounds loops=("$gateway" "$project")
-    [ "$backend" = seccomp ] || loops+=("$reviewer")
-    start_alices_loop
-    before=$(sessions) old_programs=$(generation) old_daemon=$(property MainPID)
+    old_programs=$(generation) old_daemon=$(property MainPID)
     bailiff audit key >/var/lib/key
     bailiff audit checkpoint >/var/lib/checkpoint
 
@@ -32,7 +30,15 @@ upgrade_during_denied_loops() {
     # Another size of ring is another set of programs and maps, as a new release has.
     mkdir /etc/systemd/system/bailiff.service.d
     printf '[Service]\nEnvironment=BAILIFF_RING_KIB=8192\n' >/etc/systemd/system/bailiff.service.d/ring.conf
-    old_rounds=$(rounds "$project")
+    systemctl start openclaw-gateway
+    if [ "$backend" = lsm ]; then
+        systemctl start reviewer
+        loops+=("$reviewer")
+    fi
+    start_alices_loop
+    goes_on_denied "${loops[@]}"
+    await status_has "[.sessions[] | select(.state == \"running\")] | length == ${#loops[@]}"
+    before=$(sessions) old_rounds=$(rounds "$project")
     works follow installing Upgrade "$packages/new"
     echo "    denied reads in one loop during the upgrade: $(($(rounds "$project") - old_rounds))"
     [ "$(dpkg-query -Wf '${Version}' bailiff)" = 1.1 ]
@@ -40,6 +46,7 @@ upgrade_during_denied_loops() {
     [ "$(generation)" != "$old_programs" ]
     goes_on_denied "${loops[@]}"
     [ "$(sessions)" = "$before" ]
+    systemctl stop reviewer
     works bailiff audit query --kind gap --json
     jq -es 'any(.cause == "upgrade" and .enforced and .lost == 0)' /tmp/said >/dev/null
     works records --key /var/lib/key --checkpoint /var/lib/checkpoint

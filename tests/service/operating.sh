@@ -36,7 +36,8 @@ bad_configuration() {
         said "$file:.*retension"
         cp /tmp/good "$file"
     done
-    goes_on_denied "$gateway"
+    fails as_alice 'cd project && bailiff run -- cat /srv/payroll/march'
+    said 'rule payroll'
     works bailiff policy reload
     status_has '.warnings | all(contains("refused") | not)'
     [ "$(property MainPID)" = "$pid" ]
@@ -66,6 +67,7 @@ restart_crash_and_hang() {
     goes_on_denied "$gateway" "$project"
     [ "$(sessions)" = "$before" ]
     works bailiff sessions kill "$(bailiff sessions list --json | jq -r '.[] | select(.agent == "looper").id')"
+    systemctl stop openclaw-gateway
 }
 
 service_takes_over_from_run() {
@@ -85,7 +87,6 @@ service_takes_over_from_run() {
 patrol() {
     works systemd-run --unit webhook python3 "$here/stand-ins/webhook.py"
     echo "webhook: {url: 'http://127.0.0.1:9000/', secret: a-made-up-signing-key}" >>/etc/bailiff/bailiff.yaml
-    systemctl stop openclaw-gateway reviewer
     works follow monitoring 'The daily patrol'
     said 'the ledger is intact'
     works metric_is 'ledger_intact 1'
@@ -104,6 +105,6 @@ patrol() {
     cp -a /tmp/ledger/* /var/lib/bailiff/
     systemctl start bailiff
     status_has '.warnings | any(contains("NOT INTACT"))'
-    systemctl start bailiff-verify openclaw-gateway
+    systemctl start bailiff-verify
     status_has '.warnings | all(contains("NOT INTACT") | not)'
 }
