@@ -17,6 +17,7 @@ run=$(mktemp -d)
 trap 'kill "${swtpm:-}" 2>/dev/null || true; rm -rf "$run"' EXIT
 
 # The kernel is unpacked, never installed, and only the modules that the guest needs are kept.
+modules=(crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag)
 fetch_kernel() {
     local meta=linux-image-$series-amd64 package version module
     [ "$series" != 6.1 ] || meta=linux-image-amd64
@@ -28,19 +29,20 @@ fetch_kernel() {
     dpkg-deb -x "$run"/linux-image-*.deb "$run/kernel"
     [ -d "$run/kernel/lib" ] || ln -s usr/lib "$run/kernel/lib"
     depmod -b "$run/kernel" "$version"
-    mkdir -p "$cache/modules"
-    modprobe -d "$run/kernel" -S "$version" -C /dev/null --show-depends -a \
-        crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag |
+    rm -rf "$cache/modules"
+    mkdir "$cache/modules"
+    modprobe -d "$run/kernel" -S "$version" -C /dev/null --show-depends -a "${modules[@]}" |
         awk '$1 == "insmod" && !seen[$2]++ && $2 !~ /intel/ { print $2 }' | cat -n |
         while read -r order module; do
             xz -dcf "$module" >"$cache/modules/$(printf %02d "$order").ko"
         done
     cp "$run/kernel/boot/vmlinuz-$version" "$cache/vmlinuz"
+    echo "${modules[*]}" >"$cache/fetched"
 }
 mkdir -p "$cache"
 exec 9>"$cache/lock"
 flock 9
-[ -f "$cache/vmlinuz" ] || fetch_kernel
+[ "$(cat "$cache/fetched" 2>/dev/null)" = "${modules[*]}" ] || fetch_kernel
 exec 9>&-
 
 root=$run/root
