@@ -167,5 +167,5 @@ type FleetAlert = Record<"time" | "host" | "alert" | "reason", string> & {
 };
 interface Fleet {
   collector: null | { total: number; matching: number; states: Record<string, number>; flagged: number; records: number; hosts: FleetHost[]; alerts: FleetAlert[] };
-  link: null | { name: string; servers: string[]; collected: number | null; revoked: boolean; collectors: { name: string; records: number; time: string }[] };
+  link: null | { name: string; servers: string[]; collected: number; revoked: boolean; collectors: { name: string; records: number; time: string }[] };
 }

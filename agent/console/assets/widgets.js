@@ -80,5 +80,5 @@ export function field(label, values, name, { choices, changed, ...props } = {}) 
   const control = choices
     ? h("select", shared, choices.map(([value, text]) => h("option", { value }, text)))
     : h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...shared });
-  return h("label.field", { key: name, class: name }, h("span.label", {}, label), control);
+  return h("label.field", { key: name, class: `for-${name}` }, h("span.label", {}, label), control);
 }

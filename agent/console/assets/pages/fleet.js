@@ -21,7 +21,7 @@ const hostTable = (hosts) =>
   table(["Host", "State", "Keys", "Heard from", "Attested", "Records#", "Behind#", "Orders"], hosts.map((host) => ({
     key: host.name,
     cells: [
-      h("span.title", {}, h("strong", {}, host.name), host.flags.map((flag) => badge("bad", words(flag))), !host.witnessed && badge("wait", "not witnessed")),
+      h("span.title", {}, h("strong", {}, host.name), host.flags.filter((flag) => flag !== host.state).map((flag) => badge("bad", words(flag))), !host.witnessed && badge("wait", "not witnessed")),
       badge(STATES.get(host.state) ?? "plain", host.state),
       KEYS.get(host.keys) ?? host.keys,
       ago(host.last_seen),
@@ -54,7 +54,7 @@ const ownLink = ({ name, servers, collected, collectors, revoked }) =>
     facts([
       ["Enrolled as", name],
       ["Servers", servers.map((server) => h("div", {}, code(server)))],
-      ["Collected", collected === null ? "nothing yet" : `${number(collected)} of ${counted(state.pulse?.records ?? collected, "record")}`],
+      ["Collected", `${number(collected)} of ${counted(state.pulse?.records ?? collected, "record")}`],
       ["Collectors", collectors.length > 0 && collectors.map((one) => h("div", {}, `${one.name}: ${counted(one.records, "record")}, ${ago(one.time)}`))],
     ])));
 
