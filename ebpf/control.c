@@ -5,6 +5,7 @@
  * back ends share one naming, one evaluator and one ordered stream of events.
  */
 #include "connect.h"
+#include "enter.h"
 #include "move.h"
 
 /* A descriptor of the asking process and, if `length` is not zero, a name in that directory. */
@@ -203,6 +204,10 @@ int control(struct bpf_raw_tracepoint_args *trace)
 	}
 	if (request.command == COMMAND_JOIN)
 		return track(bpf_get_current_task(), request.first, request.second, new_image(g));
+	if (request.command == COMMAND_ENTER)
+		return enter_task(task_of_proc_inode((u64)inode_of(request.operand[0].descriptor)), request.first);
+	if (request.command == COMMAND_SECURITY)
+		return security_words(task_of_proc_inode((u64)inode_of(request.operand[0].descriptor)));
 	if (request.command == COMMAND_ANCHOR || request.command == COMMAND_ALIAS)
 		return add_label(&request);
 

@@ -71,6 +71,8 @@ INLINE int decide_source(struct work *w, u32 op)
 	/* A second name counts only where a rule names it. */
 	struct bits *alias = &w->place[DESTINATION].bits;
 	bool is_named = alias->matched[MASKED(w->rule / 64, RULE_WORDS - 1)] >> w->rule % 64 & 1;
+	/* A user's rule may have taken the place of one of the host's that does. */
+	is_named |= USER_WORD(w) && w->rule / 64 >= USER_WORD(w);
 	if (is_allowed(w) || !(is_named || holds(alias, FACT_SECRET))) {
 		w->rule = rule;
 		w->verdict = verdict;

@@ -91,6 +91,7 @@ struct cred {
 	kuid_t fsuid;
 	kgid_t fsgid;
 	struct { u64 val; } cap_effective;
+	void *security;
 	struct user_namespace *user_ns;
 	struct group_info *group_info;
 };
@@ -111,6 +112,7 @@ struct css_set { struct cgroup *dfl_cgrp; };
 
 struct task_struct {
 	struct thread_info thread_info;
+	unsigned int flags;
 	unsigned int ptrace;
 	struct mm_struct *mm;
 	struct task_struct *group_leader;

@@ -25,8 +25,8 @@ int on_exit(void *trace __attribute__((unused)))
 		return 0;
 	u32 tid = thread->tid;
 	bpf_map_delete_elem(&tasks, &tid);
-	bpf_map_delete_elem(&threads, &task);
-	__sync_fetch_and_add(&g->live_threads, -1);
+	if (!bpf_map_delete_elem(&threads, &task))
+		__sync_fetch_and_add(&g->live_threads, -1);
 	return 0;
 }
 

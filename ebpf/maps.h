@@ -21,6 +21,12 @@ struct seen_key {
 
 #define KNOWN_READS 16384
 
+/* What one user has put in the ring since it stood at `mark`. */
+struct share {
+	u64 mark;
+	u64 bytes;
+};
+
 /* Eight spare bytes let a word be read at any masked offset. */
 MAP(arena, ARRAY, u32, ARENA_BYTES + 8, 1, BPF_F_MMAPABLE);
 MAP(scratch, ARRAY, u32, sizeof(struct work), 8, 0);
@@ -44,6 +50,8 @@ MAP(born, LRU_HASH, struct seen_key, 1, 32768, 0);
 MAP(grants, HASH, struct seen_key, sizeof(struct grant), 4096, BPF_F_NO_PREALLOC);
 /* By session, table and the hash of an effect. */
 MAP(passes, HASH, struct seen_key, sizeof(struct pass), 1024, BPF_F_NO_PREALLOC);
+/* By user, and whether the events are urgent. */
+MAP(shares, LRU_HASH, u64, sizeof(struct share), 1024, 0);
 MAP(callers, LRU_HASH, u32, sizeof(struct caller), 1024, 0);
 
 struct {

@@ -65,6 +65,11 @@ SEPARATE int compare_word(struct work *w, u32 from, u32 op, u32 word)
 	void *memory = globals();
 	if (!w || !memory)
 		return false;
+	/* What the host's rules exempt, the user's may still protect. */
+	if (word == USER_WORD(w))
+		w->done = 0;
+	if (w->done & COMPARED)
+		return false;
 	from = MASKED(from, 1);
 	word = MASKED(word, RULE_WORDS - 1);
 	u32 to = MASKED(!from, 1);
@@ -101,7 +106,7 @@ SEPARATE int loosens(struct work *w, u32 from, u32 op)
 	if (!w)
 		return false;
 	w->done = 0;
-	for (u32 word = 0; word < RULE_WORDS && word < w->words && !(w->done & COMPARED); word++)
+	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++)
 		if (compare_word(w, from, op, word))
 			return true;
 	return false;

@@ -247,6 +247,8 @@ enum command {
 	COMMAND_SOCKET,
 	COMMAND_GUARD,
 	COMMAND_GRANT,
+	COMMAND_ENTER,
+	COMMAND_SECURITY,
 };
 
 /* Answered in place of an errno when these programs do not know the calling thread. */

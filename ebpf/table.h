@@ -23,6 +23,8 @@ enum header {
 #define TABLE_LIMITS_NETWORK (1 << 2)
 #define TABLE_HAS_NAMES (1 << 3)
 #define TABLE_HIDES (1 << 4)
+/* The word at which a user's own rules start, after the host's; zero if there are none. */
+#define USER_WORD(w) ((w)->table_flags >> 16)
 
 enum subject { SUBJECT_PATH, SUBJECT_PROGRAM, SUBJECT_HOST };
 enum state_field { STATE_MATCHES = 0, STATE_STARTS = 4, STATE_AHEAD = 8, STATE_UNDERWAY = 12 };
@@ -105,7 +107,8 @@ SEPARATE int queue_run(struct work *w, u32 start, u32 position, u32 component)
 		if (place->run[index].start == start && place->run[index].component == component)
 			return 0;
 	if (place->runs >= MAX_RUNS) {
-		place->fault = GUARD_UNRESOLVABLE;
+		/* A pattern may go unmatched, whichever text this was. */
+		place->fault = w->overrun = GUARD_UNRESOLVABLE;
 		return 0;
 	}
 	place->run[MASKED(place->runs++, MAX_RUNS - 1)] =

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "approval.h"
+#include "share.h"
 #include "table.h"
 
 INLINE bool is_blocked(struct work *w)
@@ -104,20 +105,35 @@ SEPARATE int prepare(struct work *w, u32 side, u32 first_op, u32 last_op)
 	return 0;
 }
 
+/* Sets the verdict of the first rule that applies: of the user's own, or else of the host's. */
+SEPARATE int try_layer(struct work *w, u32 side, u32 op, u32 context, u32 is_users)
+{
+	if (!w)
+		return 0;
+	u32 word = is_users ? USER_WORD(w) : 0, end = is_users || !USER_WORD(w) ? w->words : USER_WORD(w);
+	w->rule = NO_RULE;
+	w->verdict = ALLOW;
+	for (u32 tried = 0; tried < RULE_WORDS && word + tried < end; tried++)
+		if (try_word(w, side, op, context, word + tried))
+			break;
+	return (w->verdict & VERDICT_DECISION) + (is_blocked(w) ? DENY : 0);
+}
+
 /* Sets the verdict on `op` for a side that has been scanned and prepared. */
 SEPARATE int decide(struct work *w, u32 side, u32 op, u32 context)
 {
 	if (!w)
 		return 0;
 	context |= w->thread.flags & THREAD_CALL ? 0 : CONTEXT_RUNTIME;
-	w->rule = NO_RULE;
-	w->verdict = ALLOW;
-	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++)
-		if (try_word(w, side, op, context, word))
-			break;
+	int gravity = try_layer(w, side, op, context, false);
+	u32 rule = w->rule, verdict = w->verdict;
+	if (USER_WORD(w) && try_layer(w, side, op, context, true) <= gravity) {
+		w->rule = rule;
+		w->verdict = verdict;
+	}
 	if (w->verdict == (ASK | VERDICT_ENFORCED))
 		use_pass(w, op);
-	u32 fault = place_of(w, side)->fault;
+	u32 fault = place_of(w, side)->fault ?: w->overrun;
 	if (fault && !is_blocked(w))
 		take_guard(w, fault, false);
 	return 0;
@@ -155,6 +171,7 @@ SEPARATE int send(struct work *w, u32 op)
 	bool is_urgent = !is_allowed(w) || op == OP_ENROL;
 	u64 wake = is_urgent || waiting > capacity / 8 ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
 	if (size > sizeof w->payload || (!is_urgent && waiting + size > capacity - capacity / 8) ||
+	    (waiting > capacity / 2 && is_over_share(event->uid, is_urgent, sizeof *event + size)) ||
 	    bpf_ringbuf_output(&events, event, sizeof *event + size, wake))
 		__sync_fetch_and_add(&g->lost, 1);
 	event->previous_image = event->omitted = w->trailer = 0;

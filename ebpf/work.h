@@ -66,6 +66,7 @@ struct work {
 	u32 rule;
 	u32 verdict;
 	u32 program_known;
+	u32 overrun;
 	/* Bytes of payload after those that the event counts. */
 	u32 trailer;
 

@@ -89,6 +89,8 @@ pub enum Command {
     Socket,
     Guard,
     Grant,
+    Enter,
+    Security,
 }
 
 macro_rules! shared {

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::control::{Control, Request};
 use crate::error::{During, Error, Result};
 use crate::kernel::pins::CURRENT;
-use crate::sys::process::{Entry, detach};
+use crate::sys::process::{Entry, Way, detach, receive_descriptor, send_descriptor};
 use crate::{Backend, Cgroup, abi, broker};
 
 /// A session that is ready for its command.
@@ -27,7 +27,7 @@ pub struct Ticket {
 }
 
 /// Whom a command runs as.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Credentials {
     /// The user.
     pub uid: u32,
@@ -43,7 +43,7 @@ pub struct Credentials {
 /// outer error is bailiff's; the inner one says that the command itself could not be run.
 pub fn launch(
     ticket: &Ticket,
-    mut command: Command,
+    command: Command,
     user: Option<Credentials>,
     signal_mask: SigSet,
     broker: Command,
@@ -53,16 +53,64 @@ pub fn launch(
         ticket.pins.display()
     );
     let procs = File::options().write(true).open(ticket.cgroup.path().join("cgroup.procs"));
-    let (mut entered, entered_writer) = io::pipe().during("make a pipe")?;
-    let entry = Entry {
+    let way = Way::Direct {
         cgroup_procs: procs.during("open the session's cgroup")?.into(),
         control: Control::open(&ticket.pins.join(CURRENT)).during(step)?.0,
         join: Request::new(abi::Command::Join, [ticket.number.into(), abi::THREAD_FIRST.into()])
             .words(),
-        broker: match ticket.backend {
-            Backend::Seccomp => Some((broker::filter(), start_broker(broker, ticket)?)),
-            Backend::Lsm => None,
-        },
+    };
+    let broker = (ticket.backend == Backend::Seccomp).then(|| start_broker(broker, ticket));
+    spawn(command, way, broker.transpose()?, user, signal_mask)
+}
+
+/// What the daemon hands to a plain user's `run`. Neither socket gives a right of its own.
+#[derive(Debug)]
+pub struct Admission {
+    /// The daemon enters whichever child of `run` writes to this.
+    pub door: OwnedFd,
+    /// On `seccomp`, the socket on which a broker awaits its listener.
+    pub broker: Option<OwnedFd>,
+}
+
+impl Admission {
+    /// Sends it over a Unix socket.
+    pub fn send(self, socket: BorrowedFd<'_>) -> Result<()> {
+        let mut all = [self.door].into_iter().chain(self.broker);
+        all.try_for_each(|fd| send_descriptor(socket, fd.as_fd())).during("hand the session over")
+    }
+
+    /// Receives one for a session on this back end.
+    pub fn receive(socket: BorrowedFd<'_>, backend: Backend) -> Result<Self> {
+        let next = || {
+            let received = receive_descriptor(socket).during("take the session over")?;
+            received
+                .ok_or_else(|| Error::new("cannot take the session over", "the daemon has gone"))
+        };
+        Ok(Self { door: next()?, broker: (backend == Backend::Seccomp).then(next).transpose()? })
+    }
+
+    /// As [`launch`], without any privilege.
+    pub fn launch(
+        self,
+        command: Command,
+        no_new_privs: bool,
+        signal_mask: SigSet,
+    ) -> Result<io::Result<Child>> {
+        spawn(command, Way::Door { door: self.door, no_new_privs }, self.broker, None, signal_mask)
+    }
+}
+
+fn spawn(
+    mut command: Command,
+    way: Way,
+    broker: Option<OwnedFd>,
+    user: Option<Credentials>,
+    signal_mask: SigSet,
+) -> Result<io::Result<Child>> {
+    let (mut entered, entered_writer) = io::pipe().during("make a pipe")?;
+    let entry = Entry {
+        way,
+        broker: broker.map(|socket| (broker::filter(), socket)),
         ids: user.map(|user| (user.uid, user.gid, user.groups)),
         signal_mask,
         entered: entered_writer.into(),

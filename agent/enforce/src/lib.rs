@@ -17,6 +17,8 @@ mod host;
 mod kernel;
 mod launch;
 mod limits;
+mod process;
+mod scope;
 #[allow(
     unsafe_code,
     reason = "the system calls that no crate wraps; each block says why it is sound"
@@ -29,8 +31,10 @@ pub use error::Error;
 pub use event::{Effect, Event, Guard, Question, Ruling};
 pub use host::{Check, check_host, probe_lsm};
 pub use kernel::{Enrolment, Holder, Kernel, Member, Options, SessionSpec, Start};
-pub use launch::{Credentials, Ticket, launch};
-pub use sys::process::{block_signals_except, detach, release_memory};
+pub use launch::{Admission, Credentials, Ticket, launch};
+pub use process::{Process, Status};
+pub use scope::{Scope, has_systemd};
+pub use sys::process::{block_signals_except, detach, refuse_descriptors, release_memory};
 pub use view::{Survey, View};
 
 /// How many enrolment rules the kernel has room for.

@@ -88,7 +88,7 @@ impl Limit {
 }
 
 impl Cgroup {
-    fn line(&self) -> impl Iterator<Item = Self> + use<> {
+    pub(crate) fn line(&self) -> impl Iterator<Item = Self> + use<> {
         std::iter::successors(Some(self.clone()), Self::parent)
     }
 
@@ -110,6 +110,21 @@ impl Cgroup {
     /// processes cannot hand controllers down. It keeps the limits of the cgroups that it is moved
     /// out of. Gives a warning for each limit that is not enforced.
     pub fn create_limited(&self, name: &str, resources: &Resources) -> Result<(Self, Vec<String>)> {
+        self.create_among(self.line(), name, resources)
+    }
+
+    /// As [`Cgroup::create_limited`], but always below this one: a limit that a user asks for must
+    /// not be a way out of their unit.
+    pub fn create_within(&self, name: &str, resources: &Resources) -> Result<(Self, Vec<String>)> {
+        self.create_among(self.line().take(1), name, resources)
+    }
+
+    fn create_among(
+        &self,
+        mut homes: impl Iterator<Item = Self>,
+        name: &str,
+        resources: &Resources,
+    ) -> Result<(Self, Vec<String>)> {
         let all = limits(resources);
         let wanted: Vec<_> = all.iter().filter(|l| l.value.is_some() && self.offers(l)).collect();
         let mut warnings = Self::unenforceable(resources);
@@ -127,7 +142,7 @@ impl Cgroup {
                 && wanted.iter().all(|l| lists(directory, "cgroup.controllers", l.controller))
                 && wanted.iter().all(enable)
         };
-        let home = self.line().find(hands_down).unwrap_or_else(|| self.clone());
+        let home = homes.find(hands_down).unwrap_or_else(|| self.clone());
         let holder = home.create(&format!("{name}{HOLDER_SUFFIX}"))?;
         for limit in all.iter().filter(|limit| self.offers(limit)) {
             let left = self.line().take_while(|cgroup| *cgroup != home);

@@ -28,6 +28,7 @@ pub mod table;
 mod text;
 mod tool;
 mod units;
+mod user;
 
 pub use bailiff_inspect::redact;
 pub use bailiff_shell::normalise;
@@ -53,6 +54,7 @@ pub use state::{
 };
 pub use tool::{Category, identify};
 pub use units::Period;
+pub use user::{USER_PREFIX, UserTerms};
 
 /// The forgiving YAML and JSON reader, for other files that people write.
 pub mod yaml {

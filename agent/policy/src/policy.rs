@@ -7,6 +7,7 @@ use crate::preset::{PRESETS, Preset, SAFETY};
 use crate::rule::{Decision, Rule};
 use crate::settings::Settings;
 use crate::source::{Document, Error, decode, suggestion};
+use crate::user::UserTerms;
 
 /// The most rules that a policy may have, its preset's included.
 pub(crate) const MAX_RULES: usize = 2000;
@@ -51,6 +52,9 @@ pub struct Policy {
     pub rules: Vec<Rule>,
     #[serde(flatten)]
     pub(crate) settings: Settings,
+    /// For a session that a plain user started: what holds beside these rules.
+    #[serde(skip_serializing_if = "UserTerms::adds_no_rules")]
+    pub user: Option<UserTerms>,
     /// The preset that it builds on.
     #[serde(skip)]
     pub preset: &'static str,
@@ -70,6 +74,7 @@ impl Policy {
             trust_loopback: true,
             rules: Vec::new(),
             settings: Settings::default(),
+            user: None,
             preset: SAFETY.name,
             source,
         };

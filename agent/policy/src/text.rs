@@ -89,7 +89,7 @@ fn from_javascript(pattern: &str, ascii_boundaries: bool) -> String {
 }
 
 /// Many rules' patterns, tried in one pass.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct TextSet {
     linear: RegexSet,
     linear_rules: Vec<usize>,

@@ -64,7 +64,7 @@ pub fn serve(pins: &Path) -> Result<()> {
     nix::unistd::write(&socket, greeting.as_bytes()).during("answer")?;
     let (judge, proc) = prepared?;
     let Some(listener) =
-        process::receive_descriptor(socket.as_fd()).during("receive the listener")?
+        process::receive_listener(socket.as_fd()).during("receive the listener")?
     else {
         return Ok(());
     };

@@ -7,6 +7,7 @@ mod load;
 pub(crate) mod pins;
 mod session;
 mod upgrade;
+mod users;
 
 use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};

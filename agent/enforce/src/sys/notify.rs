@@ -4,6 +4,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use nix::errno::Errno;
 
+const ARCH_X86_64: u32 = 0xc000_003e;
 const SET_FLAGS: libc::c_ulong = 0x4008_2104;
 const SYNC_WAKE_UP: libc::c_ulong = 1;
 
@@ -72,7 +73,8 @@ impl Listener {
         Ok(Notification {
             id: raw.id,
             thread: raw.pid,
-            number: raw.data.nr.into(),
+            // A plain user brings the filter, which could trap another ABI's calls.
+            number: if raw.data.arch == ARCH_X86_64 { raw.data.nr.into() } else { -1 },
             arguments: raw.data.args,
         })
     }

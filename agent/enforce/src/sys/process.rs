@@ -7,14 +7,21 @@ use std::process::Command;
 
 use nix::errno::Errno;
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+use nix::sys::socket::{MsgFlags, send};
 
 use super::{bpf, notify};
 
+/// How a child gets into the session's cgroup and the kernel's maps.
+pub enum Way {
+    /// By itself, as root.
+    Direct { cgroup_procs: OwnedFd, control: OwnedFd, join: [u64; 12] },
+    /// It knocks, and the daemon learns from the kernel who did.
+    Door { door: OwnedFd, no_new_privs: bool },
+}
+
 /// What a child does to enter a session. It is all made beforehand, since the child must not allocate.
 pub struct Entry {
-    pub cgroup_procs: OwnedFd,
-    pub control: OwnedFd,
-    pub join: [u64; 12],
+    pub way: Way,
     /// The filter, and the socket over which its listener goes to the broker.
     pub broker: Option<(Vec<libc::sock_filter>, OwnedFd)>,
     /// User, group and supplementary groups.
@@ -32,10 +39,21 @@ impl Entry {
 
     fn enter(&self) -> nix::Result<()> {
         use std::os::fd::AsFd;
-        nix::unistd::write(&self.cgroup_procs, b"0")?;
-        match bpf::run(self.control.as_fd(), &self.join)? {
-            0 => {}
-            error => return Err(Errno::from_raw(-error)),
+        match &self.way {
+            Way::Direct { cgroup_procs, control, join } => {
+                nix::unistd::write(cgroup_procs, b"0")?;
+                match bpf::run(control.as_fd(), join)? {
+                    0 => {}
+                    error => return Err(Errno::from_raw(-error)),
+                }
+            }
+            Way::Door { door, no_new_privs } => {
+                no_new_privs.then(nix::sys::prctl::set_no_new_privs).transpose()?;
+                send(door.as_raw_fd(), b"null\n", MsgFlags::MSG_NOSIGNAL)?;
+                if nix::unistd::read(door, &mut [0])? == 0 {
+                    return Err(Errno::EPERM);
+                }
+            }
         }
         if let Some((filter, socket)) = &self.broker {
             send_descriptor(socket.as_fd(), notify::install(filter)?.as_fd())?;
@@ -74,13 +92,15 @@ fn transfer(socket: BorrowedFd<'_>, call: libc::c_long, fd: i32) -> nix::Result<
     };
     // SAFETY: every buffer that `message` names is a live local of the stated size.
     Errno::result(unsafe {
-        libc::syscall(call, socket.as_raw_fd(), &raw mut message, libc::MSG_NOSIGNAL)
+        let flags =
+            if call == libc::SYS_recvmsg { libc::MSG_CMSG_CLOEXEC } else { libc::MSG_NOSIGNAL };
+        libc::syscall(call, socket.as_raw_fd(), &raw mut message, flags)
     })?;
     Ok(Some(rights.1[0])
         .filter(|_| message.msg_controllen != 0 && rights.0.cmsg_type == libc::SCM_RIGHTS))
 }
 
-fn send_descriptor(socket: BorrowedFd<'_>, fd: BorrowedFd<'_>) -> nix::Result<()> {
+pub fn send_descriptor(socket: BorrowedFd<'_>, fd: BorrowedFd<'_>) -> nix::Result<()> {
     transfer(socket, libc::SYS_sendmsg, fd.as_raw_fd()).map(drop)
 }
 
@@ -90,6 +110,41 @@ pub fn receive_descriptor(socket: BorrowedFd<'_>) -> nix::Result<Option<OwnedFd>
     transfer(socket, libc::SYS_recvmsg, -1)?
         .map(|fd| unsafe { super::owned(fd.into()) })
         .transpose()
+}
+
+/// As [`receive_descriptor`], for a seccomp listener. Anything else is refused before root calls an
+/// `ioctl` on it.
+pub fn receive_listener(socket: BorrowedFd<'_>) -> nix::Result<Option<OwnedFd>> {
+    let check = |fd: OwnedFd| {
+        let kind = nix::fcntl::readlink(&*format!("/proc/self/fd/{}", fd.as_raw_fd()))?;
+        if kind == "anon_inode:seccomp notify" { Ok(fd) } else { Err(Errno::ENOTTY) }
+    };
+    receive_descriptor(socket)?.map(check).transpose()
+}
+
+/// Has the kernel refuse descriptors that are sent to this socket, from Linux 6.16 on. Closing one
+/// can block for as long as its sender likes.
+pub fn refuse_descriptors(socket: BorrowedFd<'_>) {
+    const SO_PASSRIGHTS: libc::c_int = 83;
+    let off: libc::c_int = 0;
+    // SAFETY: the kernel reads one int.
+    unsafe {
+        let value = (&raw const off).cast();
+        libc::setsockopt(socket.as_raw_fd(), libc::SOL_SOCKET, SO_PASSRIGHTS, value, 4)
+    };
+}
+
+/// Puts the calling thread in a Landlock domain that forbids making block devices.
+pub fn confine_thread() -> nix::Result<()> {
+    const MAKE_BLOCK: u64 = 1 << 11;
+    let handled = MAKE_BLOCK;
+    // SAFETY: the kernel reads the eight bytes that it is told of, and returns a new descriptor.
+    let rules = unsafe {
+        super::owned(libc::syscall(libc::SYS_landlock_create_ruleset, &raw const handled, 8, 0))
+    }?;
+    // SAFETY: plain numbers.
+    Errno::result(unsafe { libc::syscall(libc::SYS_landlock_restrict_self, rules.as_raw_fd(), 0) })
+        .map(drop)
 }
 
 /// Makes `command` start in a session of its own with only its standard descriptors, so that it

@@ -3,6 +3,7 @@
 mod links;
 pub(crate) mod mounts;
 mod names;
+mod users;
 
 use std::fs::File;
 use std::io::Read;
@@ -24,6 +25,7 @@ pub struct View {
     mountinfo: Vec<u8>,
     pub(crate) mount_ns: u32,
     pub(crate) net_ns: u32,
+    user: Option<crate::Credentials>,
 }
 
 /// A policy compiled for one view, with what the kernel needs in order to name its files.
@@ -63,6 +65,7 @@ impl View {
             mountinfo: std::fs::read(format!("/proc/{pid}/mountinfo")).during(&step)?,
             mount_ns: namespace("mnt").during(&step)?,
             net_ns: namespace("net").during(&step)?,
+            user: None,
         })
     }
 
@@ -76,7 +79,8 @@ impl View {
         let enter = || {
             unshare(CloneFlags::CLONE_FS)?;
             nix::unistd::fchdir(&self.root)?;
-            nix::unistd::chroot(".").map(|()| work())
+            nix::unistd::chroot(".")?;
+            self.take_user().map(|()| work())
         };
         let outcome = std::thread::scope(|scope| {
             std::thread::Builder::new().spawn_scoped(scope, enter).map(|t| t.join())

@@ -12,10 +12,10 @@ const RULE_HIDES: u8 = 1 << 3;
 /// Warns, so that each use is recorded, and says that a person allowed it.
 pub(super) const APPROVED: u8 = Decision::Warn as u8 | 1 << 5;
 
-const TABLE_ENFORCES: u32 = 1 << 0;
+pub(super) const TABLE_ENFORCES: u32 = 1 << 0;
 const TABLE_TRUSTS_LOOPBACK: u32 = 1 << 1;
-const TABLE_LIMITS_NETWORK: u32 = 1 << 2;
-const TABLE_HAS_NAMES: u32 = 1 << 3;
+pub(super) const TABLE_LIMITS_NETWORK: u32 = 1 << 2;
+pub(super) const TABLE_HAS_NAMES: u32 = 1 << 3;
 const TABLE_HIDES: u32 = 1 << 4;
 
 pub(super) fn rule_byte(slot: &Slot) -> u8 {

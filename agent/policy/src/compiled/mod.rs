@@ -1,5 +1,6 @@
 //! A policy bound to one session.
 
+mod layers;
 mod masks;
 mod patterns;
 mod switches;
@@ -35,7 +36,7 @@ pub struct RuleInfo {
 }
 
 /// A rule at its place in the table.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Slot {
     pub rule: Rule,
     pub enforced: bool,
@@ -52,7 +53,7 @@ pub(crate) struct Slot {
 }
 
 /// One policy, ready for the hook and for the kernel.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Compiled {
     policy: Arc<Policy>,
     pub(crate) bindings: Bindings,
@@ -63,6 +64,8 @@ pub struct Compiled {
     /// The regexes among them, for paths; globs over paths are in the table.
     pub(crate) path_regexes: TextSet,
     pub(crate) not_followed: BTreeSet<(usize, String, String)>,
+    /// A user's own rules, once [`Compiled::tightened`] has added them.
+    pub(crate) own: Option<layers::Own>,
 }
 
 impl Compiled {
@@ -104,7 +107,7 @@ impl Compiled {
         };
         let (texts, path_regexes) = (text_set(Match::meets_text)?, text_set(Match::is_regex)?);
         let not_followed = patterns.not_followed;
-        Ok(Self { policy, bindings, slots, table, texts, path_regexes, not_followed })
+        Ok(Self { policy, bindings, slots, table, texts, path_regexes, not_followed, own: None })
     }
 
     /// The policy that this was compiled from.
@@ -119,28 +122,31 @@ impl Compiled {
 
     /// What the kernel runs.
     pub fn table(&self) -> &Table {
-        &self.table
+        self.own.as_ref().map_or(&self.table, |own| &own.table)
     }
 
     /// The table in which these rules allow what they would ask about, for a call that was approved.
     pub fn table_approving(&self, rules: &[String]) -> Table {
-        let is_lifted = |rule: &Rule| rule.decision == Decision::Ask && rules.contains(&rule.id);
-        let slots = self.slots.iter().enumerate().filter(|(_, slot)| is_lifted(&slot.rule));
-        let (skipped, passed): (Vec<_>, Vec<_>) = slots.partition(|(_, slot)| slot.rule.restrict);
-        let table = self.table.with_verdicts(passed.iter().map(|(i, _)| (*i, masks::APPROVED)));
-        table.without(skipped.iter().map(|(index, _)| *index))
+        let slots = self.kernel_slots().filter(|(_, id, slot)| is_lifted(id, slot, rules));
+        let (skipped, passed): (Vec<_>, Vec<_>) = slots.partition(|(.., slot)| slot.rule.restrict);
+        let table = self.table().with_verdicts(passed.iter().map(|(i, ..)| (*i, masks::APPROVED)));
+        table.without(skipped.iter().map(|(index, ..)| *index))
     }
 
     /// Whether the kernel asks under any of these rules.
     pub fn asks_in_kernel(&self, rules: &[String]) -> bool {
-        let awake = self.slots.iter().filter(|slot| !slot.is_dormant);
-        let mut named = awake.map(|slot| &slot.rule).filter(|r| rules.contains(&r.id));
-        named.any(|rule| rule.decision == Decision::Ask && rule.layer() != Some(Layer::Hook))
+        let mut lifted = self.kernel_slots().filter(|(_, id, slot)| is_lifted(id, slot, rules));
+        lifted.any(|(.., slot)| !slot.is_dormant && slot.rule.layer() != Some(Layer::Hook))
     }
 
     /// The rules by the numbers that the kernel reports.
     pub fn rule_infos(&self) -> Vec<RuleInfo> {
-        self.slots.iter().map(|slot| slot.rule.info()).collect()
+        let mut infos = Vec::new();
+        for (index, id, slot) in self.kernel_slots() {
+            infos.resize(index, RuleInfo { id: String::new(), reason: String::new() });
+            infos.push(RuleInfo { id: id.into_owned(), ..slot.rule.info() });
+        }
+        infos
     }
 
     /// Whether the file at `path` is one that holds secrets.
@@ -166,6 +172,10 @@ impl Compiled {
             slot.rule.decision.blocks().then_some(&*slot.rule.id)
         })
     }
+}
+
+fn is_lifted(id: &str, slot: &Slot, rules: &[String]) -> bool {
+    slot.rule.decision == Decision::Ask && rules.iter().any(|lifted| lifted == id)
 }
 
 impl Slot {

@@ -28,6 +28,13 @@ impl Policy {
 
     /// For [`Bindings::in_force`]: the kernel's rules whose conditions hold for this agent now.
     pub fn in_force(&self, at: Occasion<'_>, state: &State) -> BTreeSet<String> {
+        match &self.user {
+            Some(user) => user.in_force(self, at, state),
+            None => self.in_force_for(at, state),
+        }
+    }
+
+    pub(crate) fn in_force_for(&self, at: Occasion<'_>, state: &State) -> BTreeSet<String> {
         let standing = state.standing(self, at);
         let holds = |rule: &&Rule| {
             let when = &rule.criteria.when;

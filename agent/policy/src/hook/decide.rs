@@ -99,6 +99,9 @@ impl Compiled {
             climb_ramp(&mut verdict, may_ramp, &view);
             verdict.asks.extend(self.awaiting_approval().map(str::to_owned));
         }
+        if let Some((own, examined)) = self.with_own(examined) {
+            verdict.tighten(own.decide(examined, at, state));
+        }
         verdict
     }
 

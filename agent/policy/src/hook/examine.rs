@@ -21,6 +21,8 @@ pub struct Examined {
     pub(super) parts: Vec<Part>,
     /// By slot, for each candidate with conditions: what the call alone says of them.
     pub(super) conditions: BTreeMap<usize, Checked>,
+    /// The same call, as a user's own rules see it.
+    pub(super) own: Option<Box<Examined>>,
 }
 
 #[derive(Debug)]
@@ -40,6 +42,7 @@ pub(super) struct Checked {
 impl Compiled {
     /// Parses a call of `agent`, finds its facts, and matches it against every pattern.
     pub fn examine(&self, call: ToolCall<'_>, agent: &str) -> Examined {
+        let own = self.own_for(agent).map(|own| Box::new(own.examine(call, agent)));
         let (tool, category) = identify(call.tool);
         let (agent, mut analysis) = (Occasion::name_of(agent), None);
         let (claims, fault) = match claims::of(call, category, &self.bindings, &mut analysis) {
@@ -97,13 +100,14 @@ impl Compiled {
             verdict.reason =
                 format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
         }
-        Examined { verdict, parts, conditions }
+        Examined { verdict, parts, conditions, own }
     }
 
     /// Whether any rule that the call may fall under asks.
     pub fn may_ask(&self, call: &Examined) -> bool {
         let candidates = call.parts.iter().flat_map(|part| &part.candidates);
         candidates.map(|index| &self.slots[*index].rule).any(|rule| rule.decision == Decision::Ask)
+            || self.with_own(call).is_some_and(|(own, call)| own.may_ask(call))
     }
 
     fn part(&self, claim: Claim, tool: &str, category: Category, agent: &str) -> Part {

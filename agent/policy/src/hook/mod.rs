@@ -5,6 +5,7 @@ mod decide;
 mod examine;
 mod granting;
 mod targets;
+mod tighten;
 
 use serde::Serialize;
 use serde_json::Value;

@@ -178,6 +178,11 @@ impl Policy {
 
     /// What one session of this agent may use.
     pub fn resources(&self, agent: &str) -> Resources {
+        let own = self.own().map(|own| own.resources_of(agent));
+        own.into_iter().fold(self.host_resources(agent), Resources::least)
+    }
+
+    pub(crate) fn resources_of(&self, agent: &str) -> Resources {
         let own = self.settings.entries(agent).map(|entry| entry.resources);
         own.chain(self.settings.resource_limits).fold(Resources::default(), Resources::or)
     }
@@ -190,14 +195,18 @@ impl Policy {
 
     /// Whether any entry or rule is for this agent in particular.
     pub fn names_agent(&self, agent: &str) -> bool {
+        self.agent_patterns().any(|name| name.eq_ignore_ascii_case(agent))
+    }
+
+    pub(crate) fn agent_patterns(&self) -> impl Iterator<Item = &String> {
         let lists = self.rules.iter().filter_map(|rule| rule.criteria.when.agents.as_ref());
-        let entries = self.settings.agents.iter().map(|entry| &entry.name);
-        entries.chain(lists.flatten()).any(|name| name.eq_ignore_ascii_case(agent))
+        self.settings.agents.iter().map(|entry| &entry.name).chain(lists.flatten())
     }
 
     /// Whether any rule asks how many tokens a session has used.
     pub fn counts_tokens(&self) -> bool {
         self.rules.iter().any(|rule| rule.criteria.when.tokens_over.is_some())
+            || self.own().is_some_and(|own| own.counts_tokens())
     }
 
     /// Takes secrets out of a text, those of the policy's own patterns too.

@@ -52,6 +52,25 @@ impl Resources {
         })
     }
 
+    /// Whether it has a limit that a cgroup enforces.
+    pub fn needs_cgroup(&self) -> bool {
+        self.memory.is_some() || self.processes.is_some() || self.cpu.is_some()
+    }
+
+    /// The lower of each limit.
+    pub fn least(self, other: Self) -> Self {
+        fn lower<T: PartialOrd>(one: Option<T>, other: Option<T>) -> Option<T> {
+            one.into_iter().chain(other).reduce(|one, other| if other < one { other } else { one })
+        }
+        Self {
+            memory: lower(self.memory, other.memory),
+            processes: lower(self.processes, other.processes),
+            cpu: lower(self.cpu, other.cpu),
+            exec_timeout: lower(self.exec_timeout, other.exec_timeout),
+            tokens: lower(self.tokens, other.tokens),
+        }
+    }
+
     /// Each limit of this, and of `wider` where this has none.
     pub(crate) fn or(self, wider: Self) -> Self {
         Self {

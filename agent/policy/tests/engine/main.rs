@@ -9,6 +9,7 @@ mod facts;
 mod input;
 mod schema;
 mod state;
+mod users;
 
 use bailiff_policy::{Admitted, Compiled, Occasion, Outcome, Report, State, ToolCall, Verdict};
 use jiff::tz::TimeZone;
