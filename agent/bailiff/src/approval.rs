@@ -86,6 +86,9 @@ pub struct Internal {
     /// The agents whose trust the answer moves; the asker, if there are none.
     #[serde(default)]
     pub actors: Vec<String>,
+    /// Only the rules of the user who started the session ask, so that user may decide.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_users: bool,
     pub wrong_codes: u32,
     /// Whether the agent has heard the outcome.
     pub is_told: bool,

@@ -1,5 +1,6 @@
 //! The clients' end of a connection to the daemon.
 
+mod records;
 mod start;
 
 use std::io::{self, Read, Write};
@@ -13,6 +14,7 @@ use serde::Serialize;
 
 use crate::paths::{Paths, at_socket};
 use crate::protocol::{Order, Reply, Request};
+pub use records::Records;
 pub use start::connect_or_start;
 
 const QUESTION_TIMEOUT: Duration = Duration::from_secs(5);

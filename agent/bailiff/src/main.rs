@@ -17,6 +17,7 @@ mod run;
 mod settings;
 mod surroundings;
 mod terminal;
+mod trial;
 mod verification;
 
 use std::process::ExitCode;
@@ -63,6 +64,8 @@ fn main() -> ExitCode {
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Manual { directory } => commands::manual::manual(&directory),
         Command::TpmWorker => identity::worker::serve(),
+        Command::PolicyTrial => trial::serve(),
+        Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
         }

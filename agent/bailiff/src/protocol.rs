@@ -2,6 +2,7 @@
 
 mod console;
 mod hook;
+mod user;
 
 use std::path::PathBuf;
 
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use console::*;
 pub use hook::*;
+pub use user::*;
 
 /// The largest hook payload.
 pub const MAX_PAYLOAD_BYTES: usize = 16 << 20;
@@ -34,6 +36,15 @@ pub enum Order {
         state_dir: PathBuf,
         session: Box<NewSession>,
     },
+    /// The same for a plain user. Of `session`, only the user's own policy takes anything on trust.
+    StartOwn {
+        session: Box<NewSession>,
+        claims: Claims,
+    },
+    /// Asks for the sockets by which the sender's child enters the session.
+    Enter,
+    /// Asks for a page of the sender's own records.
+    Records(Box<bailiff_ledger::Filter>),
     /// Picks a session's denials up again, from a new daemon.
     Watch {
         session: String,
@@ -119,6 +130,8 @@ pub enum Reply {
         transient: bool,
         warnings: Vec<String>,
     },
+    Admitted(Admitted),
+    Records(Page),
     Denied(String),
     /// If `leaving`, the daemon has no session left, and the connection closes when it has gone.
     Recorded {
@@ -192,6 +205,9 @@ pub struct SessionStatus {
     /// The runtime whose profile applies.
     #[serde(default)]
     pub runtime: Option<String>,
+    /// The policy of the plain user who started it, which holds beside `policy`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user_policy: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

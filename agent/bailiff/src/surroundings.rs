@@ -1,6 +1,7 @@
 //! What a session's variables stand for, from its user, directory, command and environment.
 
 use std::collections::HashMap;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -8,6 +9,24 @@ use bailiff_policy::{Bindings, Profile, Variable};
 use nix::unistd::{Uid, User};
 
 use crate::paths::real;
+
+/// Each with the names below its directory that hold caches.
+const CACHE_VARIABLES: [(&str, &[&str]); 5] = [
+    ("XDG_CACHE_HOME", &[""]),
+    ("npm_config_cache", &[""]),
+    ("PIP_CACHE_DIR", &[""]),
+    ("CARGO_TARGET_DIR", &[""]),
+    ("CARGO_HOME", &["registry/", "git/", ".package-cache", ".global-cache"]),
+];
+
+/// The environment variables that rules can follow, `HOME` and `PATH` aside.
+pub fn variables() -> Vec<String> {
+    let own = CACHE_VARIABLES.iter().map(|(name, _)| *name).chain(["TMPDIR"]);
+    let of_runtimes = Profile::known().iter();
+    let of_runtimes =
+        of_runtimes.flat_map(|p| p.endpoint_variables.iter().chain([&p.state_variable]));
+    own.map(str::to_owned).chain(of_runtimes.cloned()).collect()
+}
 
 pub struct Surroundings {
     pub home: PathBuf,
@@ -52,12 +71,15 @@ impl Surroundings {
 
     /// The file that a program's name stands for.
     pub fn find(&self, program: &Path) -> Option<PathBuf> {
+        let is_program = |file: &PathBuf| {
+            file.metadata().is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0)
+        };
         if program.components().count() > 1 {
-            return program.canonicalize().ok();
+            return program.canonicalize().ok().filter(is_program);
         }
         let candidates =
             self.search_path().split(':').map(|directory| Path::new(directory).join(program));
-        candidates.filter(|file| file.is_file()).find_map(|file| file.canonicalize().ok())
+        candidates.filter(is_program).find_map(|file| file.canonicalize().ok())
     }
 
     fn directory(&self, variable: &str) -> Option<PathBuf> {
@@ -72,6 +94,11 @@ impl Surroundings {
 
     /// The agent's name, and the bindings.
     pub fn bind(&self) -> Result<(String, Bindings)> {
+        self.bind_if(|_| true)
+    }
+
+    /// The same, with only such git data outside the workspace as `is_taken`.
+    pub fn bind_if(&self, is_taken: impl Fn(&Path) -> bool) -> Result<(String, Bindings)> {
         let (home, workspace) = (real(&self.home), real(&self.workspace));
         let mut bindings = Bindings::new(text(&home)?, text(&workspace)?);
         if let Some(directory) = self.directory("TMPDIR").as_deref().and_then(Path::to_str) {
@@ -95,7 +122,8 @@ impl Surroundings {
         let mut add = |variable, path: &Path| {
             path.to_str().inspect(|path| bindings.add_path(variable, path)).map(drop)
         };
-        for directory in [workspace.join(".git")].into_iter().chain(git_directories(&workspace)) {
+        let elsewhere = git_directories(&workspace).into_iter().filter(|git| is_taken(git));
+        for directory in [workspace.join(".git")].into_iter().chain(elsewhere) {
             add(Variable::GitDir, &directory);
         }
         let programs: Vec<_> = [&*self.command, Path::new("node")]
@@ -110,13 +138,7 @@ impl Surroundings {
                 bindings.add_below(Variable::AgentInstall, &format!("{root}/node_modules"), "");
             }
         }
-        for (variable, prefixes) in [
-            ("XDG_CACHE_HOME", &[""][..]),
-            ("npm_config_cache", &[""]),
-            ("PIP_CACHE_DIR", &[""]),
-            ("CARGO_TARGET_DIR", &[""]),
-            ("CARGO_HOME", &["registry/", "git/", ".package-cache", ".global-cache"]),
-        ] {
+        for (variable, prefixes) in CACHE_VARIABLES {
             if let Some(directory) = self.directory(variable).as_deref().and_then(Path::to_str) {
                 prefixes
                     .iter()

@@ -121,6 +121,18 @@ impl Cgroup {
         self.holder().map_or(Ok(()), |holder| holder.remove())
     }
 
+    /// Kills what is in it and removes it, without waiting for either.
+    pub fn discard(self) {
+        let end = move || {
+            let started = Instant::now();
+            while self.remove().is_err() && self.kill().is_ok() && started.elapsed() < FREEZE_LIMIT
+            {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+        };
+        let _ = std::thread::Builder::new().spawn(end);
+    }
+
     /// Parents come before their children.
     fn tree(&self) -> Vec<PathBuf> {
         let mut tree = vec![self.0.clone()];

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use bailiff_policy::Resources;
 
+use crate::Process;
 use crate::cgroup::Cgroup;
 use crate::error::Result;
 
@@ -104,6 +105,24 @@ impl Cgroup {
         let wanted = limits(resources).into_iter().filter(|limit| limit.value.is_some());
         let lacking = wanted.filter(|limit| !own.as_ref().is_some_and(|own| own.offers(limit)));
         lacking.map(|limit| limit.missing()).collect()
+    }
+
+    /// Whether this host has a controller for any of the limits.
+    pub fn can_enforce_any(resources: &Resources) -> bool {
+        let set = limits(resources).iter().filter(|limit| limit.value.is_some()).count();
+        Self::unenforceable(resources).len() < set
+    }
+
+    /// Moves `process` one step down, so that this cgroup can hand controllers down, if it is the
+    /// only one and systemd has left the cgroup's inside to its unit. True if it did.
+    pub fn vacate_if_delegated(&self, process: &Process) -> Result<bool> {
+        let is_delegated = [c"trusted.delegate", c"user.delegate"]
+            .iter()
+            .any(|name| crate::sys::process::has_attribute(self.path(), name));
+        if !is_delegated || read(self.path(), "cgroup.procs").trim() != process.id().to_string() {
+            return Ok(false);
+        }
+        process.move_to(&self.create(&format!("bailiff-run-{}", process.id()))?).map(|()| true)
     }
 
     /// Makes a cgroup with limits, as near below this one as the kernel allows: a cgroup that holds

@@ -44,6 +44,11 @@ impl Process {
         Ok(Self { pid, directory: directory.during(format_args!("find process {pid}"))? })
     }
 
+    /// Another hold on the same process.
+    pub fn try_clone(&self) -> Result<Self> {
+        Ok(Self { pid: self.pid, directory: self.directory.try_clone().during("hold a process")? })
+    }
+
     /// Its id.
     pub fn id(&self) -> u32 {
         self.pid
@@ -125,8 +130,10 @@ fn parse_status(text: &str) -> Option<Status> {
     let field = |name: &str| {
         text.split('\n').find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).map(str::trim)
     };
-    let numbers = |name| field(name)?.split_whitespace().map(|n| n.parse().ok()).collect();
-    let (uids, gids): (Vec<u32>, Vec<u32>) = (numbers("Uid")?, numbers("Gid")?);
+    let numbers = |name| -> Option<Vec<u32>> {
+        field(name)?.split_whitespace().map(|n| n.parse().ok()).collect()
+    };
+    let (uids, gids) = (numbers("Uid")?, numbers("Gid")?);
     field("State").filter(|state| !state.starts_with(['Z', 'X']))?;
     Some(Status {
         credentials: Credentials {

@@ -49,8 +49,18 @@ impl Profile {
 
     /// The runtime that `--agent` calls this.
     pub fn named(name: &str) -> Option<&'static Self> {
+        Self::known().iter().find(|profile| profile.name == name)
+    }
+
+    /// The runtime that is started by this name.
+    pub fn for_command(command: &str) -> Option<&'static Self> {
+        Self::known().iter().find(|profile| profile.commands.iter().any(|name| name == command))
+    }
+
+    /// As [`Profile::all`], read once.
+    pub fn known() -> &'static [Self] {
         static ALL: LazyLock<Vec<Profile>> = LazyLock::new(|| Profile::all().unwrap_or_default());
-        ALL.iter().find(|profile| profile.name == name)
+        &ALL
     }
 
     /// Whether the runtime is known to run this for itself. It has no say on what is allowed.

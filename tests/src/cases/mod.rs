@@ -24,6 +24,7 @@ mod run;
 mod runtimes;
 mod service;
 mod sessions;
+mod users;
 mod work;
 
 use crate::harness::Case;
@@ -45,6 +46,7 @@ pub fn all() -> Vec<Case> {
         ("faults", faults::cases()),
         ("service", service::cases()),
         ("sessions", sessions::cases()),
+        ("users", users::cases()),
         ("identity", identity::cases()),
         ("hosts", hosts::cases()),
         ("migrate", migrate::cases()),

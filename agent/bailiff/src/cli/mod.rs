@@ -89,6 +89,10 @@ pub enum Command {
     TpmWorker,
     #[command(hide = true)]
     Broker { pins: PathBuf },
+    #[command(hide = true)]
+    BrokerStart { socket: PathBuf },
+    #[command(hide = true)]
+    PolicyTrial,
 }
 
 #[derive(Debug, Clone, Copy, Default, ValueEnum)]
@@ -142,7 +146,7 @@ impl Runtime {
 /// What `run` and `sessions attach` both take.
 #[derive(Debug, Args)]
 pub struct Governance {
-    /// A policy file or preset [default: the daemon's policy]
+    /// A policy file or preset; a plain user's holds beside the daemon's [default: the daemon's]
     #[arg(long, value_name = "FILE|PRESET")]
     pub policy: Option<PathBuf>,
     /// The agent's name in records; a runtime's name also picks its profile

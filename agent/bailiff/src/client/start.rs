@@ -16,6 +16,21 @@ const RETRY: Duration = Duration::from_millis(10);
 pub fn connect_or_start(paths: &Paths, backend: Option<Backend>) -> Result<Connection> {
     match Connection::open(&paths.admin_socket(), ORDER_TIMEOUT) {
         Ok(connection) => return Ok(connection),
+        Err(error) if !nix::unistd::geteuid().is_root() => {
+            let socket = paths.admin_socket();
+            match error.kind() {
+                ErrorKind::PermissionDenied => bail!(
+                    "cannot use {}: it is closed to sessions, and to users unless the daemon is \
+                     the service",
+                    socket.display()
+                ),
+                _ => bail!(
+                    "no daemon answers at {}, and only root can start one: \
+                     `sudo systemctl start bailiff`, or `sudo bailiff run`",
+                    socket.display()
+                ),
+            }
+        }
         Err(error) if error.kind() == ErrorKind::PermissionDenied => {
             bail!("cannot start a session, or administer bailiff, from inside one")
         }

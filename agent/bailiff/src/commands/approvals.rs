@@ -14,7 +14,7 @@ use crate::terminal::{beyond_doubt, clip, inert, print, say, table};
 pub fn approvals(command: &Approvals) -> Result<u8> {
     let paths = Paths::from_environment();
     let mut requests = requests(&paths)
-        .context("only root or an operator, outside any session, can see or decide requests")?;
+        .context("requests can be seen and decided only from outside any session")?;
     // With no daemon running, nothing has marked them yet.
     for request in requests
         .iter_mut()
@@ -139,6 +139,10 @@ fn decide(paths: &Paths, requests: &[Request], options: &Decide, approve: bool) 
     let ids: Vec<_> =
         options.ids.iter().cloned().chain(pending.map(|request| request.id.clone())).collect();
     if ids.is_empty() {
+        // A user sees only their own requests, so the daemon must say if others are beyond them.
+        if !nix::unistd::geteuid().is_root() {
+            client::order(&Order::Decide(Ruling { ids, approve, note: None, by: String::new() }))?;
+        }
         return Ok(say("No request is waiting.").map(|()| 0)?);
     }
     let own =

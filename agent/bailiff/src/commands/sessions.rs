@@ -33,7 +33,8 @@ fn list(json: bool) -> Result<u8> {
     let rows = sessions.into_iter().map(|s| {
         let [uid, processes, calls, denials] =
             [s.uid.into(), s.processes as u64, s.calls, s.denials].map(|n| n.to_string());
-        vec![s.id, s.agent, uid, s.state, processes, calls, denials, s.policy, s.workspace]
+        let policy = [s.policy].into_iter().chain(s.user_policy).collect::<Vec<_>>().join(" + ");
+        vec![s.id, s.agent, uid, s.state, processes, calls, denials, policy, s.workspace]
     });
     table(&[head.map(String::from).into()].into_iter().chain(rows).collect::<Vec<_>>())?;
     Ok(0)

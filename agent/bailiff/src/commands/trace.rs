@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
-use bailiff_ledger::{Filter, Reader};
+use bailiff_ledger::Filter;
 use serde_json::Value;
 
 use super::audit::{deed, text};
@@ -26,7 +26,7 @@ struct Forest {
     images: HashMap<u64, usize>,
 }
 
-pub fn trace(reader: &Reader, call: &str, session: Option<String>) -> Result<u8> {
+pub fn trace(reader: &crate::client::Records, call: &str, session: Option<String>) -> Result<u8> {
     let mut sessions: BTreeMap<String, Forest> = BTreeMap::new();
     reader.query(
         &Filter { call_id: Some(call.to_owned()), session, ..Filter::default() },

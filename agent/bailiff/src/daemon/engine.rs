@@ -75,6 +75,8 @@ pub struct Engine {
     /// Policy changes and session starts take turns, so that none starts under a stale policy.
     pub reloading: Rc<tokio::sync::RwLock<()>>,
     pub lost_events: u64,
+    /// When the users' threads were last counted.
+    pub last_census: Option<std::time::Instant>,
     /// Held open until the process ends, which is how `run` knows that it has.
     pub farewells: Vec<std::os::unix::net::UnixStream>,
 }
@@ -132,6 +134,7 @@ impl Engine {
             troubles: Default::default(),
             reloading: Rc::default(),
             lost_events: 0,
+            last_census: None,
             farewells: Vec::new(),
         })
     }
@@ -188,6 +191,7 @@ impl Engine {
         self.tend_grants();
         self.tend_requests();
         self.tend_conduct();
+        self.limit_threads();
         self.review_calls();
         self.record_undelivered();
         let is_over = |session: &Session| {

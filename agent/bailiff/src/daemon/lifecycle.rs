@@ -4,28 +4,53 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_enforce::{Cgroup, SessionSpec, Survey, View, release_memory};
-use bailiff_policy::{Bindings, Policy, Variable, redact};
+use bailiff_enforce::{Backend, Cgroup, Process, SessionSpec, Survey, View, release_memory};
+use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
 use serde_json::json;
 
 use super::Shared;
 use super::adopt::EnrolmentRule;
 use super::engine::Engine;
+use super::placement::Place;
 use super::recorder::entry;
-use super::session::{FORMAT, Saved, Session};
+use super::session::{FORMAT, Saved, Session, USER_FORMAT};
+use super::users::Starter;
 use crate::paths::CONFIG_DIR;
 use crate::protocol::NewSession;
 use crate::terminal::clip;
 
-const MAX_AGENT_CHARS: usize = 128;
+pub const MAX_AGENT_CHARS: usize = 128;
 
 /// How a session comes by its processes.
 pub enum Kind {
     /// This process starts them.
     Started(u32),
+    /// The same, for a plain user.
+    ForUser(Box<ForUser>),
     /// This process and its descendants are moved in.
     Adopted(u32),
     Standing(EnrolmentRule),
+}
+
+pub struct ForUser {
+    pub run: Process,
+    pub starter: Starter,
+    pub terms: UserTerms,
+}
+
+impl Kind {
+    /// The process whose view of the files, and whose cgroup, the session starts from.
+    fn origin(&self) -> u32 {
+        match self {
+            Self::Started(pid) | Self::Adopted(pid) => *pid,
+            Self::ForUser(user) => user.run.id(),
+            Self::Standing(_) => std::process::id(),
+        }
+    }
+
+    fn user(&self) -> Option<&ForUser> {
+        if let Self::ForUser(user) = self { Some(user) } else { None }
+    }
 }
 
 pub async fn survey(
@@ -34,7 +59,8 @@ pub async fn survey(
     bindings: Bindings,
     search_path: String,
 ) -> Result<Survey> {
-    Ok(tokio::task::spawn_blocking(move || view.survey(&policy, &bindings, &search_path)).await??)
+    let work = move || view.survey_layers(&policy, &bindings, &search_path);
+    Ok(tokio::task::spawn_blocking(work).await??)
 }
 
 /// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the
@@ -45,26 +71,55 @@ pub async fn open(
     kind: Kind,
     ready: impl FnOnce(&mut Session),
 ) -> Result<(u32, Vec<String>)> {
+    let random = getrandom::u64().context("cannot get random numbers")?;
+    let (id, number) = (format!("{:012x}", random >> 16), random as u32 | 1);
+    let cgroup =
+        || kind.user().map_or_else(|| Cgroup::of_process(kind.origin()), |u| u.run.cgroup());
+    let is_started = matches!(kind, Kind::Started(_) | Kind::ForUser(_));
+    let is_transient = engine.borrow().transient;
+    let scope = is_started.then(|| cgroup().map(|origin| Place::find(&id, origin, is_transient)));
+    let scope = scope.transpose()?;
+    // A slow survey holds up no reload, and through that nobody else's start. It is made again
+    // if the daemon's policy has changed meanwhile.
     let turn = engine.borrow().reloading.clone();
-    let _turn = turn.read().await;
-    let origin = match kind {
-        Kind::Started(pid) | Kind::Adopted(pid) => pid,
-        Kind::Standing(_) => std::process::id(),
+    let (_turn, bindings, survey) = loop {
+        let daemons = Arc::clone(&engine.borrow().policy);
+        let (bindings, survey) = prepare(engine, &new, &kind, Arc::clone(&daemons)).await?;
+        let turn = turn.read().await;
+        if Arc::ptr_eq(&daemons, &engine.borrow().policy) {
+            break (turn, bindings, survey);
+        }
     };
-    let policy = match new.policy.clone() {
-        Some(source) => Arc::new(tokio::task::spawn_blocking(|| Policy::parse(source)).await??),
-        None => Arc::clone(&engine.borrow().policy),
+    let place = match scope {
+        Some(scope) => Some(scope.await?),
+        None => matches!(kind, Kind::Adopted(_)).then(cgroup).transpose()?.map(Place::below),
+    };
+    let new = NewSession { bindings, ..new };
+    let unlimited = engine.borrow_mut().enter((id, number), new, kind, place.as_ref(), &survey)?;
+    engine.borrow_mut().sessions.get_mut(&number).map(ready);
+    let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
+    place.into_iter().for_each(|place| place.hold(engine, number));
+    release_memory();
+    Ok((number, [survey.warnings, unlimited, misplaced].concat()))
+}
+
+async fn prepare(
+    engine: &Shared,
+    new: &NewSession,
+    kind: &Kind,
+    daemons: Arc<Policy>,
+) -> Result<(Bindings, Survey)> {
+    let policy = match (kind.user(), new.policy.clone()) {
+        (Some(user), _) => Arc::new(daemons.for_user(user.terms.clone())?),
+        (_, Some(source)) => {
+            Arc::new(tokio::task::spawn_blocking(|| Policy::parse(source)).await??)
+        }
+        (None, None) => daemons,
     };
     let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
     bindings.in_force = engine.borrow().in_force(&policy, &clip(&new.agent, MAX_AGENT_CHARS));
-    let survey =
-        survey(View::of_process(origin)?, policy, bindings.clone(), new.search_path.clone())
-            .await?;
-    let (number, unlimited) =
-        engine.borrow_mut().enter(NewSession { bindings, ..new }, kind, origin, &survey)?;
-    engine.borrow_mut().sessions.get_mut(&number).map(ready);
-    release_memory();
-    Ok((number, [survey.warnings, unlimited].concat()))
+    let view = kind.user().map_or_else(|| View::of_process(kind.origin()), |u| u.run.view())?;
+    Ok((bindings.clone(), survey(view, policy, bindings, new.search_path.clone()).await?))
 }
 
 pub fn protect_policy_file(bindings: &mut Bindings, policy: &Policy) {
@@ -106,31 +161,41 @@ impl Engine {
         bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
         protect_policy_file(&mut bindings, &self.policy);
         protect_policy_file(&mut bindings, policy);
+        // A user's own rules make the same exceptions for bailiff as any others, as in a ring.
+        if let Some(own) = &mut bindings.own {
+            own.add_path(Variable::BailiffConfig, &socket.to_string_lossy());
+            own.add_path(Variable::BailiffProgram, &self.observer.program().to_string_lossy());
+        }
         Ok(bindings)
     }
 
-    /// Gives its number, and a warning for each resource limit that does not hold.
+    /// Gives a warning for each resource limit that does not hold.
     fn enter(
         &mut self,
+        (id, number): (String, u32),
         new: NewSession,
         kind: Kind,
-        origin: u32,
+        place: Option<&Place>,
         survey: &Survey,
-    ) -> Result<(u32, Vec<String>)> {
+    ) -> Result<Vec<String>> {
         self.recorder.admit_call()?;
-        let random = getrandom::u64().context("cannot get random numbers")?;
-        let (id, number) = (format!("{:012x}", random >> 16), random as u32 | 1);
         ensure!(!self.sessions.contains_key(&number), "two sessions drew one number; try again");
-        let adopted = !matches!(kind, Kind::Started(_));
+        self.check_quotas(survey, None)?;
+        let (origin, adopted) =
+            (kind.origin(), matches!(kind, Kind::Adopted(_) | Kind::Standing(_)));
         let backend = self.kernel.backend(new.backend.or(self.backend))?;
-        let enrolment = if let Kind::Standing(rule) = kind { Some(rule) } else { None };
-        let limits = survey.compiled.policy().resources(&new.agent);
-        let make_cgroup =
-            || Cgroup::of_process(origin)?.create_limited(&format!("bailiff-{id}"), &limits);
-        let (cgroup, unlimited) = enrolment.is_none().then(make_cgroup).transpose()?.unzip();
+        let (enrolment, run, starter) = match kind {
+            Kind::Standing(rule) => (Some(rule), None, None),
+            Kind::ForUser(user) => (None, Some(user.run), Some(user.starter)),
+            Kind::Started(pid) => (None, Some(Process::open(pid)?), None),
+            Kind::Adopted(_) => (None, None, None),
+        };
+        let create =
+            |place: &Place| place.create(&id, run.as_ref(), survey.compiled.policy(), &new.agent);
+        let (cgroup, unlimited) = place.map(create).transpose()?.unzip();
         let unlimited = unlimited.unwrap_or_default();
         let mut saved = Saved {
-            format: FORMAT,
+            format: if starter.is_some() { USER_FORMAT } else { FORMAT },
             id,
             spec: SessionSpec { number, backend, cgroup, adopted },
             agent: clip(&new.agent, MAX_AGENT_CHARS),
@@ -145,15 +210,22 @@ impl Engine {
             table: 0,
             enrolment,
             frozen: false,
+            starter,
         };
         // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
         let entered = saved.write(&self.paths.state).and_then(|()| {
+            if let (Some(starter), Some(place), Backend::Seccomp) =
+                (&mut saved.starter, place, backend)
+            {
+                starter.broker = Some(place.base.create(&format!("bailiff-{}-broker", saved.id))?);
+            }
             saved.note_table(self.kernel.add_session(&saved.spec, survey)?, &survey.compiled);
             saved.write(&self.paths.state)
         });
         entered.inspect_err(|_| self.discard(&saved))?;
 
-        let session = Session::new(saved, Arc::clone(&survey.compiled));
+        let mut session = Session::new(saved, Arc::clone(&survey.compiled));
+        session.labels = survey.labels(0);
         self.record_policy(survey.compiled.policy());
         let saved = &session.saved;
         let fields = json!({
@@ -162,13 +234,15 @@ impl Engine {
             "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
             "token": self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
             "unenforced": (!unlimited.is_empty()).then_some(&unlimited),
+            "started_by": saved.starter.as_ref().map(|starter| &starter.account),
+            "user_policy": survey.compiled.policy().own().map(|own| &own.source.origin),
         });
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
         super::log::session(saved, false);
         self.sessions.insert(number, session);
         self.meet_agent(number);
-        Ok((number, unlimited))
+        Ok(unlimited)
     }
 
     /// Puts a policy's rules in the ledger, once per daemon, for the records that name its hash.
@@ -187,6 +261,7 @@ impl Engine {
         // Events of the table before last must not wait any longer: its rules are about to go.
         self.catch_up();
         if self.sessions.contains_key(&number) {
+            self.check_quotas(survey, Some(number))?;
             let table = self.kernel.set_table(number, survey)?;
             self.note_table(number, table, survey);
         }
@@ -197,6 +272,7 @@ impl Engine {
         self.record_policy(survey.compiled.policy());
         let Some(session) = self.sessions.get_mut(&number) else { return };
         session.saved.note_table(table, &survey.compiled);
+        session.labels = survey.labels(session.labels);
         session.compiled = Arc::clone(&survey.compiled);
         let hash = session.compiled.policy().hash();
         if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
@@ -234,6 +310,8 @@ impl Engine {
         if let Some(Err(error)) = saved.spec.cgroup.as_ref().map(Cgroup::remove) {
             tracing::warn!("{error}");
         }
+        // A user can keep its listener alive from outside the session.
+        saved.starter.iter().flat_map(|starter| starter.broker.clone()).for_each(Cgroup::discard);
         saved.delete(&self.paths.state);
     }
 }

@@ -1,30 +1,29 @@
 //! The two sockets, and what is answered on the public one.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::fs;
+use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{setsockopt, sockopt};
+use serde::de::DeserializeOwned;
 use tokio::net::UnixListener;
 
 use super::peer::Peer;
-use super::{Shared, hooks, operators, orders};
+use super::{Shared, hooks, operators, orders, shares};
 use crate::paths::{Paths, at_socket};
 use crate::protocol::{Reply, Request};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_CONNECTIONS_PER_USER: usize = 256;
 
 pub struct Sockets {
     public: UnixListener,
     admin: UnixListener,
     files: [PathBuf; 2],
-    connections: Rc<RefCell<HashMap<u32, usize>>>,
 }
 
 fn bind(path: &Path, mode: u32) -> Result<UnixListener> {
@@ -36,6 +35,7 @@ fn bind(path: &Path, mode: u32) -> Result<UnixListener> {
         }
         let listener = at_socket(path, |path| UnixListener::bind(path))?;
         setsockopt(&listener, sockopt::PassCred, &true)?;
+        bailiff_enforce::refuse_descriptors(listener.as_fd());
         fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
         Ok(listener)
     };
@@ -44,13 +44,11 @@ fn bind(path: &Path, mode: u32) -> Result<UnixListener> {
 
 impl Sockets {
     pub fn bind(paths: &Paths) -> Result<Self> {
+        // Each user may hold hundreds of connections, and each session some files.
+        let files = Resource::RLIMIT_NOFILE;
+        let _ = getrlimit(files).and_then(|(_, most)| setrlimit(files, most, most));
         let files = [paths.socket.clone(), paths.admin_socket()];
-        Ok(Self {
-            public: bind(&files[0], 0o666)?,
-            admin: bind(&files[1], 0o600)?,
-            files,
-            connections: Rc::default(),
-        })
+        Ok(Self { public: bind(&files[0], 0o666)?, admin: bind(&files[1], 0o600)?, files })
     }
 
     /// Waits for one connection and starts a task for it.
@@ -63,27 +61,17 @@ impl Sockets {
             // Out of descriptors, most likely: give the open connections time to end.
             return tokio::time::sleep(Duration::from_millis(20)).await;
         };
-        let (engine, connections, uid) =
-            (Rc::clone(engine), Rc::clone(&self.connections), peer.uid);
+        let (engine, counted) = (Rc::clone(engine), shares::connect(peer.uid));
         engine.borrow_mut().clients += 1;
-        let counted = usize::from(!is_admin || uid != 0);
-        let open = *connections
-            .borrow_mut()
-            .entry(uid)
-            .and_modify(|open| *open += counted)
-            .or_insert(counted);
         tokio::task::spawn_local(async move {
-            let served = if counted > 0 && open > MAX_CONNECTIONS_PER_USER {
-                Err(anyhow!("this user has over {MAX_CONNECTIONS_PER_USER} requests open"))
-            } else if is_admin {
-                orders::serve(&engine, &mut peer).await
-            } else {
-                answer(&engine, &mut peer).await.map(|()| false)
+            let served = match &counted {
+                Err(full) => Err(anyhow::anyhow!("{full}")),
+                Ok(_) if is_admin => orders::serve(&engine, &mut peer).await,
+                Ok(_) => answer(&engine, &mut peer).await.map(|()| false),
             };
             if let Err(error) = &served {
                 let _ = peer.send(&Reply::Failed(format!("{error:#}"))).await;
             }
-            connections.borrow_mut().entry(uid).and_modify(|open| *open -= counted);
             let mut engine = engine.borrow_mut();
             engine.clients -= 1;
             engine.has_served |= is_admin;
@@ -101,10 +89,15 @@ impl Drop for Sockets {
     }
 }
 
+/// A connection's first message, once it is the user's turn.
+pub async fn first_message<T: DeserializeOwned>(peer: &mut Peer) -> Result<Option<T>> {
+    let message = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive()).await;
+    shares::pace(peer.uid, peer.last_bytes).await;
+    message.context("the request took too long")?
+}
+
 async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
-    let request = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive())
-        .await
-        .context("the request took too long")??;
+    let request = first_message(peer).await?;
     let reply = match request {
         Some(Request::Hook(event)) => Reply::Hook(hooks::answer(engine, peer, *event).await?),
         Some(Request::Status) => {

@@ -89,9 +89,9 @@ impl Operator {
 }
 
 impl Engine {
-    /// The administrative socket is root's alone unless the policy names operators.
+    /// The administrative socket is open to users if this is the service, or there are operators.
     pub fn set_admin_access(&self) {
-        let mode = if self.policy.operators().is_some() { 0o666 } else { 0o600 };
+        let mode = if !self.transient || self.policy.operators().is_some() { 0o666 } else { 0o600 };
         let set =
             std::fs::set_permissions(self.paths.admin_socket(), PermissionsExt::from_mode(mode));
         set.inspect_err(|error| tracing::error!("cannot set the admin socket's mode: {error}"))

@@ -9,13 +9,25 @@ use super::engine::Engine;
 use super::peer::Peer;
 use super::recorder::host_entry;
 use super::session::Session;
-use super::{Shared, adopt, conduct, operators, reload, runs, stop};
+use super::{Shared, adopt, conduct, operators, reload, runs, stop, users};
 use crate::protocol::{Order, Reply};
 
 /// True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
-    let operator = operators::identify(engine, peer).await?;
-    let Some(order) = peer.receive().await? else { return Ok(false) };
+    let (operator, order) = if peer.uid == 0 {
+        (operators::identify(engine, peer).await?, peer.receive().await?)
+    } else {
+        peer.max_bytes = super::peer::LARGE_BYTES;
+        let Some(order) = super::listen::first_message(peer).await? else { return Ok(false) };
+        let operator = operators::identify(engine, peer).await;
+        if users::is_own(&order, operator.as_ref().ok()) {
+            let refusal = operator.and_then(|operator| operator.may_give(&order)).err();
+            let refusal = refusal.map(|refusal| refusal.to_string()).unwrap_or_default();
+            return users::serve(engine, peer, order, &refusal).await;
+        }
+        (operator?, Some(order))
+    };
+    let Some(order) = order else { return Ok(false) };
     operator.may_give(&order)?;
     let by = Some(peer.pid);
     let notes = match order {
@@ -27,6 +39,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
                 own.display()
             );
             return runs::start(engine, peer, *session).await;
+        }
+        Order::StartOwn { .. } | Order::Enter | Order::Records(_) => {
+            bail!("this order is for plain users")
         }
         Order::Watch { session } => return runs::rejoin(engine, peer, &session, None).await,
         Order::Exited { session, code } => {

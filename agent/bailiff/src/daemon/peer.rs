@@ -10,12 +10,14 @@ use nix::sys::socket::{ControlMessageOwned, MsgFlags, UnixCredentials, recvmsg};
 use serde::de::DeserializeOwned;
 use tokio::io::{AsyncWriteExt, Interest};
 use tokio::net::UnixStream;
+use tokio::sync::{OwnedSemaphorePermit, SemaphorePermit};
 
+use super::shares::{self, Lane};
 use crate::protocol::{MAX_MESSAGE_BYTES, Reply};
 
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer messages take turns, so that many callers cannot exhaust the daemon's memory.
-const LARGE_BYTES: usize = 256 << 10;
+pub const LARGE_BYTES: usize = 256 << 10;
 static LARGE_MESSAGES: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(4);
 
 pub struct Peer {
@@ -26,14 +28,24 @@ pub struct Peer {
     /// The process that wrote.
     writer: Option<u32>,
     received: Vec<u8>,
-    turn: Option<tokio::sync::SemaphorePermit<'static>>,
+    /// For a long message: the user's own turn, and then one of the daemon's.
+    turn: Option<(Option<OwnedSemaphorePermit>, SemaphorePermit<'static>)>,
+    /// The length of the last message.
+    pub last_bytes: usize,
+    pub max_bytes: usize,
 }
 
 impl Peer {
     pub fn new(stream: UnixStream) -> io::Result<Self> {
         let credentials = stream.peer_cred()?;
         let (pid, uid) = (credentials.pid().unwrap_or(0) as u32, credentials.uid());
-        Ok(Self { stream, pid, uid, writer: None, received: Vec::new(), turn: None })
+        let (received, max_bytes) = (Vec::new(), MAX_MESSAGE_BYTES);
+        Ok(Self { stream, pid, uid, writer: None, received, turn: None, last_bytes: 0, max_bytes })
+    }
+
+    /// The process that wrote first.
+    pub fn writer(&self) -> Option<u32> {
+        self.writer
     }
 
     /// The governed thread that is calling, if it is one.
@@ -57,18 +69,19 @@ impl Peer {
             if let Some(end) = self.received[searched..].iter().position(|&byte| byte == b'\n') {
                 let rest = self.received.split_off(searched + end + 1);
                 let line = std::mem::replace(&mut self.received, rest);
+                self.last_bytes = line.len();
                 return serde_json::from_slice(&line)
                     .map(Some)
                     .context("this socket takes no such request");
             }
             searched = self.received.len();
-            ensure!(
-                searched <= MAX_MESSAGE_BYTES,
-                "a request may be {} MiB at most",
-                MAX_MESSAGE_BYTES >> 20
-            );
+            let most = self.max_bytes;
+            let (number, unit) =
+                if most < 1 << 20 { (most >> 10, "KiB") } else { (most >> 20, "MiB") };
+            ensure!(searched <= most, "a request may be {number} {unit} at most");
             if searched > LARGE_BYTES && self.turn.is_none() {
-                self.turn = Some(LARGE_MESSAGES.acquire().await?);
+                let own = shares::turn(self.uid, Lane::Large).await;
+                self.turn = Some((own, LARGE_MESSAGES.acquire().await?));
             }
             match self.read().await? {
                 0 if searched == 0 => return Ok(None),

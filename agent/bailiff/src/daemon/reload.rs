@@ -53,13 +53,19 @@ async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
 /// Makes `policy` the daemon's, and that of each session that follows the daemon's, or of none.
 /// Gives their number, and a warning for each resource limit that does not hold for one.
 pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
+    let (roots, unlimited) = follow_roots(engine, policy).await?;
+    let (users, warnings) = super::users::follow(engine).await;
+    Ok((roots + users, [unlimited, warnings].concat()))
+}
+
+async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
     let turn = engine.borrow().reloading.clone();
     let _turn = turn.write().await;
     let followers: Vec<_> = engine
         .borrow()
         .sessions
         .values()
-        .filter(|s| s.saved.follows_daemon)
+        .filter(|s| s.saved.follows_daemon && s.saved.starter.is_none())
         .map(|s| s.saved.clone())
         .collect();
     let mut surveys = Vec::new();

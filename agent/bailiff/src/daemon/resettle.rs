@@ -15,7 +15,7 @@ use crate::settings::Settings;
 use crate::settings::audit::Level;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
-const LIVE: [&str; 5] = ["approvals", "audit", "enrol", "metrics", "webhook"];
+const LIVE: [&str; 6] = ["approvals", "audit", "enrol", "metrics", "users", "webhook"];
 
 /// New settings, with all that could refuse them behind them.
 pub struct Plan {
@@ -77,7 +77,7 @@ pub async fn apply(engine: &Shared, plan: Plan) -> (Vec<&'static str>, Vec<Strin
         let own = &mut engine.settings;
         own.note_applied(&new, &applied);
         (own.file, own.approvals, own.audit) = (new.file, new.approvals, new.audit);
-        (own.metrics, own.webhook) = (new.metrics, new.webhook);
+        (own.metrics, own.users, own.webhook) = (new.metrics, new.users, new.webhook);
         if has_enrolled {
             own.enrol = new.enrol;
         }

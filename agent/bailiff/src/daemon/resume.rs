@@ -5,7 +5,6 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::{Cgroup, Start, Survey, View};
 use bailiff_ledger::{Filter, Reader};
-use bailiff_policy::{Compiled, Policy};
 use serde_json::json;
 
 use super::engine::Engine;
@@ -37,8 +36,7 @@ impl Engine {
         let saved = Saved::read_all(&self.paths.state, start != Start::Fresh)?;
         let (was_cut_short, since) = (self.claim_state(), self.last_record_time());
         for saved in saved {
-            let policy = Arc::new(Policy::parse(saved.policy.clone())?);
-            let compiled = Arc::new(Compiled::new(policy, saved.bindings.clone())?);
+            let compiled = Arc::new(saved.compile()?);
             self.sessions.insert(saved.spec.number, Session::new(saved, compiled));
         }
         let unwritten = self.kernel.unacknowledged();
@@ -90,8 +88,19 @@ impl Engine {
                 }
             });
             let survey = view.and_then(|view| {
-                Ok(view.survey(compiled.policy(), &saved.bindings, &saved.search_path)?)
+                Ok(view.survey_layers(compiled.policy(), &saved.bindings, &saved.search_path)?)
             });
+            // One user's session must not keep the host from its upgrade.
+            if let (Err(error), Some(_), Some(cgroup)) =
+                (&survey, &saved.starter, &saved.spec.cgroup)
+            {
+                tracing::error!(
+                    "killing session {}, which cannot be carried over: {error:#}",
+                    saved.id
+                );
+                cgroup.kill()?;
+                continue;
+            }
             moves.push((
                 saved.clone(),
                 survey.with_context(|| format!("cannot carry session {} over", saved.id))?,

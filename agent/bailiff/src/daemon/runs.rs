@@ -10,7 +10,7 @@ use super::peer::Peer;
 use super::session::Session;
 use crate::protocol::{NewSession, Order, Reply};
 
-const QUEUED_DENIALS: usize = 256;
+pub const QUEUED_DENIALS: usize = 256;
 
 pub async fn start(engine: &Shared, peer: &mut Peer, new: NewSession) -> Result<bool> {
     let backend = engine.borrow().kernel.backend(new.backend.or(engine.borrow().backend))?;
@@ -44,12 +44,12 @@ pub async fn start(engine: &Shared, peer: &mut Peer, new: NewSession) -> Result<
     watch(engine, peer, Some(number), denials).await
 }
 
-fn release(engine: &Shared, number: Option<u32>) {
+pub fn release(engine: &Shared, number: Option<u32>) {
     number.and_then(|number| engine.borrow_mut().sessions.get_mut(&number)?.watcher.take());
 }
 
 /// Passes a session's denials to its `run`, until that says that the command has ended.
-async fn watch(
+pub async fn watch(
     engine: &Shared,
     peer: &mut Peer,
     number: Option<u32>,

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_enforce::{Cgroup, SessionSpec, View};
+use bailiff_enforce::{Cgroup, Process, SessionSpec, View};
 use bailiff_ledger::Entry;
-use bailiff_policy::{Bindings, Compiled, Routine, RuleInfo, Source};
+use bailiff_policy::{Bindings, Compiled, Policy, Routine, RuleInfo, Source};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
@@ -21,9 +21,12 @@ use super::calls::Calls;
 use super::conduct::Watch;
 use super::grants::Exceptions;
 use super::recorder::entry;
+use super::users::Starter;
 use crate::protocol::SessionStatus;
 
 pub const FORMAT: u32 = 1;
+/// For a plain user's session. A daemon that knows only the first would take it for root's.
+pub const USER_FORMAT: u32 = 2;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Saved {
@@ -47,6 +50,9 @@ pub struct Saved {
     pub enrolment: Option<EnrolmentRule>,
     /// An administrator has frozen it.
     pub frozen: bool,
+    /// Set if a plain user started it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starter: Option<Starter>,
 }
 
 pub struct Session {
@@ -64,6 +70,8 @@ pub struct Session {
     pub routine: OnceCell<Routine>,
     pub call_count: u64,
     pub denial_count: u64,
+    /// How many of the kernel's labels it has taken, at most.
+    pub labels: usize,
 }
 
 fn directory(state: &Path) -> PathBuf {
@@ -122,8 +130,8 @@ impl Saved {
     fn read(file: &Path) -> Result<Self> {
         let value: serde_json::Value = serde_json::from_slice(&fs::read(file)?)?;
         ensure!(
-            value["format"] == FORMAT,
-            "it has format {}, and this release reads {FORMAT}",
+            value["format"] == FORMAT || value["format"] == USER_FORMAT,
+            "it has format {}, and this release reads {FORMAT} and {USER_FORMAT}",
             value["format"]
         );
         Ok(serde_json::from_value(value)?)
@@ -133,11 +141,33 @@ impl Saved {
     pub fn view(&self) -> Result<View> {
         let (origin, namespaces) = self.origin;
         let members = self.spec.cgroup.iter().flat_map(Cgroup::processes);
-        let mut views =
-            [origin, std::process::id()].into_iter().chain(members).flat_map(View::of_process);
+        let view_of = |pid| match &self.starter {
+            None => View::of_process(pid).ok(),
+            // In a user namespace a process can change its root and keep its mounts.
+            Some(starter) => {
+                let process = Process::open(pid).ok()?;
+                let view = process.view().ok().filter(|_| process.shares_namespace("user"))?;
+                Some(view.as_user(starter.credentials.clone()))
+            }
+        };
+        let mut views = [origin, std::process::id()].into_iter().chain(members).filter_map(view_of);
         views
             .find(|view| view.namespaces() == namespaces)
             .context("no process is left in the session's first namespaces")
+    }
+
+    /// Its policy as the hook needs it, without looking at any file.
+    pub fn compile(&self) -> Result<Compiled> {
+        let mut policy = Policy::parse(self.policy.clone())?;
+        if let Some(starter) = &self.starter {
+            policy = policy.for_user(starter.terms(&self.agent)?.0)?;
+        }
+        let own = policy.own().map(|own| Compiled::new(Arc::clone(own), self.bindings.for_own()));
+        let host = Compiled::new(Arc::new(policy), self.bindings.clone())?;
+        Ok(match own {
+            Some(own) => host.tightened(Arc::new(own?))?,
+            None => host,
+        })
     }
 
     /// Events that the table before this one judged may still be on their way.
@@ -166,6 +196,7 @@ impl Session {
             routine: OnceCell::new(),
             call_count: 0,
             denial_count: 0,
+            labels: 0,
         }
     }
 
@@ -186,13 +217,14 @@ impl Session {
             uid: saved.uid,
             backend: saved.spec.backend,
             policy: saved.policy.origin.clone(),
-            workspace: saved.bindings.workspace.clone(),
+            workspace: saved.bindings.own.as_deref().unwrap_or(&saved.bindings).workspace.clone(),
             started: saved.started,
             state: state.to_owned(),
             processes,
             calls: self.call_count,
             denials: self.denial_count,
             runtime: saved.bindings.runtime.clone(),
+            user_policy: self.compiled.policy().own().map(|own| own.source.origin.clone()),
         }
     }
 }

@@ -5,18 +5,20 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use bailiff_enforce::Ticket;
+use bailiff_enforce::{Admission, Ticket};
 
 use super::notices::Notices;
 use crate::cli::BackendChoice;
 use crate::client::{Connection, ORDER_TIMEOUT, connect_or_start, unexpected};
 use crate::paths::Paths;
-use crate::protocol::{NewSession, Order, Reply};
+use crate::protocol::{Admitted, Claims, NewSession, Order, Reply};
 use crate::terminal::warn;
 
 const RETRY: Duration = Duration::from_millis(10);
 /// How long a service gets to come back before `run` starts a daemon to save the records.
 const RESTART_GRACE: Duration = Duration::from_secs(2);
+/// A plain user can only wait.
+const USERS_GRACE: Duration = Duration::from_secs(30);
 /// A daemon that is just leaving drops the connections that it has not read.
 const ATTEMPTS: usize = 5;
 
@@ -31,25 +33,43 @@ pub struct Link {
 }
 
 impl Link {
+    fn new(paths: Paths, backend: BackendChoice) -> Self {
+        let (session, notices) = (String::new(), Notices::default());
+        Self { paths, backend, session, transient: true, connection: None, notices }
+    }
+
     pub fn start(
         paths: Paths,
         session: NewSession,
         backend: BackendChoice,
     ) -> Result<(Self, Ticket)> {
         let order = Order::Start { state_dir: paths.state.clone(), session: Box::new(session) };
-        let mut link = Self {
-            paths,
-            backend,
-            session: String::new(),
-            transient: true,
-            connection: None,
-            notices: Notices::default(),
-        };
+        let mut link = Self::new(paths, backend);
         let Reply::Started { session, ticket, transient, warnings } = link.exchange(&order)? else {
             return Err(unexpected());
         };
         warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
         Ok((Self { session, transient, ..link }, ticket))
+    }
+
+    /// For a plain user. Also says whether the command must set `no_new_privs`.
+    pub fn start_own(
+        paths: Paths,
+        session: NewSession,
+        claims: Claims,
+    ) -> Result<(Self, Admission, bool)> {
+        let mut link = Self::new(paths, BackendChoice::Auto);
+        let order = Order::StartOwn { session: Box::new(session), claims };
+        let (Reply::Admitted(admitted), Some(connection)) =
+            (link.exchange(&order)?, &mut link.connection)
+        else {
+            return Err(unexpected());
+        };
+        let Admitted { session, backend, no_new_privs, warnings } = admitted;
+        connection.send(&Order::Enter)?;
+        let admission = Admission::receive(connection.as_fd(), backend)?;
+        warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
+        Ok((Self { session, transient: false, ..link }, admission, no_new_privs))
     }
 
     pub fn fd(&self) -> Option<BorrowedFd<'_>> {
@@ -124,7 +144,8 @@ impl Link {
 
     fn await_service(&self) -> Option<Connection> {
         let started = Instant::now();
-        while !self.transient && started.elapsed() < RESTART_GRACE {
+        let grace = if nix::unistd::geteuid().is_root() { RESTART_GRACE } else { USERS_GRACE };
+        while !self.transient && started.elapsed() < grace {
             if let Some(connection) = self.connect() {
                 return Some(connection);
             }

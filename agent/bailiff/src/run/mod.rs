@@ -1,5 +1,7 @@
 //! `bailiff run`: starts a command in a new session and stays with it.
 
+pub mod broker;
+mod claims;
 mod link;
 mod notices;
 mod supervise;
@@ -29,10 +31,16 @@ const NOT_FOUND: u8 = 127;
 
 pub fn run(options: &Run) -> Result<u8> {
     let policy = options.governance.policy.as_deref().map(policy_file::read).transpose()?;
-    if let Some(source) = &policy {
-        bailiff_policy::Policy::parse(source.clone())?;
+    let is_root = nix::unistd::geteuid().is_root();
+    if is_root {
+        policy.clone().map(bailiff_policy::Policy::parse).transpose()?;
+        commands::status::require_host().context("nothing was started")?;
+    } else {
+        policy.iter().try_for_each(crate::trial::check_size)?;
+        // The session runs as the same user, and must not put code into this process, which is
+        // ungoverned, or take its connection. Not every policy forbids that.
+        nix::sys::prctl::set_dumpable(false).context("cannot protect this process")?;
     }
-    commands::status::require_host().context("nothing was started")?;
     let (program, arguments) = options.command.split_first().context("no command was given")?;
     let mut command = Command::new(program);
     command.args(arguments);
@@ -49,7 +57,7 @@ pub fn run(options: &Run) -> Result<u8> {
         None => std::env::current_dir().context("cannot find the current directory")?,
     };
     let home = environment.get("HOME").filter(|home| home.starts_with('/')).map(PathBuf::from);
-    let home = home.or_else(|| home_of(0)).unwrap_or_default();
+    let home = home.or_else(|| home_of(nix::unistd::geteuid().into())).unwrap_or_default();
     let agent = options.governance.agent.clone();
     let surroundings =
         Surroundings { home, workspace, command: program.into(), agent, environment };
@@ -58,6 +66,10 @@ pub fn run(options: &Run) -> Result<u8> {
     for output in ["/proc/self/fd/1", "/proc/self/fd/2"].into_iter().flat_map(std::fs::canonicalize)
     {
         output.to_str().inspect(|path| bindings.add_path(Variable::Caches, path));
+    }
+    // The daemon protects root's file itself.
+    if let Some(own) = policy.as_ref().filter(|own| !is_root && own.origin.starts_with('/')) {
+        bindings.add_path(Variable::BailiffConfig, &own.origin);
     }
     let words: Vec<_> = options.command.iter().map(|word| quote(&word.to_string_lossy())).collect();
     let session = NewSession {
@@ -72,24 +84,30 @@ pub fn run(options: &Run) -> Result<u8> {
 
     let paths = Paths::from_environment();
     command.env(SOCKET_VARIABLE, &paths.socket);
-    let (mut link, ticket) = Link::start(paths, session, options.backend)?;
-    let signals = Signals::take_over()?;
-    let mut broker = own_program();
-    broker.arg("broker");
-    let launched = bailiff_enforce::launch(
-        &ticket,
-        command,
-        user.map(|u| u.credentials),
-        signals.before,
-        broker,
-    );
+    let (mut link, signals, launched);
+    if is_root {
+        let ticket;
+        (link, ticket) = Link::start(paths, session, options.backend)?;
+        signals = Signals::take_over()?;
+        let (mut broker, user) = (own_program(), user.map(|user| user.credentials));
+        broker.arg("broker");
+        launched = bailiff_enforce::launch(&ticket, command, user, signals.before, broker);
+    } else {
+        let (admission, no_new_privs);
+        let claims = claims::of(&surroundings, arguments);
+        (link, admission, no_new_privs) = Link::start_own(paths, session, claims)?;
+        signals = Signals::take_over()?;
+        launched = admission.launch(command, no_new_privs, signals.before);
+    }
     let outcome = match launched {
         Ok(Ok(child)) => signals.supervise(&child, &mut link),
         Ok(Err(error)) => {
             warn(format_args!("cannot run {}: {error}", program.display()));
             Ok(if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN })
         }
-        Err(error) => Err(error.into()),
+        Err(error) if is_root => Err(error.into()),
+        // The daemon says why it did not let the command in.
+        Err(error) => return link.finish(OWN_FAILURE).and(Err(error.into())),
     };
     signals.give_back();
     let code = *outcome.as_ref().unwrap_or(&OWN_FAILURE);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ffi::CString;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use bailiff_enforce::Credentials;
 use nix::unistd::{User, getgrouplist};
 
@@ -13,8 +13,14 @@ pub struct Target {
     account: User,
 }
 
-/// The user named, or else the one who called sudo. `None` stays root, with the environment as it is.
+/// The user named, or else the one who called sudo. `None` stays as it is, with the environment as it is.
 pub fn target(named: Option<&str>) -> Result<Option<Target>> {
+    let own = nix::unistd::geteuid();
+    if !own.is_root() {
+        let named = named.map(crate::surroundings::find_user).transpose()?;
+        ensure!(named.is_none_or(|named| named.uid == own), "only root can run as another user");
+        return Ok(None);
+    }
     let by_sudo = std::env::var("SUDO_UID").ok().filter(|uid| uid != "0");
     let Some(wanted) = named.or(by_sudo.as_deref()) else { return Ok(None) };
     let account = crate::surroundings::find_user(wanted)?;

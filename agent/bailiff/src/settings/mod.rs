@@ -8,6 +8,7 @@ pub mod metrics;
 pub mod retention;
 pub mod stream;
 pub mod tpm;
+pub mod users;
 pub mod webhook;
 
 use std::collections::BTreeMap;
@@ -33,6 +34,7 @@ const SECTIONS: &[&str] = &[
     "retention",
     "stream",
     "tpm",
+    "users",
     "webhook",
 ];
 
@@ -47,6 +49,7 @@ pub struct Settings {
     pub retention: retention::Retention,
     pub stream: stream::Stream,
     pub tpm: tpm::Tpm,
+    pub users: users::Users,
     pub webhook: Option<webhook::Webhook>,
     /// Each section as it was written, to tell what a reload changes.
     written: BTreeMap<&'static str, serde_json::Value>,
@@ -115,6 +118,9 @@ impl Settings {
         }
         if let Some(node) = sections.get("tpm") {
             settings.tpm = tpm::Tpm::parse(node)?;
+        }
+        if let Some(node) = sections.get("users") {
+            settings.users = users::Users::parse(node)?;
         }
         settings.webhook = sections.get("webhook").map(webhook::Webhook::parse).transpose()?;
         for name in SECTIONS.iter().filter(|name| **name != "version") {

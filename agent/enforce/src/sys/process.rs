@@ -134,6 +134,15 @@ pub fn refuse_descriptors(socket: BorrowedFd<'_>) {
     };
 }
 
+/// Whether the file has this extended attribute.
+pub fn has_attribute(path: &std::path::Path, name: &std::ffi::CStr) -> bool {
+    // SAFETY: both strings end in zero, and with no buffer the kernel only gives the size.
+    let size = |path: &std::ffi::CStr| unsafe {
+        libc::getxattr(path.as_ptr(), name.as_ptr(), std::ptr::null_mut(), 0)
+    };
+    nix::NixPath::with_nix_path(path, size).is_ok_and(|size| size >= 0)
+}
+
 /// Puts the calling thread in a Landlock domain that forbids making block devices.
 pub fn confine_thread() -> nix::Result<()> {
     const MAKE_BLOCK: u64 = 1 << 11;

@@ -43,8 +43,8 @@ impl View {
 }
 
 impl Survey {
-    /// How many of the kernel's labels a session with it needs.
-    pub fn labels(&self) -> usize {
-        self.anchors.len() + self.aliases.len() + self.hosts.len()
+    /// How many of the kernel's labels a session needs that has `before`. Aliases only add up.
+    pub fn labels(&self, before: usize) -> usize {
+        before.max(self.anchors.len() + self.hosts.len()) + self.aliases.len()
     }
 }

@@ -18,7 +18,8 @@ use crate::store::leaves::{self, Lookup};
 const MAX_HELD_BYTES: usize = 8 << 20;
 
 /// Which records a query returns: those that meet every condition that is set.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
 pub struct Filter {
     /// The session's id.
     pub session: Option<String>,

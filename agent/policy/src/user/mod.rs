@@ -21,26 +21,27 @@ use crate::state::{Occasion, State};
 pub const USER_PREFIX: &str = "user:";
 
 /// Who started a session, and what they brought.
-#[derive(Debug, Clone, Serialize)]
-#[serde(transparent)]
+#[derive(Debug, Clone)]
 pub struct UserTerms {
     /// Their own policy.
     pub own: Option<Arc<Policy>>,
     /// Their id, which keeps their agents' state apart from everyone else's.
-    #[serde(skip)]
     pub uid: u32,
     /// Their name. Each of their sessions is held as an agent of this name too.
-    #[serde(skip)]
     pub account: String,
     /// What they call the agent.
-    #[serde(skip)]
     pub agent: String,
     /// What the agent would be called without `--agent`.
-    #[serde(skip)]
     pub program: String,
     /// Where the programs that their own policy names are looked for.
-    #[serde(skip)]
     pub search_path: String,
+}
+
+/// Only their rules have a part in the policy's hash.
+impl Serialize for UserTerms {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.own.as_deref().serialize(serializer)
+    }
 }
 
 impl UserTerms {

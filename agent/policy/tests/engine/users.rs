@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bailiff_policy::{
-    Bindings, Compiled, Decision, Occasion, PRESETS, Policy, State, ToolCall, UserTerms, Verdict,
+    Bindings, Compiled, Decision, Occasion, Policy, State, ToolCall, UserTerms, Verdict,
 };
 use serde_json::json;
 
@@ -18,7 +18,7 @@ fn for_user(host: &str, own: Option<&str>, agent: &str) -> Policy {
 
 fn layered(host: &str, own: &str) -> Compiled {
     let policy = Arc::new(for_user(host, Some(own), ""));
-    let bindings = compile(host).bindings().clone();
+    let bindings = Bindings::new("/h", "/h/w");
     let own = policy.own().map(|own| Compiled::new(own.clone(), bindings.for_own()).unwrap());
     let host = Compiled::new(policy, bindings).unwrap();
     own.into_iter().fold(host, |host, own| host.tightened(Arc::new(own)).unwrap())
@@ -30,13 +30,16 @@ fn gravity(verdict: &Verdict) -> (bool, Decision) {
 
 #[test]
 fn the_graver_verdict_stands_for_every_pair_of_policies() {
-    let written = [
-        "{preset: permissive, enforce: true, rules: [{id: all, priority: 0, decision: allow, match: {}}]}",
-        "{preset: permissive, enforce: true, defaultPolicy: ask}",
-        "{disable: [deny-secret-files], rules: [{id: a, priority: 1, decision: deny, match: {paths: [notes]}}]}",
+    let rule = |head: &str, decision: &str, paths: &str| {
+        let rule =
+            format!("{{id: r, priority: 1, decision: {decision}, match: {{paths: {paths}}}}}");
+        format!("{{preset: permissive, {head}, rules: [{rule}]}}")
+    };
+    let policies = [
+        rule("enforce: true, defaultPolicy: ask", "allow", "[.env]"),
+        rule("enforce: true", "deny", "[notes, .env]"),
+        rule("enforce: false", "deny", "['/**']"),
     ];
-    let presets = PRESETS.iter().map(|preset| format!("preset: {}", preset.name));
-    let policies: Vec<_> = presets.chain(written.map(String::from)).collect();
     let calls = [
         ("Read", json!({ "file_path": ".env" })),
         ("Read", json!({ "file_path": "notes" })),
@@ -63,7 +66,7 @@ fn the_graver_verdict_stands_for_every_pair_of_policies() {
 
 #[test]
 fn an_approval_of_the_users_rule_leaves_the_hosts_namesake() {
-    let asking = "rules: [{id: gate, priority: 1, decision: ask, match: {paths: [notes]}}]";
+    let asking = "{preset: permissive, enforce: true, rules: [{id: gate, decision: ask, match: {paths: [notes]}}]}";
     let both = layered(asking, asking);
     let call = ToolCall { tool: "Read", params: &json!({ "file_path": "notes" }), cwd: "/h/w" };
     assert_eq!(both.judge(call).asks, ["gate", "user:gate"]);

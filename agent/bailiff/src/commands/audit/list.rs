@@ -13,13 +13,13 @@ use crate::terminal::{OutputClosed, clip, exact_stdout, inert};
 const POLL: Duration = Duration::from_millis(200);
 
 pub fn list(mut filter: Filter, listing: &Listing) -> Result<()> {
-    let (reader, mut out) = (super::reader()?, BufWriter::new(exact_stdout()));
+    let (reader, mut out) = (crate::client::Records::open()?, BufWriter::new(exact_stdout()));
     loop {
         let mut shown = None;
         let outcome = reader.query_onward(&filter, |record| {
             shown = Some(record.seq);
             show(&mut out, &record, listing.json)
-        });
+        })?;
         let next = match outcome {
             Err(Error::Output(error)) => return Err(OutputClosed(error).into()),
             // A daemon has started on a ledger that was being read without locks.

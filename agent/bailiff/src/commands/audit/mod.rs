@@ -53,7 +53,7 @@ pub fn audit(command: &Audit) -> Result<u8> {
         }
         Audit::Report { json, conditions, .. } => report::report(&conditions.filter(), *json)?,
         Audit::Trace { call, session } => {
-            return super::trace::trace(&reader()?, call, session.clone());
+            return super::trace::trace(&crate::client::Records::open()?, call, session.clone());
         }
         Audit::Verify(options) => return verify::verify(options),
         Audit::Patrol { options } => return patrol::patrol(options),

@@ -110,7 +110,14 @@ impl Engine {
     }
 
     /// Gives the new request's id.
-    pub fn open_request(&mut self, draft: Request) -> Result<String> {
+    pub fn open_request(&mut self, mut draft: Request) -> Result<String> {
+        let policy = self.policy_of(&draft.asker.session);
+        let is_own = |rule: &String| rule.starts_with(bailiff_policy::USER_PREFIX);
+        draft.internal.is_users =
+            policy.own().is_some() && is_own(&draft.rule) && draft.lifts.iter().all(is_own);
+        if policy.user.is_some() && draft.internal.actors.is_empty() {
+            draft.internal.actors = policy.held_as(&[&draft.asker.agent]);
+        }
         let pending =
             || self.approvals.requests.iter().filter(|request| request.status == State::Pending);
         let of_session =

@@ -57,6 +57,9 @@ impl Actor {
         let own = own.filter(|own| !own.eq_ignore_ascii_case(&asker.agent));
         let is_only_host = asker.agent == event.runtime && !policy.names_agent(&asker.agent);
         let names = own.into_iter().chain((own.is_none() || !is_only_host).then_some(&asker.agent));
+        if policy.user.is_some() {
+            return policy.held_as(&names.map(String::as_str).collect::<Vec<_>>());
+        }
         // Any user can send hooks from outside a session, and must not spend a governed agent's trust.
         let tag =
             if is_governed { String::new() } else { format!("{}{}", Occasion::TAG, asker.uid) };
@@ -84,6 +87,10 @@ impl Engine {
         let gravest =
             verdicts.clone().rev().max_by_key(|v| (v.blocks(), v.decision, v.auto_approved));
         let mut gravest = gravest?.clone();
+        // A user chooses one of the names, and must not gain a grant by it.
+        if compiled.policy().user.is_some() && verdicts.clone().any(|v| v.grant != gravest.grant) {
+            gravest.grant = None;
+        }
         for rule in verdicts.flat_map(|verdict| &verdict.asks) {
             if !gravest.asks.contains(rule) {
                 gravest.asks.push(rule.clone());

@@ -30,6 +30,8 @@ pub struct Watch {
     pub(super) timers: Timers,
     /// When to try again to switch its rules, if that has failed.
     pub(super) retry: Option<Instant>,
+    /// How many switches of its rules are under way.
+    pub(super) switching: usize,
 }
 
 /// The name of an alert, and what has been done.
@@ -94,7 +96,7 @@ impl Engine {
         let (id, policy) = (session.saved.id.clone(), Arc::clone(session.compiled.policy()));
         let actors = owner.call().map(|call| &call.actors[..]).filter(|names| !names.is_empty());
         let now = ZonedDateTime::now();
-        for agent in actors.unwrap_or(std::slice::from_ref(&session.saved.agent)) {
+        for agent in actors.unwrap_or(&policy.held_as(&[&session.saved.agent])) {
             let at = Occasion { agent, session: &id, now: &now };
             self.conduct.state.stopped(&policy, at, rule, is_secret);
         }
@@ -115,7 +117,7 @@ impl Engine {
     }
 
     /// Stops a session until a person has looked at it.
-    pub(super) fn freeze_for(&mut self, number: u32, cause: &str) {
+    pub fn freeze_for(&mut self, number: u32, cause: &str) {
         let Some(session) = self.sessions.get_mut(&number) else { return };
         let saved = &mut session.saved;
         let Some(cgroup) = &saved.spec.cgroup else { return };

@@ -34,7 +34,6 @@ pub struct Conduct {
     journal: Journal,
     /// Oldest first.
     in_flight: VecDeque<Flight>,
-    is_switching: bool,
     /// What is wrong with the journal, for `status`.
     pub trouble: Option<String>,
 }
@@ -48,7 +47,7 @@ impl Conduct {
         });
         trouble.iter().for_each(|trouble| tracing::warn!("{trouble}"));
         let journal = Journal::new(directory);
-        Ok(Self { state, journal, in_flight: VecDeque::new(), is_switching: false, trouble })
+        Ok(Self { state, journal, in_flight: VecDeque::new(), trouble })
     }
 }
 
@@ -109,13 +108,19 @@ impl Engine {
     pub(super) fn meet_agent(&mut self, number: u32) {
         let Some(session) = self.sessions.get(&number) else { return };
         let (id, now) = (session.saved.id.clone(), ZonedDateTime::now());
-        let at = Occasion { agent: &session.saved.agent, session: &id, now: &now };
-        self.conduct.state.meet(session.compiled.policy(), at);
+        let policy = session.compiled.policy();
+        for agent in &policy.held_as(&[&session.saved.agent]) {
+            self.conduct.state.meet(policy, Occasion { agent, session: &id, now: &now });
+        }
         self.commit_conduct(Some(&id), None);
     }
 
     /// A person has decided a request.
     pub(super) fn note_answer(&mut self, request: &Request, approved: bool) {
+        // A user must not earn their agents trust, or a promotion, by answering their own rules.
+        if request.internal.is_users {
+            return;
+        }
         let own = std::slice::from_ref(&request.asker.agent);
         for agent in if request.internal.actors.is_empty() { own } else { &request.internal.actors }
         {

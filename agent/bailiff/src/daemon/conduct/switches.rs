@@ -1,6 +1,7 @@
 //! Swaps a session's table when the time, a ring, a role or trust switches one of its rules.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,32 +13,48 @@ use serde_json::json;
 
 use crate::daemon::engine::{Engine, Job};
 use crate::daemon::session::Session;
+use crate::daemon::shares::{self, Lane};
 use crate::daemon::{Shared, lifecycle};
 
 const RETRY: Duration = Duration::from_secs(10);
 
 /// Brings every session's table up to date.
 pub async fn switch(engine: &Shared) {
-    let turn = engine.borrow().reloading.clone();
-    let _turn = turn.write().await;
     let stale = engine.borrow().stale_sessions();
-    for number in stale {
-        let Err(error) = switch_one(engine, number).await else { continue };
-        let mut engine = engine.borrow_mut();
-        let Some(session) = engine.sessions.get_mut(&number) else { continue };
-        session.watch.retry = Some(Instant::now() + RETRY);
-        tracing::error!("cannot switch the rules of session {}: {error:#}", session.saved.id);
-        // Its table may allow what no longer is allowed.
-        let saved = &session.saved;
-        if !saved.frozen && saved.spec.cgroup.as_ref().is_some_and(Cgroup::is_populated) {
-            engine.freeze_for(number, &format!("its rules could not be switched: {error:#}"));
-        }
+    let tasks = stale.into_iter().map(|number| switch_or_freeze(Rc::clone(engine), number));
+    let tasks: Vec<_> = tasks.map(tokio::task::spawn_local).collect();
+    for task in tasks {
+        let _ = task.await;
     }
-    engine.borrow_mut().conduct.is_switching = false;
     release_memory();
 }
 
-async fn switch_one(engine: &Shared, number: u32) -> Result<()> {
+/// One user's slow survey holds up only that user's sessions.
+async fn switch_or_freeze(engine: Shared, number: u32) {
+    let Some(uid) = engine.borrow_mut().sessions.get_mut(&number).map(|session| {
+        session.watch.switching += 1;
+        session.saved.starter.as_ref().map_or(0, |_| session.saved.uid)
+    }) else {
+        return;
+    };
+    let _turn = shares::turn(uid, Lane::Survey).await;
+    let outcome = switch_one(&engine, number, uid != 0).await;
+    let mut engine = engine.borrow_mut();
+    let Some(session) = engine.sessions.get_mut(&number) else { return };
+    session.watch.switching -= 1;
+    let Err(error) = outcome else { return };
+    session.watch.retry = Some(Instant::now() + RETRY);
+    tracing::error!("cannot switch the rules of session {}: {error:#}", session.saved.id);
+    // Its table may allow what no longer is allowed.
+    let saved = &session.saved;
+    if !saved.frozen && saved.spec.cgroup.as_ref().is_some_and(Cgroup::is_populated) {
+        engine.freeze_for(number, &format!("its rules could not be switched: {error:#}"));
+    }
+}
+
+async fn switch_one(engine: &Shared, number: u32, is_users: bool) -> Result<()> {
+    let turn = engine.borrow().reloading.clone();
+    let early_turn = if is_users { None } else { Some(turn.write().await) };
     engine.borrow_mut().meet_agent(number);
     let (view, policy, bindings, search_path) = {
         let engine = engine.borrow();
@@ -46,10 +63,20 @@ async fn switch_one(engine: &Shared, number: u32) -> Result<()> {
         };
         let mut bindings = saved.bindings.clone();
         bindings.in_force = engine.in_force(compiled.policy(), &saved.agent);
+        if bindings.in_force == saved.bindings.in_force {
+            return Ok(());
+        }
         (saved.view()?, Arc::clone(compiled.policy()), bindings, saved.search_path.clone())
     };
     let survey = lifecycle::survey(view, policy, bindings, search_path).await?;
+    let _turn = if early_turn.is_none() { Some(turn.read().await) } else { None };
     let mut engine = engine.borrow_mut();
+    // After a reload meanwhile, the next round looks again.
+    let is_current =
+        |session: &Session| Arc::ptr_eq(session.compiled.policy(), survey.compiled.policy());
+    if !engine.sessions.get(&number).is_some_and(is_current) {
+        return Ok(());
+    }
     engine.apply(number, &survey)?;
     if let Some(session) = engine.sessions.get(&number) {
         let fields = json!({ "event": "rules", "in_force": session.saved.bindings.in_force });
@@ -74,8 +101,8 @@ impl Engine {
     }
 
     pub(super) fn request_switch(&mut self) {
-        if !self.conduct.is_switching && !self.stale_sessions().is_empty() {
-            self.conduct.is_switching = true;
+        let mut stale = self.stale_sessions().into_iter().filter_map(|n| self.sessions.get(&n));
+        if stale.any(|session| session.watch.switching == 0) {
             self.jobs.push(Job::Switch);
         }
     }

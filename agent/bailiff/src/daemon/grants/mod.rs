@@ -6,7 +6,7 @@
 mod holding;
 mod redeem;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -66,6 +66,14 @@ pub struct Exceptions {
 }
 
 impl Exceptions {
+    /// How many tables it may have in the kernel, beside the session's own.
+    pub fn tables(&self) -> usize {
+        let kinds = self.held.iter().map(|Held { rights, .. }| {
+            (rights.grant.as_ref().map(|(rule, _)| rule), &rights.call.lifted)
+        });
+        kinds.collect::<HashSet<_>>().len() + usize::from(!self.in_process.is_empty())
+    }
+
     pub fn awaits_redeemer(&self) -> bool {
         !self.tokens.is_empty()
     }

@@ -103,6 +103,7 @@ async fn give(engine: &Shared, redeemer: &Redeemer) -> Result<()> {
     };
     confirmed.await?;
     let engine = &mut *engine.borrow_mut();
+    engine.check_room_for_grant(session)?;
     let held =
         &mut engine.sessions.get_mut(&session).context("the session has ended")?.exceptions.held;
     let taken: Vec<_> = held.iter().map(|held| held.number).collect();

@@ -11,6 +11,7 @@ use super::{MAX_NAME_BYTES, Sender, redacted};
 use crate::daemon::Shared;
 use crate::daemon::calls::{Closed, Name};
 use crate::daemon::engine::Engine;
+use crate::daemon::shares::{self, Lane};
 use crate::protocol::{HookEvent, HookReply, Outcome};
 use crate::settings::audit::Level;
 use crate::terminal::clip;
@@ -24,7 +25,7 @@ pub(super) async fn after(
     let result = outcome.result.take();
     let session = engine.borrow().asker(sender, event).session;
     let policy = engine.borrow().policy_of(&session).clone();
-    let content = tokio::task::spawn_blocking(move || redacted(&policy, result)).await?;
+    let content = shares::work(sender.uid, Lane::Call, move || redacted(&policy, result)).await?;
     engine.borrow_mut().record_result(sender, event, &outcome, content);
     let confirmed = engine.borrow().recorder.confirm();
     // The model must hear of denials even while the ledger cannot be written.

@@ -17,6 +17,7 @@ use crate::daemon::calls::{Announced, Call, Owner, Stage};
 use crate::daemon::conduct::Actor;
 use crate::daemon::engine::Engine;
 use crate::daemon::grants::Rights;
+use crate::daemon::shares::{self, Lane};
 use crate::protocol::{Announcement, HookEvent, HookReply};
 use crate::terminal::clip;
 
@@ -81,7 +82,7 @@ pub(super) async fn before(
     let asker = engine.borrow().asker(sender, event);
     let names =
         Actor::names(compiled.policy(), &asker, event, sender.member.is_some(), parent.is_some());
-    let (examined, digest, shown, content) = tokio::task::spawn_blocking(move || {
+    let (examined, digest, shown, content) = shares::work(sender.uid, Lane::Call, move || {
         params
             .as_object_mut()
             .map(|params| params.insert(REAL_PATHS_KEY.to_owned(), json!(real_paths)));

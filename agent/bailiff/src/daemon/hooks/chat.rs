@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use super::Sender;
 use crate::approval::{Asker, State};
 use crate::daemon::Shared;
+use crate::daemon::shares::{self, Lane};
 use crate::protocol::{ChatMessage, HookEvent, Ruling};
 use crate::terminal::{clip, inert};
 
@@ -67,7 +68,8 @@ pub(super) async fn answer(
             let _turn = READING
                 .try_acquire()
                 .map_err(|_| anyhow::anyhow!("another command is reading the ledger; try again"))?;
-            tokio::task::spawn_blocking(move || read(&state, asker.session, &verb, &rest)).await??
+            shares::work(sender.uid, Lane::Query, move || read(&state, asker.session, &verb, &rest))
+                .await??
         }
         _ => vec![USAGE.to_owned()],
     };

@@ -7,6 +7,7 @@ use bailiff_policy::{Bindings, Compiled, Profile, normalise};
 
 use super::Sender;
 use crate::daemon::Shared;
+use crate::daemon::shares::{self, Lane};
 use crate::protocol::HookEvent;
 
 const UNGOVERNED_KEPT: usize = 8;
@@ -34,7 +35,7 @@ pub(super) async fn policy_for(
         Arc::clone(&engine.policy)
     };
     let compiled =
-        Arc::new(tokio::task::spawn_blocking(|| Compiled::new(policy, bindings)).await??);
+        Arc::new(shares::work(sender.uid, Lane::Call, || Compiled::new(policy, bindings)).await??);
     let mut engine = engine.borrow_mut();
     engine.record_policy(compiled.policy());
     engine.ungoverned.push_front(Arc::clone(&compiled));

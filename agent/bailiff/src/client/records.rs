@@ -1,0 +1,65 @@
+//! Records from the ledger's files or, for a user who cannot read those, their own from the daemon.
+
+use std::io;
+
+use anyhow::Result;
+use bailiff_ledger::{Error, Filter, Reader, Record};
+
+use super::{ask_admin, unexpected};
+use crate::paths::Paths;
+use crate::protocol::{Order, Page, Reply};
+
+pub enum Records {
+    Ledger(Reader),
+    Own,
+}
+
+impl Records {
+    pub fn open() -> Result<Self> {
+        match crate::commands::audit::reader() {
+            Ok(reader) => Ok(Self::Ledger(reader)),
+            Err(_) if can_ask() => Ok(Self::Own),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// As [`Reader::query`].
+    pub fn query(&self, filter: &Filter, each: impl FnMut(Record) -> io::Result<()>) -> Result<()> {
+        Ok(self.query_onward(filter, each)?.map(drop)?)
+    }
+
+    /// As [`Reader::query_onward`]. The outer error is the daemon's.
+    pub fn query_onward(
+        &self,
+        filter: &Filter,
+        mut each: impl FnMut(Record) -> io::Result<()>,
+    ) -> Result<Result<u64, Error>> {
+        if let Self::Ledger(reader) = self {
+            return Ok(reader.query_onward(filter, each));
+        }
+        let mut left = filter.first.into_iter().chain(filter.last).min().unwrap_or(u64::MAX);
+        let mut filter = filter.clone();
+        loop {
+            let Reply::Records(Page { records, next, is_partial }) =
+                ask_admin(&Order::Records(filter.clone().into()))?
+            else {
+                return Err(unexpected());
+            };
+            for (seq, leaf) in records {
+                let Some(rest) = left.checked_sub(1) else { return Ok(Ok(seq)) };
+                if let Err(error) = each(Record { seq, leaf }) {
+                    return Ok(Err(Error::Output(error)));
+                }
+                left = rest;
+            }
+            if !is_partial {
+                return Ok(Ok(next));
+            }
+            (filter.from, filter.last) = (Some(next), None);
+        }
+    }
+}
+
+fn can_ask() -> bool {
+    !nix::unistd::geteuid().is_root() && Paths::from_environment().admin_socket().exists()
+}

@@ -1,0 +1,53 @@
+# shellcheck shell=bash disable=SC2154,SC2016
+# Where the sessions and brokers of plain users go, under the service.
+
+# A login's session is a delegated scope in the user's slice, and its broker has none of the daemon's sandbox.
+sessions_are_scopes() {
+    local slice command id scope broker
+    slice=user-$(id -u alice).slice
+    command='cat /proc/self/cgroup >~/where; until [ -e ~/leave ]; do sleep 0.5; done; ! cat ~/project/.env'
+    as_alice "cd project && bailiff run -- sh -c '$command'" >/tmp/scoped 2>&1 &
+    await test -s /home/alice/where
+    id=$(grep -oP "^0::/user.slice/$slice/bailiff-\K(\w+)(?=.scope/bailiff-\1$)" /home/alice/where)
+    scope=/sys/fs/cgroup/user.slice/$slice/bailiff-$id.scope
+    [ "$(property Delegate "bailiff-$id.scope") $(property Transient "bailiff-$id.scope")" = 'yes yes' ]
+    if [ "$backend" = seccomp ]; then
+        broker=$(cat "$scope/bailiff-$id-broker/cgroup.procs")
+        works cat "/proc/$broker/status"
+        said '^Seccomp:\s0'
+        said '^NoNewPrivs:\s0'
+    fi
+    systemctl restart bailiff
+    touch /home/alice/leave
+    wait $!
+    works cat /tmp/scoped
+    said 'Permission denied'
+    await test ! -e "$scope"
+
+    works as_alice 'cd project && sudo bailiff run -- cat /proc/self/cgroup'
+    said "^0::/user.slice/$slice/bailiff-\w+.scope/"
+    if [ "$backend" = lsm ]; then
+        works as_alice 'cd project && bailiff run -- sudo id -u'
+        said '^0$'
+    else
+        fails as_alice 'cd project && bailiff run -- sudo id -u'
+        said 'no new privileges'
+    fi
+}
+
+# A limit that a user asks for holds in a scope or a delegated unit, and is no way out of any other.
+users_limits_stay_in_their_unit() {
+    local show='own=$(sed -n s/^0:://p /proc/self/cgroup); echo $own; cat /sys/fs/cgroup$own/../pids.max'
+    local unit=(systemd-run --quiet --wait --pipe --collect --uid alice --working-directory "$project")
+    local run=(bailiff run --policy /home/alice/limits.yaml -- sh /home/alice/show)
+    echo "$show" >/home/alice/show
+    echo 'resource_limits: {processes: 77}' >/home/alice/limits.yaml
+    works as_alice "cd project && ${run[*]}"
+    said '^77$'
+    works "${unit[@]}" --unit delegated --property Delegate=yes "${run[@]}"
+    said '^/system.slice/delegated.service/'
+    said '^77$'
+    works "${unit[@]}" --unit plain "${run[@]}"
+    said '^/system.slice/plain.service/'
+    said 'NOT enforced'
+}
