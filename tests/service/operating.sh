@@ -11,6 +11,12 @@ metrics() {
     [ "$backend" = seccomp ] || works metric_is 'tpm_state\{state="working"\} 1'
 }
 
+# It runs in the daemon, and so within the unit's limits.
+console_answers() {
+    works curl -f "$(bailiff console --json | jq -r .origin)/"
+    said '<html'
+}
+
 reload() {
     local read_payroll='cd project && bailiff run -- cat /srv/payroll/march' pid
     pid=$(property MainPID)
