@@ -50,8 +50,9 @@ find etc -type f -printf '/%p\n' | sort >DEBIAN/conffiles
 find lib usr -type f | sort | xargs -d '\n' md5sum >DEBIAN/md5sums
 cd "$work"
 # The binary loads these at their first use, so its headers do not name them.
-echo 'int main(void) { return 0; }' | cc -x c - -o late -Wl,--no-as-needed -lssl -lcrypto -ltss2-{esys,mu,tctildr}
-dpkg-shlibdeps --warnings=0 "$root/usr/bin/bailiff" late
+echo 'int main(void) { return 0; }' | cc -x c - -o "$root/late" -Wl,--no-as-needed -lssl -lcrypto -ltss2-{esys,mu,tctildr}
+dpkg-shlibdeps --warnings=0 "$root/usr/bin/bailiff" "$root/late"
+rm "$root/late"
 dpkg-gencontrol -P"$root"
 package=$output/bailiff_${version#*:}_$(dpkg --print-architecture).deb
 dpkg-deb --root-owner-group -Z"${DEB_COMPRESSION:-xz}" --build "$root" "$package" >/dev/null
