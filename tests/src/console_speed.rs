@@ -75,7 +75,7 @@ fn record(n: u64, start: Timestamp) -> Entry {
         _ => ("file", path, effect(["read", "read", "write", "create"][random as usize % 4])),
     };
     let is_judged = ["call", "exec", "file", "connect"].contains(&kind);
-    let is_denied = is_judged && noise(random) % 300 == 0;
+    let is_denied = is_judged && noise(random).is_multiple_of(300);
     if is_denied {
         fields["enforced"] = true.into();
     }
