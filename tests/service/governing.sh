@@ -111,7 +111,7 @@ unit_with_the_drop_in() {
 # The rows of the manual's table on units.
 units_of_other_kinds() {
     local run=(/usr/bin/bailiff run --workspace "$reviewer" -- bash -c) unit=(systemd-run --wait --pipe -p "WorkingDirectory=$reviewer")
-    fails "${unit[@]}" -p User=bob -p Type=notify -p NotifyAccess=all -p ProtectSystem=strict \
+    fails "${unit[@]}" -p User=bob -p Type=notify -p NotifyAccess=all -p ProtectHome=read-only \
         -p 'SystemCallFilter=@system-service seccomp' "${run[@]}" 'systemd-notify --ready; touch made; cat .env' </dev/null
     said 'Finished with result: exit-code'
     said 'made.*Read-only file system'
