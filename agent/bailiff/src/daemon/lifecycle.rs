@@ -119,7 +119,11 @@ async fn prepare(
     let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
     bindings.in_force = engine.borrow().in_force(&policy, &clip(&new.agent, MAX_AGENT_CHARS));
     let view = kind.user().map_or_else(|| View::of_process(kind.origin()), |u| u.run.view())?;
-    Ok((bindings.clone(), survey(view, policy, bindings, new.search_path.clone()).await?))
+    let mut survey = survey(view, policy, bindings.clone(), new.search_path.clone()).await?;
+    if let Some(compiled) = Arc::get_mut(&mut survey.compiled) {
+        engine.borrow().sessions.values().any(|other| compiled.share_rules(&other.compiled));
+    }
+    Ok((bindings, survey))
 }
 
 pub fn protect_policy_file(bindings: &mut Bindings, policy: &Policy) {

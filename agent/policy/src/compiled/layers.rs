@@ -80,7 +80,7 @@ impl Compiled {
 
     /// Each slot of the kernel's table, with its number there and its id in records.
     pub(super) fn kernel_slots(&self) -> impl Iterator<Item = (usize, Cow<'_, str>, &Slot)> {
-        let own = self.own.iter().flat_map(|own| &own.compiled.slots);
+        let own = self.own.iter().flat_map(|own| own.compiled.slots.iter());
         let own = (self.first_own_slot()..).zip(own);
         let hosts = self.slots.iter().enumerate();
         hosts.map(|(index, slot)| (index, Cow::from(&slot.rule.id), slot)).chain(

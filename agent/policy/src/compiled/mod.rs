@@ -57,12 +57,12 @@ pub(crate) struct Slot {
 pub struct Compiled {
     policy: Arc<Policy>,
     pub(crate) bindings: Bindings,
-    pub(crate) slots: Vec<Slot>,
+    pub(crate) slots: Arc<[Slot]>,
     pub(crate) table: Table,
     /// Every `targetPatterns` entry that can meet a command or URL.
-    pub(crate) texts: TextSet,
+    pub(crate) texts: Arc<TextSet>,
     /// The regexes among them, for paths; globs over paths are in the table.
-    pub(crate) path_regexes: TextSet,
+    pub(crate) path_regexes: Arc<TextSet>,
     pub(crate) not_followed: BTreeSet<(usize, String, String)>,
     /// A user's own rules, once [`Compiled::tightened`] has added them.
     pub(crate) own: Option<layers::Own>,
@@ -103,11 +103,25 @@ impl Compiled {
             let patterns = rules.filter(|(_, criteria)| wanted(criteria)).flat_map(|(index, m)| {
                 m.target_patterns.iter().flatten().map(move |pattern| (index, pattern))
             });
-            TextSet::new(patterns).map_err(|error| failed(error.to_string()))
+            TextSet::new(patterns).map(Arc::new).map_err(|error| failed(error.to_string()))
         };
         let (texts, path_regexes) = (text_set(Match::meets_text)?, text_set(Match::is_regex)?);
         let not_followed = patterns.not_followed;
+        let slots = slots.into();
         Ok(Self { policy, bindings, slots, table, texts, path_regexes, not_followed, own: None })
+    }
+
+    /// Keeps one copy of the rules for both, if they are the same. True if they are.
+    pub fn share_rules(&mut self, other: &Self) -> bool {
+        let is_same = Arc::ptr_eq(&self.policy, &other.policy)
+            && self.bindings.granted == other.bindings.granted
+            && self.slots.iter().map(Slot::identity).eq(other.slots.iter().map(Slot::identity));
+        if is_same {
+            self.slots = Arc::clone(&other.slots);
+            self.texts = Arc::clone(&other.texts);
+            self.path_regexes = Arc::clone(&other.path_regexes);
+        }
+        is_same
     }
 
     /// The policy that this was compiled from.
@@ -179,6 +193,12 @@ fn is_lifted(id: &str, slot: &Slot, rules: &[String]) -> bool {
 }
 
 impl Slot {
+    /// What tells it from the other slots that one policy can give.
+    fn identity(&self) -> (&str, &str, [bool; 5]) {
+        let flags = [self.enforced, self.at_hook, self.is_fact, self.is_dormant, self.is_standby];
+        (&self.rule.id, &self.rule.origin, flags)
+    }
+
     fn binds(&self, op: Op, case: Context) -> bool {
         !self.is_fact && !self.is_dormant && self.rule.binds(op, case)
     }
