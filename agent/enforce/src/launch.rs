@@ -48,12 +48,43 @@ pub fn launch(
     signal_mask: SigSet,
     broker: Command,
 ) -> Result<io::Result<Child>> {
+    let started = launch_as_root(ticket, command, user, signal_mask, broker, None)?;
+    Ok(started.map(|(child, _)| child))
+}
+
+/// As [`launch`], some 15 ms sooner. It gives the id of a child that the caller must wait for.
+pub fn launch_by_id(
+    ticket: &Ticket,
+    command: Command,
+    user: Option<Credentials>,
+    signal_mask: SigSet,
+    broker: Command,
+) -> Result<io::Result<u32>> {
+    let cgroup = File::open(ticket.cgroup.path()).during("open the session's cgroup")?;
+    let started = launch_as_root(ticket, command, user, signal_mask, broker, Some(cgroup.into()))?;
+    Ok(started.map(|(mut child, twin)| {
+        twin.inspect(|_| drop(child.wait())).unwrap_or_else(|| child.id())
+    }))
+}
+
+/// A child, and the id of the twin that has taken its place.
+type Started = io::Result<(Child, Option<u32>)>;
+
+fn launch_as_root(
+    ticket: &Ticket,
+    command: Command,
+    user: Option<Credentials>,
+    signal_mask: SigSet,
+    broker: Command,
+    cgroup: Option<OwnedFd>,
+) -> Result<Started> {
     let step = format!(
         "open the daemon's programs in {} (they must share a mount)",
         ticket.pins.display()
     );
     let procs = File::options().write(true).open(ticket.cgroup.path().join("cgroup.procs"));
     let way = Way::Direct {
+        cgroup,
         cgroup_procs: procs.during("open the session's cgroup")?.into(),
         control: Control::open(&ticket.pins.join(CURRENT)).during(step)?.0,
         join: Request::new(abi::Command::Join, [ticket.number.into(), abi::THREAD_FIRST.into()])
@@ -96,7 +127,8 @@ impl Admission {
         no_new_privs: bool,
         signal_mask: SigSet,
     ) -> Result<io::Result<Child>> {
-        spawn(command, Way::Door { door: self.door, no_new_privs }, self.broker, None, signal_mask)
+        let way = Way::Door { door: self.door, no_new_privs };
+        Ok(spawn(command, way, self.broker, None, signal_mask)?.map(|(child, _)| child))
     }
 }
 
@@ -106,7 +138,7 @@ fn spawn(
     broker: Option<OwnedFd>,
     user: Option<Credentials>,
     signal_mask: SigSet,
-) -> Result<io::Result<Child>> {
+) -> Result<Started> {
     let (mut entered, entered_writer) = io::pipe().during("make a pipe")?;
     let entry = Entry {
         way,
@@ -118,11 +150,15 @@ fn spawn(
     entry.apply_to(&mut command);
     let child = command.spawn();
     drop(command);
+    let mut said = Vec::new();
+    entered.read_to_end(&mut said).during("hear from the command")?;
+    let twin = said.first_chunk().copied().map(u32::from_ne_bytes);
+    if let Some(twin) = twin.filter(|_| child.is_err()) {
+        let _ = nix::sys::wait::waitpid(nix::unistd::Pid::from_raw(twin as i32), None);
+    }
     match child {
-        Err(error) if entered.read(&mut [0]).unwrap_or(0) == 0 => {
-            Err(error).during("enter the session")
-        }
-        child => Ok(child),
+        Err(error) if said.len() % size_of::<u32>() == 0 => Err(error).during("enter the session"),
+        child => Ok(child.map(|child| (child, twin))),
     }
 }
 

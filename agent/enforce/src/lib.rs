@@ -31,10 +31,11 @@ pub use error::Error;
 pub use event::{Effect, Event, Guard, Question, Ruling};
 pub use host::{Check, check_host, probe_lsm};
 pub use kernel::{Enrolment, Holder, Kernel, Member, Options, SessionSpec, Start};
-pub use launch::{Admission, Credentials, Ticket, launch};
+pub use launch::{Admission, Credentials, Ticket, launch, launch_by_id};
 pub use process::{Process, Status};
 pub use scope::{Scope, has_systemd};
-pub use sys::process::{block_signals_except, detach, refuse_descriptors, release_memory};
+pub use sys::memory::{release_code, release_memory};
+pub use sys::process::{block_signals_except, detach, refuse_descriptors};
 pub use view::{Survey, View};
 
 /// How many enrolment rules the kernel has room for.

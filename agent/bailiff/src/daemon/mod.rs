@@ -42,7 +42,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use bailiff_enforce::{Kernel, Options, block_signals_except, release_memory};
+use bailiff_enforce::{Kernel, Options, block_signals_except, release_code, release_memory};
 use nix::sys::signal::Signal;
 use tokio::io::unix::AsyncFd;
 use tokio::signal::unix::{SignalKind, signal};
@@ -138,6 +138,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     let (started, mut tick) = (Instant::now(), tokio::time::interval(TICK));
     tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     release_memory();
+    release_code();
     tracing::info!(event = "ready", "ready on {}", engine.borrow().paths.socket.display());
     let mut supervisor = Supervisor::ready(&engine.borrow());
     loop {

@@ -91,16 +91,17 @@ pub fn run(options: &Run) -> Result<u8> {
         signals = Signals::take_over()?;
         let (mut broker, user) = (own_program(), user.map(|user| user.credentials));
         broker.arg("broker");
-        launched = bailiff_enforce::launch(&ticket, command, user, signals.before, broker);
+        launched = bailiff_enforce::launch_by_id(&ticket, command, user, signals.before, broker);
     } else {
         let (admission, no_new_privs);
         let claims = claims::of(&surroundings, arguments);
         (link, admission, no_new_privs) = Link::start_own(paths, session, claims)?;
         signals = Signals::take_over()?;
-        launched = admission.launch(command, no_new_privs, signals.before);
+        let child = admission.launch(command, no_new_privs, signals.before);
+        launched = child.map(|child| child.map(|child| child.id()));
     }
     let outcome = match launched {
-        Ok(Ok(child)) => signals.supervise(&child, &mut link),
+        Ok(Ok(child)) => signals.supervise(child, &mut link),
         Ok(Err(error)) => {
             warn(format_args!("cannot run {}: {error}", program.display()));
             Ok(if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN })

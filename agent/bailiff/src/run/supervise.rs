@@ -1,7 +1,6 @@
 //! Passes signals and job control through to the command, and its exit code back.
 
 use std::os::fd::AsFd;
-use std::process::Child;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -51,8 +50,8 @@ impl Signals {
         let _ = self.before.thread_set_mask();
     }
 
-    pub fn supervise(&self, child: &Child, link: &mut Link) -> Result<u8> {
-        let pid = Pid::from_raw(child.id() as i32);
+    pub fn supervise(&self, child: u32, link: &mut Link) -> Result<u8> {
+        let pid = Pid::from_raw(child as i32);
         let mut last_attempt = Instant::now();
         loop {
             self.pass_on(pid)?;

@@ -1,4 +1,4 @@
-//! Signals, memory and the moment between fork and exec.
+//! Signals, and the moment between fork and exec.
 
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
@@ -13,8 +13,8 @@ use super::{bpf, notify};
 
 /// How a child gets into the session's cgroup and the kernel's maps.
 pub enum Way {
-    /// By itself, as root.
-    Direct { cgroup_procs: OwnedFd, control: OwnedFd, join: [u64; 12] },
+    /// By itself, as root. With `cgroup`, its directory, a twin may take its place.
+    Direct { cgroup: Option<OwnedFd>, cgroup_procs: OwnedFd, control: OwnedFd, join: [u64; 12] },
     /// It knocks, and the daemon learns from the kernel who did.
     Door { door: OwnedFd, no_new_privs: bool },
 }
@@ -27,7 +27,8 @@ pub struct Entry {
     /// User, group and supplementary groups.
     pub ids: Option<(u32, u32, Vec<u32>)>,
     pub signal_mask: SigSet,
-    /// Gets one byte once the child is governed, to tell our failures from the command's.
+    /// Gets the id of any twin, and then one byte once the child is governed, to tell our failures
+    /// from the command's.
     pub entered: OwnedFd,
 }
 
@@ -40,8 +41,12 @@ impl Entry {
     fn enter(&self) -> nix::Result<()> {
         use std::os::fd::AsFd;
         match &self.way {
-            Way::Direct { cgroup_procs, control, join } => {
-                nix::unistd::write(cgroup_procs, b"0")?;
+            Way::Direct { cgroup, cgroup_procs, control, join } => {
+                if cgroup.as_ref().is_some_and(go_on_in) {
+                    nix::unistd::write(&self.entered, &std::process::id().to_ne_bytes())?;
+                } else {
+                    nix::unistd::write(cgroup_procs, b"0")?;
+                }
                 match bpf::run(control.as_fd(), join)? {
                     0 => {}
                     error => return Err(Errno::from_raw(-error)),
@@ -68,6 +73,26 @@ impl Entry {
         }
         self.signal_mask.thread_set_mask()?;
         nix::unistd::write(&self.entered, b"1").map(drop)
+    }
+}
+
+/// Ends this child, and returns true in a twin that was born in `cgroup`. Moving there instead
+/// waits for a grace period of the kernel's, which takes longer than all the rest of a start.
+fn go_on_in(cgroup: &OwnedFd) -> bool {
+    const CLONE_INTO_CGROUP: u64 = 1 << 33;
+    // In another PID namespace, the twin's id would mean nothing to the parent.
+    if nix::unistd::getppid().as_raw() == 0 {
+        return false;
+    }
+    let mut arguments = [0; 11];
+    arguments[0] = CLONE_INTO_CGROUP | libc::CLONE_PARENT as u64;
+    arguments[10] = cgroup.as_raw_fd() as u64;
+    // SAFETY: a whole `clone_args` that asks for a copy of this process, as fork does. It has one
+    // thread, and the copy makes only system calls before its exec.
+    match unsafe { libc::syscall(libc::SYS_clone3, arguments.as_ptr(), size_of_val(&arguments)) } {
+        // SAFETY: it ends the process and runs no handler.
+        1.. => unsafe { libc::_exit(0) },
+        outcome => outcome == 0,
     }
 }
 
@@ -195,13 +220,4 @@ pub fn signal_thread(thread: i32, signal: Signal) {
 pub fn hurry() {
     // SAFETY: plain numbers.
     unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, -15) };
-}
-
-/// Returns freed memory to the system; loading eBPF and compiling a policy leave much of it.
-pub fn release_memory() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: the allocator's own call, which touches no live allocation.
-    unsafe {
-        libc::malloc_trim(0);
-    }
 }
