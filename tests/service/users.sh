@@ -37,7 +37,7 @@ sessions_are_scopes() {
 
 # A limit that a user asks for holds in a scope or a delegated unit, and is no way out of any other.
 users_limits_stay_in_their_unit() {
-    local show='own=$(sed -n s/^0:://p /proc/self/cgroup); echo $own; cat /sys/fs/cgroup$own/../pids.max'
+    local show='own=$(sed -n s/^0:://p /proc/self/cgroup); echo $own; cat /sys/fs/cgroup$own/../pids.max || true'
     local unit=(systemd-run --quiet --wait --pipe --collect --uid alice --working-directory "$project")
     local run=(bailiff run --policy /home/alice/limits.yaml -- sh /home/alice/show)
     echo "$show" >/home/alice/show
