@@ -34,6 +34,9 @@ pub enum Error {
     /// The text is not a verifier key.
     #[error("not a verifier key (expected NAME+ID+BASE64, Ed25519)")]
     BadVerifierKey,
+    /// The text is not a witness's key.
+    #[error("not a witness's key (expected NAME+ID+BASE64, an Ed25519 cosigner)")]
+    BadWitnessKey,
     /// The text is not a checkpoint, or its signature does not hold.
     #[error("the held checkpoint {0}")]
     BadCheckpoint(&'static str),

@@ -8,8 +8,10 @@ mod brief;
 mod bundle;
 mod chain;
 mod checkpoint;
+pub mod copy;
 mod entry;
 mod error;
+pub mod file;
 mod gaps;
 mod handover;
 mod head;
@@ -25,6 +27,7 @@ mod reader;
 mod report;
 mod store;
 mod verify;
+pub mod witness;
 mod writer;
 
 pub use brief::{Brief, Field, Heading, Item};

@@ -13,6 +13,20 @@ use crate::Error;
 const ED25519: u8 = 1;
 const PRIVATE_PREFIX: &str = "PRIVATE+KEY+";
 
+/// What a signature line starts with, for a key of that name and signature type.
+pub(crate) fn key_id(name: &str, kind: u8, key: &VerifyingKey) -> [u8; 4] {
+    let hash = Sha256::new()
+        .chain_update(name)
+        .chain_update([b'\n', kind])
+        .chain_update(key.as_bytes())
+        .finalize();
+    std::array::from_fn(|i| hash[i])
+}
+
+pub(crate) fn is_name(name: &str) -> bool {
+    !name.is_empty() && !name.contains(|c: char| c.is_whitespace() || c.is_control() || c == '+')
+}
+
 /// The public half of a host key. Its text form is `NAME+ID+BASE64`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VerifierKey {
@@ -32,12 +46,7 @@ impl VerifierKey {
     }
 
     fn id(&self) -> [u8; 4] {
-        let hash = Sha256::new()
-            .chain_update(&self.name)
-            .chain_update([b'\n', ED25519])
-            .chain_update(self.key.as_bytes())
-            .finalize();
-        std::array::from_fn(|i| hash[i])
+        key_id(&self.name, ED25519, &self.key)
     }
 
     /// The note's text, if this key signed it. Other keys' signatures are ignored.
@@ -70,9 +79,7 @@ impl VerifierKey {
         let (id, key) = rest.split_once('+')?;
         let bytes = BASE64.decode(key).ok()?.strip_prefix(&[ED25519])?.try_into().ok()?;
         let key = Self { name: name.to_owned(), key: public(&bytes)? };
-        let plain =
-            !name.is_empty() && !name.contains(|c: char| c.is_whitespace() || c.is_control());
-        (plain && id.eq_ignore_ascii_case(&hex::encode(key.id()))).then_some((key, bytes))
+        (is_name(name) && id.eq_ignore_ascii_case(&hex::encode(key.id()))).then_some((key, bytes))
     }
 }
 
@@ -132,6 +139,10 @@ impl NoteSigner {
     pub fn cosign(&self, note: &str) -> Option<String> {
         let text = note.get(..=note.rfind("\n\n")?).filter(|_| note.ends_with('\n'))?;
         Some(format!("{note}{}", self.signature_line(text)))
+    }
+
+    pub(crate) fn secret(&self) -> &SigningKey {
+        &self.secret
     }
 
     fn signature_line(&self, text: &str) -> String {

@@ -92,6 +92,13 @@ impl Trail {
         self.fault = outcome.err().map(|(kind, detail)| Fault { kind, seq: Some(seq), detail });
     }
 
+    /// For a verifier that goes on after a fault: gives what has been found since the last call.
+    /// No record may be absent after the first anchor that was observed.
+    pub fn take_fault(&mut self) -> Option<Fault> {
+        let hole = self.hole.take().filter(|_| self.anchored > 0);
+        self.fault.take().or(hole)
+    }
+
     fn event(&mut self, seq: u64, event: Event) -> Result<(), (FaultKind, String)> {
         match event {
             Event::Certified { host_key, tpm } => {

@@ -8,15 +8,15 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::tarball::{Body, Tarball};
 use super::{
-    CHECKPOINT, CONTENTS, Choice, FORMER_KEYS, KEY, MARKS, PROOF, RECORDS, SELECTION, VERSION,
-    selection_heading,
+    CHECKPOINT, CONTENTS, COSIGNED, Choice, FORMER_KEYS, KEY, MARKS, PROOF, RECORDS, SELECTION,
+    VERSION, selection_heading,
 };
 use crate::gaps::Gaps;
 use crate::head::Head;
 use crate::store::hashes::{self, Marks};
-use crate::store::leaves::Lookup;
+use crate::store::leaves::{self, Lookup};
 use crate::store::{Store, content};
-use crate::{Error, FORMAT, host_key, merkle};
+use crate::{Checkpoint, Error, FORMAT, host_key, merkle, witness};
 
 /// Returns the number of records written.
 pub fn export(store: Store, dir: &Path, choice: &Choice, out: impl Write) -> Result<u64, Error> {
@@ -28,6 +28,11 @@ pub fn export(store: Store, dir: &Path, choice: &Choice, out: impl Write) -> Res
         tar.bytes(FORMER_KEYS, former_keys.as_bytes())?;
     }
     tar.bytes(CHECKPOINT, store.checkpoint()?.as_bytes())?;
+    let (cosigned, cosigned_sizes) =
+        if choice.is_archive { Default::default() } else { cosigned(store, dir)? };
+    if !cosigned.is_empty() {
+        tar.bytes(COSIGNED, cosigned.as_bytes())?;
+    }
     if let Some(description) = &choice.description {
         let (checkpoint, mut gaps) = (store.signed()?, Gaps::default());
         choice.absent(checkpoint.size).for_each(|gap| gaps.add(gap));
@@ -35,7 +40,7 @@ pub fn export(store: Store, dir: &Path, choice: &Choice, out: impl Write) -> Res
         tar.bytes(SELECTION, host_key::borrow(dir, &key)?.sign(&text).as_bytes())?;
     }
     if choice.description.is_some() || store.first > 0 {
-        tar.member(PROOF, &|out| write_proof(store, choice, out))?;
+        tar.member(PROOF, &|out| write_proof(store, choice, &cosigned_sizes, out))?;
     }
 
     let records: Body = &|out| {
@@ -57,6 +62,23 @@ pub fn export(store: Store, dir: &Path, choice: &Choice, out: impl Write) -> Res
     }
     tar.finish()?;
     Ok(choice.runs.iter().map(|run| run.end - run.start).sum())
+}
+
+/// The co-signed checkpoints that the bundle can be tied to, and their sizes.
+fn cosigned(store: Store, dir: &Path) -> Result<(String, Vec<u64>), Error> {
+    let (notes, mut leaves) = (witness::cosigned(dir)?, Lookup::new(store));
+    let end = if notes.is_empty() { 0 } else { leaves::end(store)? };
+    let mut is_reachable = |size: &u64| {
+        *size <= end
+            && merkle::cover(0..*size)
+                .all(|(level, at)| hashes::subtree(&mut leaves, level, at).is_ok())
+    };
+    let with_size = |note: String| {
+        let size =
+            Checkpoint::parse(&note).map(|checkpoint| checkpoint.size).filter(&mut is_reachable)?;
+        Some((note, size))
+    };
+    Ok(notes.into_iter().filter_map(with_size).collect())
 }
 
 fn each_leaf(
@@ -81,11 +103,16 @@ fn write_marks(store: Store, choice: &Choice, out: &mut dyn Write) -> Result<(),
     Ok(())
 }
 
-fn write_proof(store: Store, choice: &Choice, out: &mut dyn Write) -> Result<(), Error> {
+fn write_proof(
+    store: Store,
+    choice: &Choice,
+    cosigned: &[u64],
+    out: &mut dyn Write,
+) -> Result<(), Error> {
     let mut leaves = Lookup::new(store);
     for gap in choice.absent(store.signed()?.size) {
         let mut edges = vec![gap.start, gap.end];
-        edges.extend(choice.held_sizes.iter().filter(|size| gap.contains(size)));
+        edges.extend(choice.held_sizes.iter().chain(cosigned).filter(|size| gap.contains(size)));
         edges.sort_unstable();
         for (level, position) in edges.array_windows().flat_map(|&[a, b]| merkle::cover(a..b)) {
             let hash = BASE64.encode(hashes::subtree(&mut leaves, level, position)?);

@@ -6,14 +6,14 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use super::{
-    CHECKPOINT, COMPRESSED, CONTENTS, FORMER_KEYS, KEY, MARKS, POLICIES, PROOF, RECORDS, SELECTION,
-    VERSION,
+    CHECKPOINT, COMPRESSED, CONTENTS, COSIGNED, FORMER_KEYS, KEY, MARKS, POLICIES, PROOF, RECORDS,
+    SELECTION, VERSION,
 };
 use crate::report::{Damage, DamageKind};
 use crate::{Error, MAX_LEAF_BYTES};
 
-const KNOWN: [&str; 9] =
-    [VERSION, KEY, FORMER_KEYS, CHECKPOINT, RECORDS, MARKS, PROOF, SELECTION, CONTENTS];
+const KNOWN: [&str; 10] =
+    [VERSION, KEY, FORMER_KEYS, CHECKPOINT, RECORDS, MARKS, PROOF, SELECTION, CONTENTS, COSIGNED];
 const MAX_TEXT_BYTES: u64 = 1 << 20;
 const MAX_MEMBERS: usize = 1 << 16;
 /// A frame may ask for a window of this many bits, which bounds a verifier's memory.

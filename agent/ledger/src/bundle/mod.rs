@@ -16,6 +16,7 @@ const KEY: &str = "key";
 const FORMER_KEYS: &str = "former-keys";
 const CHECKPOINT: &str = "checkpoint";
 pub const RECORDS: &str = "records.jsonl";
+pub const COSIGNED: &str = "cosigned";
 const MARKS: &str = "marks";
 const PROOF: &str = "proof";
 const SELECTION: &str = "selection";

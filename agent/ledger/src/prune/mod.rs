@@ -100,10 +100,21 @@ fn step(store: Store, from: u64, goal: u64) -> Result<u64, Error> {
 pub fn prune<E: From<Error>>(
     dir: &Path,
     retention: &Retention,
+    cut: impl FnMut(&Cut) -> Result<(), E>,
+) -> Result<Pruned, E> {
+    prune_before(dir, retention, u64::MAX, cut)
+}
+
+/// As [`prune`], but the records from `keep_from` on stay. Their content may still expire.
+pub fn prune_before<E: From<Error>>(
+    dir: &Path,
+    retention: &Retention,
+    keep_from: u64,
     mut cut: impl FnMut(&Cut) -> Result<(), E>,
 ) -> Result<Pruned, E> {
     // Fixed at the outset, or the records that pruning adds could be pruned in their turn.
     let goal = snapshot(dir, |store| goal(store, retention))?;
+    let goal = (goal.0.min(keep_from), goal.1);
     let mut done = Pruned::default();
     loop {
         let next = snapshot(dir, |store| {

@@ -59,11 +59,11 @@ pub fn database(
     ahead::each(|feed| leaves::walk(&store, feed), check)?;
     checker.end(&checkpoint, None)?;
 
-    if checker.removed.content_first != content_first {
+    if checker.removed.content_first != content_first && !checker.is_copy {
         let detail = "content was removed, and the host did not sign for its expiry";
         return Err(Damage::new(DamageKind::Content, detail).into());
     }
-    if content_first > store.first {
+    if content_first > store.first && !checker.is_copy {
         checker.notice(format!("The content of the records before {content_first} has expired."));
     }
     hashes::check_end(store, checkpoint.size)?;

@@ -82,6 +82,11 @@ pub struct Checker<'a> {
     held: Held,
     gaps: Gaps,
     pub removed: Removed,
+    /// Whether a `prune` record has accounted for exactly the absent records. In a copy, which
+    /// keeps what its host goes on to prune, that need not be the last one.
+    gaps_were_signed: bool,
+    /// A copy has no content but policies.
+    pub is_copy: bool,
     misplaced: Option<Misplaced>,
     unchecked_signatures: u64,
     report: Report,
@@ -98,6 +103,8 @@ impl<'a> Checker<'a> {
             held: Held::default(),
             gaps: Gaps::default(),
             removed: Removed::default(),
+            gaps_were_signed: false,
+            is_copy: false,
             misplaced: None,
             unchecked_signatures: 0,
             report: Report::default(),
@@ -147,7 +154,10 @@ impl<'a> Checker<'a> {
         }
         match &*head.kind {
             HANDOVER_KIND => self.hand_over(leaf)?,
-            PRUNE_KIND => self.removed = serde_json::from_slice(leaf).unwrap_or_default(),
+            PRUNE_KIND => {
+                self.removed = serde_json::from_slice(leaf).unwrap_or_default();
+                self.gaps_were_signed |= self.removed.gaps == Some(self.gaps.digest());
+            }
             _ => {}
         }
         let completed = self.tree.push(hash);
@@ -196,6 +206,7 @@ impl<'a> Checker<'a> {
         }
         self.held.pass_within(&self.tree, &subtree, self.checks.archives)?;
         self.gaps.add(subtree.leaves());
+        self.gaps_were_signed = false;
         let completed = self.tree.graft(subtree);
         self.held.pass(&self.tree);
         Ok(completed)
@@ -209,7 +220,8 @@ impl<'a> Checker<'a> {
         }
         checkpoint.check(&self.tree)?;
         let accounted = selected.or(self.removed.gaps.as_deref());
-        if accounted.unwrap_or(&Gaps::default().digest()) != self.gaps.digest() {
+        let is_pruned_at_most = self.gaps_were_signed || self.gaps.records == 0;
+        if !selected.map_or(is_pruned_at_most, |digest| digest == self.gaps.digest()) {
             let detail = "deleted; the host did not sign for the absence of these records";
             let seq = self.gaps.first.filter(|_| accounted.is_none());
             return Err(Damage { seq, ..Damage::new(DamageKind::Sequence, detail) }.into());

@@ -3,6 +3,7 @@
 
 mod bundle;
 mod compatibility;
+mod copies;
 mod damage;
 mod fixtures;
 mod held;

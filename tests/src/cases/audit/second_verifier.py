@@ -71,7 +71,7 @@ assert sum(count for _, count in hashes) == size, "records and hashes overlap or
 assert encoded_root(size) == signed_root, "wrong root"
 
 gaps = [(a + 1, b) for a, b in zip([-1] + numbers, numbers + [size]) if a + 1 < b]
-accounted = sha256(b"").hex()
+accounted = {sha256(b"").hex()}
 chains, in_force = {}, 0
 for leaf, record in zip(leaves, records):
     seq, kind, session = record["seq"], record["kind"], record.get("session")
@@ -90,13 +90,14 @@ for leaf, record in zip(leaves, records):
             assert open_note(record["note"], key) == ["bailiff handover v1", old, new, str(seq), encoded_root(seq)]
         in_force += 1
     elif kind == "prune":
-        accounted = record["gaps"]
+        accounted.add(record["gaps"])
     elif kind == "policy" and "content_hash" in record:
         assert sha256(members[f"policies/{record['hash']}.json"]).hex() == record["hash"]
 assert in_force == len(keys) - 1, "swapped key"
 
 if "selection" in members:
-    *heading, accounted, _ = open_note(members["selection"].decode(), keys[-1])
+    *heading, selected, _ = open_note(members["selection"].decode(), keys[-1])
+    accounted = {selected}
     assert heading == ["bailiff selection v1", str(size), signed_root]
-assert sha256("".join(f"{a} {b}\n" for a, b in gaps).encode()).hex() == accounted, "records were deleted"
+assert sha256("".join(f"{a} {b}\n" for a, b in gaps).encode()).hex() in accounted, "records were deleted"
 print(f"intact: {len(records)} records")
