@@ -3,7 +3,7 @@
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
-packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm python3 util-linux iproute2)
+packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm nats-server python3 util-linux iproute2)
 [ "$1" = build ] || packages+=(dpkg-dev binutils)
 if [ "$1" = test ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs

@@ -38,6 +38,10 @@ impl Error {
         move |cause| Self::File { path: path.to_owned(), cause }
     }
 
+    pub(crate) fn transport(cause: impl Display) -> Self {
+        Self::Transport(cause.to_string())
+    }
+
     pub(crate) fn invalid(cause: impl Display) -> Self {
         Self::Invalid(cause.to_string())
     }
@@ -46,6 +50,18 @@ impl Error {
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
         Self::Invalid(format!("malformed JSON: {error}"))
+    }
+}
+
+impl From<bailiff_attest::Invalid> for Error {
+    fn from(error: bailiff_attest::Invalid) -> Self {
+        Self::Invalid(error.0)
+    }
+}
+
+impl From<openssl::error::ErrorStack> for Error {
+    fn from(error: openssl::error::ErrorStack) -> Self {
+        bailiff_attest::Invalid::from(error).into()
     }
 }
 
