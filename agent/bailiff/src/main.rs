@@ -42,6 +42,9 @@ fn main() -> ExitCode {
     let failure = match command {
         Command::Run(_) => run::OWN_FAILURE,
         Command::Audit(_) => commands::audit::COULD_NOT_CHECK,
+        Command::Fleet(ref command) if matches!(**command, cli::Fleet::Verify { .. }) => {
+            commands::audit::COULD_NOT_CHECK
+        }
         Command::Redeem { .. } => commands::redeem::NOT_RUN,
         Command::Identity(ref command) if command.is_check() => commands::audit::COULD_NOT_CHECK,
         _ => 1,
@@ -63,6 +66,8 @@ fn main() -> ExitCode {
         Command::Identity(command) => identity::identity(&command),
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Manual { directory } => commands::manual::manual(&directory),
+        Command::Fleet(command) => commands::fleet::fleet(&command),
+        Command::Collector(options) => commands::fleet::collector(&options),
         Command::TpmWorker => identity::worker::serve(),
         Command::PolicyTrial => trial::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),

@@ -1,25 +1,3 @@
 //! Replaces a file in one step.
 
-use std::fs;
-use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::path::Path;
-
-/// A file that is there keeps its owner and mode; a new one gets `mode`.
-pub fn replace(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
-    let draft = path.with_added_extension(format!("{}.new", std::process::id()));
-    // One that a crash left behind.
-    let _ = fs::remove_file(&draft);
-    let mut file = fs::File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
-    let mut fill = || {
-        let old = fs::metadata(path).ok();
-        old.iter().try_for_each(|old| {
-            std::os::unix::fs::fchown(&file, Some(old.uid()), Some(old.gid()))
-        })?;
-        file.set_permissions(fs::Permissions::from_mode(old.map_or(mode, |old| old.mode())))?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        fs::rename(&draft, path)
-    };
-    fill().inspect_err(|_| drop(fs::remove_file(&draft)))
-}
+pub use bailiff_ledger::file::{replace, replace_unsynced};

@@ -97,6 +97,9 @@ pub struct AuditVerify {
     /// A checkpoint that it must extend, as `audit checkpoint` prints it
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Vec<PathBuf>,
+    /// A collector's key, as `fleet key` prints it, that must have co-signed it; may be repeated
+    #[arg(long, value_name = "FILE", conflicts_with = "web4")]
+    pub witness: Vec<PathBuf>,
     /// Where the archives are, for a checkpoint older than the last pruning
     #[arg(long, value_name = "DIR")]
     pub archive: Option<PathBuf>,
@@ -178,6 +181,9 @@ pub struct AuditPrune {
     /// Keep no copy of the removed records
     #[arg(long, conflicts_with = "archive")]
     pub no_archive: bool,
+    /// Also remove records that the fleet's collectors do not have yet
+    #[arg(long)]
+    pub uncollected: bool,
     /// Only say what would go
     #[arg(long)]
     pub dry_run: bool,

@@ -3,6 +3,7 @@
 mod approvals;
 mod audit;
 mod console;
+mod fleet;
 mod identity;
 mod migrate;
 mod policy;
@@ -18,6 +19,7 @@ use crate::daemon::EnrolmentRule;
 pub use approvals::*;
 pub use audit::*;
 pub use console::*;
+pub use fleet::*;
 pub use identity::*;
 pub use migrate::*;
 pub use policy::*;
@@ -81,6 +83,11 @@ pub enum Command {
     },
     /// Bind the host's key to its TPM, and prove that to others
     Identity(Identity),
+    /// Enrol hosts, give them orders, and read what has been collected from them
+    #[command(subcommand)]
+    Fleet(Box<Fleet>),
+    /// Collect, check and co-sign a fleet's ledgers, in the foreground
+    Collector(Box<Collector>),
     /// Print the script that completes bailiff's commands in a shell
     Completions { shell: clap_complete::Shell },
     #[command(hide = true)]

@@ -5,6 +5,7 @@ pub mod audit;
 mod compliance;
 pub mod console;
 pub mod explain;
+pub mod fleet;
 mod import;
 pub mod integrate;
 mod learn;

@@ -14,6 +14,7 @@ use tokio::sync::Notify;
 use super::approvals::Approvals;
 use super::conduct::Conduct;
 use super::effects::{Observer, Repeats};
+use super::fleet::Fleet;
 use super::grants::Redeemer;
 use super::recorder::{Recorder, host_entry};
 use super::session::Session;
@@ -58,6 +59,7 @@ pub struct Engine {
     pub conduct: Conduct,
     pub console: super::console::State,
     pub webhook: Announcer,
+    pub fleet: Fleet,
     pub jobs: Vec<Job>,
     pub transient: bool,
     pub clients: usize,
@@ -95,6 +97,7 @@ impl Engine {
         options: &Daemon,
     ) -> Result<Self> {
         kernel.set_verbose(settings.audit.level == Level::Verbose);
+        let fleet = if options.unload { Fleet::default() } else { Fleet::load(&paths.state)? };
         Ok(Self {
             repeats: Repeats::default(),
             approvals: Approvals::load(&paths.state)?,
@@ -112,7 +115,8 @@ impl Engine {
             recorder,
             paths,
             settings,
-            policy,
+            policy: fleet.policy.clone().unwrap_or(policy),
+            fleet,
             options: options.clone(),
             awaiting_restart: Vec::new(),
             metrics: Default::default(),

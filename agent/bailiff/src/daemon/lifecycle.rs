@@ -76,6 +76,9 @@ pub async fn open(
     let cgroup =
         || kind.user().map_or_else(|| Cgroup::of_process(kind.origin()), |u| u.run.cgroup());
     let is_started = matches!(kind, Kind::Started(_) | Kind::ForUser(_));
+    if is_started {
+        engine.borrow().fleet.admit(&new.agent)?;
+    }
     let is_transient = engine.borrow().transient;
     let scope = is_started.then(|| cgroup().map(|origin| Place::find(&id, origin, is_transient)));
     let scope = scope.transpose()?;

@@ -13,6 +13,7 @@ mod configuration;
 mod console;
 mod effects;
 mod engine;
+mod fleet;
 mod grants;
 mod hooks;
 mod lifecycle;
@@ -126,6 +127,7 @@ async fn work(engine: &Shared, options: &Daemon) -> Result<()> {
     let unclosed = resettle::close_private_files(engine).await;
     let unserved = metrics::follow_settings(engine).await;
     unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
+    tokio::task::spawn_local(fleet::tend(Rc::clone(engine)));
     let sockets = Sockets::bind(&engine.borrow().paths)?;
     engine.borrow().set_admin_access();
     console::reserve_port(engine);

@@ -12,9 +12,11 @@ use super::configuration::Configuration;
 use super::{Shared, lifecycle, resettle};
 use crate::terminal::inert;
 
+/// Held by whatever chooses the daemon's next policy.
+pub static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+
 /// Reads the policy and the settings again. A fault in either changes neither.
 pub async fn reload(engine: &Shared, by: Option<u32>) -> Result<Vec<String>> {
-    static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
     let _turn = ONE_AT_A_TIME.lock().await;
     let outcome = take_up(engine).await;
     let mut engine = engine.borrow_mut();
@@ -37,6 +39,7 @@ async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
     let options = engine.borrow().options.clone();
     let read = move || Configuration::read(options.policy.as_deref(), options.config.as_deref());
     let Configuration { policy, settings, warnings } = tokio::task::spawn_blocking(read).await??;
+    let policy = engine.borrow().fleet.policy.clone().unwrap_or(policy);
     let plan = engine.borrow().plan(settings)?;
     let (sessions, unlimited) = follow(engine, Arc::clone(&policy)).await?;
     engine.borrow().set_admin_access();

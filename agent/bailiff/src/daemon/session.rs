@@ -3,8 +3,7 @@
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::fs;
-use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -84,21 +83,13 @@ impl Saved {
     }
 
     pub fn write(&self, state: &Path) -> Result<()> {
-        let (file, draft) = (self.file(state), self.file(state).with_extension("new"));
+        let file = self.file(state);
         let write = || {
             fs::DirBuilder::new().recursive(true).mode(0o700).create(directory(state))?;
-            let mut out = fs::File::options()
-                .write(true)
-                .create(true)
-                .truncate(true)
-                .mode(0o600)
-                .open(&draft)?;
-            out.write_all(&serde_json::to_vec(self)?)?;
-            fs::rename(&draft, &file)
+            // No session outlasts a power cut.
+            crate::replace::replace_unsynced(&file, &serde_json::to_vec(self)?, 0o600)
         };
-        write()
-            .inspect_err(|_| drop(fs::remove_file(&draft)))
-            .with_context(|| format!("cannot write {}", file.display()))
+        write().with_context(|| format!("cannot write {}", file.display()))
     }
 
     pub fn delete(&self, state: &Path) {

@@ -1,25 +1,21 @@
 //! `identity`.
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use bailiff_attest::{
-    Attestation, Challenge, Document, Identity, MAX_DOCUMENT_BYTES, Nonce, Quote, host_key_pem,
-};
+use bailiff_attest::{Challenge, Document, Identity, MAX_DOCUMENT_BYTES, host_key_pem};
 use bailiff_ledger::{Reader, Writer};
 
 use super::history::History;
 use super::notary::{Notary, Task};
-use super::worker::{Request, Survey, Worker};
-use super::{files, show, verify};
+use super::{Attester, files, show, verify};
 use crate::cli::{self, IdentityAction as Action, KeyRole};
 use crate::client::{self, Connection};
 use crate::daemon::recorder::Recorder;
 use crate::paths::Paths;
-use crate::protocol::Order;
+use crate::protocol::{Order, Reply};
 use crate::settings::Settings;
-use crate::settings::tpm::{Mode, Tpm};
+use crate::settings::tpm::Tpm;
 use crate::terminal::say;
 
 const HANDOVER: Duration = Duration::from_secs(10);
@@ -44,7 +40,9 @@ pub fn identity(command: &cli::Identity) -> Result<u8> {
         Action::Export { pem: Some(role), output, .. } => (pem(&own()?, *role)?, output),
         Action::Export { output, .. } => (Document::Identity(own()?.into()).to_json()?, output),
         Action::Attest { nonce, challenge, output } => {
-            let attestation = attest(&settings()?, nonce, challenge.as_deref())?;
+            let attester = Attester::new(&settings()?, &Paths::from_environment().state);
+            let challenge = challenge.as_deref().map(files::challenge).transpose()?;
+            let attestation = reader().and_then(|_| attester.attestation(nonce, challenge))?;
             (Document::Attestation(attestation.into()).to_json()?, output)
         }
         Action::Challenge { identity, secret: keep, output } => {
@@ -72,8 +70,17 @@ pub(super) fn own() -> Result<Identity> {
     Ok(History::read(&reader)?.identity(host_key))
 }
 
-/// By the daemon if one runs, since there is only one writer.
+/// As `identity init`, in silence.
+pub fn ensure(settings: &Tpm) -> Result<()> {
+    perform(Task::Init { certificates: Vec::new() }, || Ok(settings.clone())).map(drop)
+}
+
 fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
+    Ok(perform(task, settings)?.iter().try_for_each(say).map(|()| 0)?)
+}
+
+/// By the daemon if one runs, since there is only one writer. Gives what was done, for a person.
+fn perform(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<Vec<String>> {
     let paths = Paths::from_environment();
     paths.create_state()?;
     let started = Instant::now();
@@ -85,8 +92,10 @@ fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
         let order = Order::Identity { state_dir: paths.state.clone(), task: task.clone() };
         // The daemon that holds the ledger may be starting or leaving.
         let answers = || Connection::open(&paths.admin_socket(), HANDOVER).is_ok();
-        match answers().then(|| client::order(&order)) {
-            Some(outcome) if outcome.is_ok() || answers() => return outcome,
+        match answers().then(|| client::ask_admin(&order)) {
+            Some(Ok(Reply::Done { notes })) => return Ok(notes),
+            Some(Ok(_)) => return Err(client::unexpected()),
+            Some(Err(error)) if answers() => return Err(error),
             _ => {}
         }
         std::thread::sleep(Duration::from_millis(20));
@@ -95,7 +104,7 @@ fn carry_out(task: Task, settings: impl FnOnce() -> Result<Tpm>) -> Result<u8> {
     let notary = Notary::new(recorder.handle(), &settings, &paths.state);
     let notes = notary.and_then(|mut notary| notary.carry_out(task));
     recorder.stop(|_, written| written)?;
-    Ok(notes?.iter().try_for_each(say).map(|()| 0)?)
+    notes
 }
 
 fn pem(identity: &Identity, role: KeyRole) -> Result<String> {
@@ -105,23 +114,4 @@ fn pem(identity: &Identity, role: KeyRole) -> Result<String> {
         KeyRole::Attestation => identity.binding()?.attestation_key.pem(),
         KeyRole::Endorsement => identity.binding()?.endorsement.key.pem(),
     }?)
-}
-
-fn attest(settings: &Tpm, nonce: &Nonce, challenge: Option<&Path>) -> Result<Attestation> {
-    ensure!(settings.mode != Mode::Off, "the settings turn the TPM off");
-    let challenge = challenge.map(files::challenge).transpose()?;
-    let identity = own()?;
-    let binding = identity.binding().context("nothing can attest")?.clone();
-    let worker = Worker::new(settings, &Paths::from_environment().state);
-    let activate =
-        |challenge| worker.ask(&Request::Activate { binding: binding.clone(), challenge });
-    let answer = challenge.map(activate).transpose()?;
-    // In this order, so that the checkpoint accounts for the counter though a daemon raises it.
-    let survey: Survey =
-        worker.ask(&Request::Survey { id: Some(binding.id()), make_counter: false })?;
-    let counter = survey.counter?.map(|counter| counter.value);
-    let checkpoint = reader()?.checkpoint()?;
-    let qualifying = Quote::qualifying_data(nonce.as_str(), counter, &checkpoint);
-    let quote = worker.ask(&Request::Quote { binding, pcrs: settings.pcrs.clone(), qualifying })?;
-    Ok(Attestation { identity, nonce: nonce.clone(), checkpoint, counter, quote, answer })
 }

@@ -1,8 +1,7 @@
 //! The file that holds the seed of the TPM's keys.
 
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::fs;
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -46,17 +45,8 @@ impl SeedFile {
 
     pub fn write(&self, state: &Path) -> Result<()> {
         let path = state.join(FILE);
-        let pending = path.with_added_extension("new");
-        let write = || {
-            let mut options = File::options();
-            let mut file =
-                options.write(true).create(true).truncate(true).mode(0o600).open(&pending)?;
-            file.write_all(&serde_json::to_vec(self)?)?;
-            file.sync_all()?;
-            fs::rename(&pending, &path)?;
-            File::open(state)?.sync_all()
-        };
-        write().with_context(|| format!("cannot write {}", path.display()))
+        crate::replace::replace(&path, &serde_json::to_vec(self)?, 0o600)
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 }
 

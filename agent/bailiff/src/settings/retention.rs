@@ -18,11 +18,14 @@ pub struct Retention {
     content: Option<Duration>,
     pub archive: Option<PathBuf>,
     is_unarchived: bool,
+    /// Whether records go though the fleet's collectors lack them.
+    pub prunes_uncollected: bool,
 }
 
 impl Retention {
     pub fn parse(node: &Node) -> Result<Self, Error> {
-        let fields = node.fields("`retention`", &["records", "content", "archive"])?;
+        let fields =
+            node.fields("`retention`", &["records", "content", "archive", "uncollected"])?;
         let length = |key| fields.get(key).map(super::duration).transpose();
         let mut retention =
             Self { records: length("records")?, content: length("content")?, ..Self::default() };
@@ -31,6 +34,9 @@ impl Retention {
                 Ok(is_archived) => retention.is_unarchived = !is_archived,
                 Err(_) => retention.archive = Some(super::stream::absolute(archive)?),
             }
+        }
+        if let Some(node) = fields.get("uncollected") {
+            retention.prunes_uncollected = node.keyword(&[("keep", false), ("prune", true)])?;
         }
         Ok(retention)
     }

@@ -24,19 +24,31 @@ pub fn export(options: &AuditExport) -> Result<()> {
         ExportFormat::Bundle => Ok(reader.export_selection(&selection(options)?, out)?),
         _ => lines(&reader, &filter, options, out),
     };
-    let Some(path) = output else {
-        ensure!(options.format != ExportFormat::Daily, "name a directory with -o");
-        ensure!(!is_bundle || !io::stdout().is_terminal(), "name a file for the bundle with -o");
-        return write(&mut exact_stdout()).map(drop).map_err(|error| match error.downcast() {
+    if options.format == ExportFormat::Daily {
+        let directory = output.context("name a directory with -o")?;
+        return conclude(directory, daily(&reader, &filter, directory));
+    }
+    let is_for_terminal = output.is_none() && io::stdout().is_terminal();
+    ensure!(!is_bundle || !is_for_terminal, "name a file for the bundle with -o");
+    write_out(output, write)
+}
+
+/// To a file, or else to standard output. `write` gives the number of records.
+pub fn write_out(
+    output: Option<&Path>,
+    write: impl FnOnce(&mut dyn Write) -> Result<u64>,
+) -> Result<()> {
+    match output {
+        Some(path) => conclude(path, replace(path, write)),
+        None => write(&mut exact_stdout()).map(drop).map_err(|error| match error.downcast() {
             Ok(Error::Output(cause)) => OutputClosed(cause).into(),
             Ok(other) => other.into(),
             Err(other) => other,
-        });
-    };
-    let written = match options.format {
-        ExportFormat::Daily => daily(&reader, &filter, path),
-        _ => replace(path, write),
-    };
+        }),
+    }
+}
+
+fn conclude(path: &Path, written: Result<u64>) -> Result<()> {
     let records = written.with_context(|| format!("cannot export to {}", path.display()))?;
     if !is_stream(path) {
         say(format_args!("wrote {records} records to {}", path.display()))?;

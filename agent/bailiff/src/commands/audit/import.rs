@@ -51,6 +51,7 @@ pub fn import(options: &AuditImport) -> Result<u8> {
     let is_refused = !findings.problems.is_empty() && !options.allow_damaged;
     let (new, known) = (ids.len() as u64, findings.records - ids.len() as u64);
     if !is_refused && !options.dry_run && new > 0 {
+        keeper::check_tpm()?;
         let add = |record: Imported| match ids.remove(&id(&record.entry)) {
             true => batch.add(record).map_err(std::io::Error::other),
             false => Ok(()),

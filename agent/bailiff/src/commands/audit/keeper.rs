@@ -7,13 +7,22 @@ use bailiff_ledger::{Error, Writer};
 
 use crate::client::{Connection, ORDER_TIMEOUT, unexpected};
 use crate::daemon::upkeep::Change;
+use crate::identity::Attester;
 use crate::paths::Paths;
 use crate::protocol::{Order, Reply};
+use crate::settings::Settings;
 
 /// How long a daemon may take to start answering, or to leave.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// Longer than a starting daemon waits between its tries for the ledger.
 const PAUSE: Duration = Duration::from_millis(30);
+
+/// Must come before any change is prepared. What is signed beside another TPM forks the ledger.
+pub fn check_tpm() -> Result<()> {
+    let attester =
+        Attester::new(&Settings::from_environment()?.tpm, &Paths::from_environment().state);
+    attester.admit_change().context("the ledger is left as it is")
+}
 
 /// The ledger is held for one change at a time, so that a daemon can start in between.
 pub fn submit(change: Change) -> Result<()> {

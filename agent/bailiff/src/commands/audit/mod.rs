@@ -10,11 +10,12 @@ mod prune;
 mod report;
 mod summary;
 mod verify;
+mod witnessed;
 
 use anyhow::{Context, Result};
 use bailiff_ledger::{Filter, Reader};
 pub use entities::entities;
-pub use export::{host_name, ocsf_line};
+pub use export::{host_name, ocsf_line, write_out};
 pub use list::{deed, sentence, text};
 use serde_json::Value;
 

@@ -1,20 +1,21 @@
 //! `audit prune`.
 
 use anyhow::{Context, Result, ensure};
-use bailiff_ledger::Retention;
+use bailiff_ledger::{Cut, Retention};
 use jiff::Timestamp;
 use serde_json::json;
 
 use super::keeper;
 use crate::cli::AuditPrune;
-use crate::daemon::upkeep::Change;
+use crate::daemon::upkeep::{self, Change};
 use crate::paths::{Paths, real};
 use crate::settings::Settings;
 use crate::terminal::{print, say};
 
 pub fn prune(options: &AuditPrune) -> Result<()> {
     let (state, now) = (Paths::from_environment().state, Timestamp::now());
-    let mut retention = Settings::from_environment()?.retention.at(now, &state);
+    let settings = Settings::from_environment()?.retention;
+    let mut retention = settings.at(now, &state);
     if options.before.or(options.content_before).is_some() {
         // Content that the settings have expired stays out of the archive all the same.
         retention.content_before =
@@ -31,14 +32,21 @@ pub fn prune(options: &AuditPrune) -> Result<()> {
     );
 
     let reader = super::reader()?;
-    let pruned = match options.dry_run {
-        true => reader.forecast_pruning(&retention)?,
-        false => (reader.prune(&retention, |cut| keeper::submit(Change::Prune(cut.clone()))))
-            .context("pruning stopped")?,
-    };
+    let may_outrun = options.uncollected || settings.prunes_uncollected;
+    let collected = bailiff_fleet::host::collected(&state).filter(|_| !may_outrun);
+    let mut pruned = reader.forecast_pruning(&retention)?;
+    let goal = reader.extent()?.first + pruned.records;
+    let uncollected = collected.map_or(0, |size| goal.saturating_sub(size).min(pruned.records));
+    pruned.records -= uncollected;
+    if !options.dry_run {
+        keeper::check_tpm()?;
+        let cut = |cut: &Cut| keeper::submit(Change::Prune(cut.clone()));
+        pruned = upkeep::prune(&state, &retention, may_outrun, cut).context("pruning stopped")?;
+    }
     if options.json {
         let mut fields = json!(pruned);
         fields["dry_run"] = options.dry_run.into();
+        fields["uncollected"] = uncollected.into();
         return Ok(print(fields)?);
     }
     let (removed, expired) =
@@ -48,6 +56,11 @@ pub fn prune(options: &AuditPrune) -> Result<()> {
     }
     if records_before.is_some() {
         say(format_args!("{removed} {} records", pruned.records))?;
+    }
+    if uncollected > 0 {
+        say(format_args!(
+            "{uncollected} stay until they are collected; --uncollected removes them too"
+        ))?;
     }
     Ok(pruned
         .archives

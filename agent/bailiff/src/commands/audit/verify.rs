@@ -10,6 +10,7 @@ use bailiff_ledger::{Checkpoint, Checks, Seen, VerifierKey, check_bundle};
 use bailiff_policy::Source;
 use serde_json::json;
 
+use super::witnessed::{Witnessed, Witnesses};
 use super::{NOT_INTACT, reader};
 use crate::cli::AuditVerify;
 use crate::identity::Audit;
@@ -20,7 +21,7 @@ use crate::terminal::{print, say};
 const MAX_TEXT_BYTES: u64 = 64 << 10;
 
 /// A short file, in whichever encoding it was saved.
-fn read_text(path: &Path) -> Result<String> {
+pub fn read_text(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MAX_TEXT_BYTES, "it is over 64 KiB");
@@ -54,7 +55,8 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
 
     let mut tpm = Audit::begin(&options.tpm, options.bundle.is_none())?;
     let key = key.or(tpm.pinned_key()?);
-    held.extend(tpm.held_checkpoint());
+    let witnesses = Witnesses::read(options)?;
+    held.extend(tpm.held_checkpoint().into_iter().chain(witnesses.checkpoints()));
 
     let mut bar = Bar::new();
     let checks = Checks {
@@ -72,11 +74,13 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
     drop(bar);
     let mut report = report.context("could not check")?;
     let sealing = tpm.finish(&mut report).context("could not check")?;
+    let witnessed = witnesses.finish(&mut report);
     let code = if report.damage.is_some() { NOT_INTACT } else { 0 };
     if options.json {
         let mut fields = json!(report);
         fields["intact"] = (code == 0).into();
         fields["tpm"] = json!(sealing);
+        fields["witnessed"] = json!(witnessed);
         print(fields)?;
         return Ok(code);
     }
@@ -87,6 +91,9 @@ pub fn verify(options: &AuditVerify) -> Result<u8> {
         }
     }
     sealing.as_ref().and_then(Audit::summary).map(say).transpose()?;
+    for Witnessed { witness, records, time, .. } in &witnessed {
+        say(format_args!("witnessed: {records} records, by {witness} at {time}"))?;
+    }
     report.notices.iter().try_for_each(|notice| say(format_args!("notice: {notice}")))?;
     Ok(code)
 }

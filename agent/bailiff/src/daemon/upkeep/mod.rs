@@ -13,7 +13,8 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use bailiff_ledger::{Cut, Entry, Reader, Writer};
+use bailiff_ledger::copy::Original;
+use bailiff_ledger::{Cut, Entry, Pruned, Retention, Writer};
 use serde::{Deserialize, Serialize};
 use stream::{Sink, Stream};
 
@@ -52,6 +53,25 @@ pub async fn carry_out(engine: &Shared, state_dir: PathBuf, change: Change) -> R
     tokio::task::spawn_blocking(apply).await?.map(|()| Vec::new())
 }
 
+/// Prunes no further than a fleet's collectors have got, unless it `may_outrun` them.
+pub fn prune(
+    state: &Path,
+    retention: &Retention,
+    may_outrun: bool,
+    mut cut: impl FnMut(&Cut) -> Result<()>,
+) -> Result<Pruned> {
+    let (ledger, collected) = (Original::new(state), bailiff_fleet::host::collected(state));
+    // In two steps, which leaves the hashes that show a collector that the ledger extends its copy.
+    let mut pruned = ledger.prune(retention, collected.unwrap_or(u64::MAX), &mut cut)?;
+    if may_outrun && collected.is_some() {
+        let rest = ledger.prune(retention, u64::MAX, cut)?;
+        (pruned.records, pruned.expired) =
+            (pruned.records + rest.records, pruned.expired + rest.expired);
+        pruned.archives.extend(rest.archives);
+    }
+    Ok(pruned)
+}
+
 /// What is wrong with each chore that last failed.
 #[derive(Clone, Default)]
 pub struct Troubles(Arc<Mutex<BTreeMap<&'static str, String>>>);
@@ -61,12 +81,18 @@ impl Troubles {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
     }
 
-    fn note(&self, chore: &'static str, outcome: Result<()>) {
+    pub fn note(&self, chore: &'static str, outcome: Result<()>) {
+        let warning = |error| format!("{chore} has stopped, and will be tried again: {error:#}");
+        self.set(chore, outcome.err().map(warning));
+    }
+
+    pub fn set(&self, chore: &'static str, warning: Option<String>) {
         let mut troubles = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let Err(error) = outcome else { return drop(troubles.remove(chore)) };
-        let warning = format!("{chore} has stopped, and will be tried again: {error:#}");
-        if troubles.insert(chore, warning.clone()).is_none() {
-            tracing::error!("{warning}");
+        let Some(warning) = warning else { return drop(troubles.remove(chore)) };
+        let is_new = troubles.insert(chore, warning.clone()).is_none();
+        drop(troubles);
+        if is_new {
+            tracing::error!("{}", crate::terminal::inert(&warning));
         }
     }
 }
@@ -103,9 +129,8 @@ impl Upkeep {
                     let change = Change::Prune(cut.clone());
                     ledger.with_writer(move |writer| change.apply(writer))?
                 };
-                Reader::open(&state)?
-                    .prune(&retention.at(jiff::Timestamp::now(), &state), cut)
-                    .map(drop)
+                let old = retention.at(jiff::Timestamp::now(), &state);
+                prune(&state, &old, retention.prunes_uncollected, cut).map(drop)
             })?;
         }
         Ok(upkeep)

@@ -1,0 +1,137 @@
+//! `fleet query` and `export`. Like `audit`'s, they do not verify.
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use bailiff_exchange::export::ocsf;
+use bailiff_fleet::Name;
+use bailiff_fleet::collection::{Collection, Host};
+use bailiff_ledger::{Error, Filter, Reader, Record};
+
+use super::collected::choose;
+use crate::cli::{Collected, FleetExport, FleetFormat};
+use crate::commands::audit::{host_name, sentence, text, write_out};
+use crate::paths::real;
+use crate::terminal::{OutputClosed, exact_stdout};
+
+/// Calls `each` with every match and its ledger's name, host by host. A copy that follows a gap
+/// repeats the few records that pruning keeps, which are given once.
+fn search(
+    collection: &Collection,
+    hosts: &[Host],
+    filter: &Filter,
+    mut each: impl FnMut(&Name, &str, Record) -> io::Result<()>,
+) -> Result<()> {
+    for host in hosts {
+        let mut searched = BTreeMap::new();
+        for copy in collection.copies(&host.name) {
+            let mut search = || {
+                let reader = Reader::open(&copy)?;
+                let ledger = host_name(&reader)?;
+                let filter = Filter { from: searched.get(&ledger).copied(), ..filter.clone() };
+                let end =
+                    reader.query_onward(&filter, |record| each(&host.name, &ledger, record))?;
+                Ok(searched.insert(ledger, end))
+            };
+            match search() {
+                Err(Error::Output(cause)) => return Err(OutputClosed(cause).into()),
+                outcome => outcome.with_context(|| format!("cannot search {}", copy.display()))?,
+            };
+        }
+    }
+    Ok(())
+}
+
+pub fn query(asked: &Collected, filter: Filter, limit: Option<u64>, json: bool) -> Result<()> {
+    let ((collection, hosts), mut out) = (choose(asked)?, BufWriter::new(exact_stdout()));
+    let width = hosts.iter().map(|host| host.name.as_str().len()).max().unwrap_or(0);
+    let mut show = |host: &Name, record: Record| {
+        if json {
+            return writeln!(out, r#"{{"host":"{host}","record":{}}}"#, record.leaf);
+        }
+        let fields = record.json().map_err(io::Error::other)?;
+        writeln!(out, "{host:width$} {:>6} {:.0} {}", record.seq, time(&fields), sentence(&fields))
+    };
+    let mut newest = BTreeMap::new();
+    search(&collection, &hosts, &Filter { last: limit, ..filter }, |host, _, record| {
+        let Some(limit) = limit else { return show(host, record) };
+        newest.insert(
+            (time(&record.json().map_err(io::Error::other)?), host.clone(), record.seq),
+            record,
+        );
+        if newest.len() as u64 > limit {
+            newest.pop_first();
+        }
+        Ok(())
+    })?;
+    let shown = newest.into_iter().try_for_each(|((_, host, _), record)| show(&host, record));
+    Ok(shown.and_then(|()| out.flush()).map_err(OutputClosed)?)
+}
+
+fn time(fields: &serde_json::Value) -> jiff::Timestamp {
+    text(fields, "time").parse().unwrap_or_default()
+}
+
+pub fn export(options: &FleetExport) -> Result<()> {
+    let ((collection, hosts), filter) = (choose(&options.hosts)?, options.conditions.filter());
+    let output = options.output.as_deref().filter(|path| *path != Path::new("-"));
+    let is_inside =
+        output.is_some_and(|path| real(path).starts_with(real(&options.hosts.place.dir)));
+    ensure!(!is_inside, "write it outside the collector's directory");
+    if options.format == FleetFormat::Ocsf {
+        ensure!(options.copy.is_none(), "--copy is for --format bundle");
+        return write_out(output, |out| {
+            events(&collection, &hosts, &options.hosts.names, &filter, out)
+        });
+    }
+    let [host] = &options.hosts.names[..] else {
+        bail!("a bundle is of one host; name it with --host")
+    };
+    ensure!(
+        format!("{filter:?}") == format!("{:?}", Filter::default()),
+        "a collector's bundle holds the whole ledger: only the host can sign for a part of it"
+    );
+    ensure!(output.is_some() || !io::stdout().is_terminal(), "name a file for the bundle with -o");
+    let copies = collection.copies(host);
+    let copy =
+        options.copy.unwrap_or(copies.len()).checked_sub(1).and_then(|index| copies.get(index));
+    let reader =
+        Reader::open(copy.with_context(|| format!("{host} has {} copies", copies.len()))?)?;
+    ensure!(reader.extent()?.size > 0, "nothing has been collected from {host} yet");
+    write_out(output, |out| Ok(reader.export_bundle(out)?))
+}
+
+/// The hosts' records, and then the collector's own about those that were `named`, or about all.
+fn events(
+    collection: &Collection,
+    hosts: &[Host],
+    named: &[Name],
+    filter: &Filter,
+    out: &mut dyn Write,
+) -> Result<u64> {
+    let (mut out, mut count) = (BufWriter::new(out), 0);
+    let mut write = |host: Option<&str>, ledger: &str, record: &Record| {
+        let message = sentence(&record.json().map_err(io::Error::other)?);
+        let mut event = ocsf::event(record, ledger, &message).map_err(io::Error::other)?;
+        if let Some(host) = host {
+            event["device"]["name"] = host.into();
+        }
+        count += 1;
+        writeln!(out, "{event}")
+    };
+    search(collection, hosts, filter, |host, ledger, record| {
+        write(Some(host.as_str()), ledger, &record)
+    })?;
+    let own = collection.own_ledger()?;
+    let ledger = host_name(&own)?;
+    own.query(filter, |record| {
+        let fields = record.json().map_err(io::Error::other)?;
+        let about = fields["target"].as_str();
+        let is_wanted = named.is_empty() || named.iter().any(|name| about == Some(name.as_str()));
+        if is_wanted { write(about, &ledger, &record) } else { Ok(()) }
+    })?;
+    out.flush().map_err(Error::Output)?;
+    Ok(count)
+}
