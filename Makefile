@@ -14,7 +14,7 @@ GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
 
 .NOTPARALLEL:
-.PHONY: build deb demo test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
+.PHONY: build deb demo demo-fleet test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
 
 build:
 	@scripts/packages.sh build
@@ -26,6 +26,9 @@ deb: build
 
 demo: build
 	@$(ROOT) demo/demo.sh target/release/bailiff
+
+demo-fleet: build
+	@$(ROOT) demo/fleet.sh target/release/bailiff
 
 test: lint unit seccomp lsm-sample
 
@@ -42,6 +45,7 @@ bench: build
 	cargo run --release --locked --example decide
 	cargo build --release --locked --example console_speed
 	$(ROOT) target/release/examples/console_speed
+	cargo run --release --locked --example collect
 	$(ROOT) target/release/examples/bench
 	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
 

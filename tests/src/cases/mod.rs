@@ -9,6 +9,7 @@ pub mod console;
 mod exec;
 mod faults;
 mod files;
+mod fleet;
 mod grants;
 mod hooks;
 mod hosts;
@@ -48,6 +49,7 @@ pub fn all() -> Vec<Case> {
         ("sessions", sessions::cases()),
         ("users", users::cases()),
         ("identity", identity::cases()),
+        ("fleet", fleet::cases()),
         ("hosts", hosts::cases()),
         ("migrate", migrate::cases()),
         ("learn", learn::cases()),
