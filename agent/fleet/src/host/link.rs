@@ -34,6 +34,7 @@ pub(super) struct Link {
     pub voice: Voice,
     pub machine: Arc<dyn Machine>,
     pub orders: RefCell<Orders>,
+    pub keeping_orders: tokio::sync::Mutex<()>,
     /// The newest from each collector, until the shipper has looked at it.
     pub receipts: RefCell<BTreeMap<Name, Receipt>>,
     pub refusals: RefCell<BTreeMap<Name, String>>,
@@ -78,6 +79,7 @@ pub async fn run(
     let link = Link {
         voice: Voice::new(member.access.connect(options).await?, state, member, machine.clone())?,
         orders: RefCell::new(Orders::read(state)?),
+        keeping_orders: Default::default(),
         receipts: RefCell::default(),
         refusals: RefCell::default(),
         owes_beat: Cell::new(true),

@@ -84,14 +84,20 @@ async fn take(link: &Link, order: Order, note: String) -> Result<()> {
             Topic::Halt => (orders.halt, orders.halt_note) = (Some(outcome.clone()), Some(note)),
             Topic::Revocation => orders.revoked = Some(version),
         }
-        // On this thread, so that two desks cannot write it at once. It is small, and rare.
-        if let Err(error) = orders.write(&link.voice.state) {
-            outcome.detail +=
-                &format!("; a restart will forget it until a collector repeats it: {error}");
-        }
+    }
+    if let Err(error) = keep_orders(link).await {
+        outcome.detail +=
+            &format!("; a restart will forget it until a collector repeats it: {error}");
     }
     link.owes_beat.set(true);
     link.wake.notify_one();
     let ack = Acknowledgement { papers: link.voice.member.papers.clone(), outcome };
     link.voice.publish(ACKS, ack.sign(&link.voice.key)?.into_bytes()).await
+}
+
+/// The desks take turns, so that the last to write has what both have done.
+async fn keep_orders(link: &Link) -> Result<()> {
+    let _turn = link.keeping_orders.lock().await;
+    let (orders, state) = (link.orders.borrow().clone(), link.voice.state.clone());
+    blocking(move || orders.write(&state)).await
 }
