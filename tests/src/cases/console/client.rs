@@ -112,6 +112,13 @@ impl Client {
         paths.flat_map(methods).collect()
     }
 
+    /// For the answer to a GET that another program made.
+    #[track_caller]
+    pub fn assert_described(&self, path: &str, answer: &[u8]) {
+        let success = &self.description["paths"][path]["get"]["responses"]["200"];
+        self.validate(path, &success["content"]["application/json"]["schema"], answer);
+    }
+
     fn resolve<'a>(&'a self, value: &'a Value) -> &'a Value {
         value["$ref"].as_str().map_or(value, |to| self.description.pointer(&to[1..]).unwrap())
     }

@@ -1,5 +1,6 @@
 //! Real daemons, collectors and NATS servers, which each case starts.
 
+mod console;
 mod evidence;
 mod orders;
 mod shipping;
@@ -10,8 +11,13 @@ pub fn cases() -> Vec<Case> {
     let cluster = custom("a_cluster_loses_no_record_and_repeats_none", |world| {
         sh(world, include_str!("cluster.sh"));
     });
-    let all =
-        [shipping::cases(), orders::cases(), evidence::cases(), vec![cluster.needs(Need::Slow)]];
+    let all = [
+        shipping::cases(),
+        orders::cases(),
+        evidence::cases(),
+        console::cases(),
+        vec![cluster.needs(Need::Slow)],
+    ];
     let enrolled = custom("a_kill_holds_for_what_a_rule_enrols", orders::enrolled);
     let enrolled = enrolled.needs(Need::Guest).needs(Need::Lsm).needs(Need::Slow);
     all.into_iter().flatten().map(|case| case.needs(Need::Host)).chain([enrolled]).collect()

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use bailiff_fleet::collection::{Collection, DEFAULT_DIR, DIR_VARIABLE, State};
+use bailiff_fleet::host::Standing;
 use serde_json::{Value, json};
 
 const MAX_HOSTS: usize = 200;
@@ -17,7 +18,7 @@ pub fn overview(state: &Path, name: &str) -> Result<Value> {
     // A package may have made the directory. Anything in it must be readable as a collector's.
     let has_run = dir.read_dir().is_ok_and(|mut entries| entries.next().is_some());
     let collector = has_run.then(|| collector(&Collection::open(&dir)?, name)).transpose()?;
-    Ok(json!({ "collector": collector, "link": link(state)? }))
+    Ok(json!({ "collector": collector, "link": Standing::read(state)?.map(link) }))
 }
 
 fn collector(collection: &Collection, name: &str) -> Result<Value> {
@@ -45,6 +46,11 @@ fn collector(collection: &Collection, name: &str) -> Result<Value> {
     }))
 }
 
-fn link(_state: &Path) -> Result<Option<Value>> {
-    Ok(None)
+fn link(own: Standing) -> Value {
+    let collectors = (own.collectors.iter())
+        .map(|(name, held)| json!({ "name": name, "records": held.records, "time": held.time }));
+    json!({
+        "name": own.name, "servers": own.access.servers, "collected": own.collected,
+        "revoked": own.revoked, "collectors": Value::from_iter(collectors),
+    })
 }
