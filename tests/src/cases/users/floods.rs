@@ -20,7 +20,7 @@ time.sleep(60)";
 pub fn cases() -> Vec<Case> {
     vec![
         custom("flood_of_connections_and_sessions", connections_and_sessions).needs(Need::Host),
-        custom("costly_policies", costly_policies).needs(Need::Host),
+        custom("costly_policies", costly_policies).needs(Need::Host).needs(Need::Slow),
         custom("flood_of_kernel_events", kernel_events).needs(Need::Host),
         custom("flood_of_threads", threads).needs(Need::Guest).needs(Need::SlowInGuest),
     ]

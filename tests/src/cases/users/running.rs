@@ -14,7 +14,7 @@ os.execvp(sys.argv[1], sys.argv[1:])";
 
 pub fn cases() -> Vec<Case> {
     vec![
-        custom("run_through_the_service", through_the_service),
+        custom("run_through_the_service", through_the_service).needs(Need::SlowInGuest),
         custom("terminal_and_signals", terminal_and_signals).needs(Need::Host),
         custom("session_outlives_the_daemon_and_follows_a_reload", outlives).needs(Need::Host),
         custom("parent_is_no_way_out", parent_is_no_way_out).needs(Need::SlowInGuest),

@@ -9,6 +9,8 @@ use bailiff_policy::table::Table;
 
 use super::Rights;
 use crate::daemon::engine::{Engine, Job};
+use crate::daemon::session::Session;
+use crate::daemon::shares::{self, Lane};
 use crate::daemon::{Shared, lifecycle};
 
 /// The table for `rights`, and the session's table that it was made beside.
@@ -17,6 +19,10 @@ pub(super) async fn table_for(
     number: u32,
     rights: &Rights,
 ) -> Result<(u32, Table)> {
+    // Calls that start together then wait for one survey, and do not each make their own.
+    let starter = |session: &Session| Some(session.saved.starter.as_ref()?.credentials.uid);
+    let uid = engine.borrow().sessions.get(&number).and_then(starter);
+    let _turn = shares::turn(uid.unwrap_or(0), Lane::Survey).await;
     let (base, own, view, search_path, known) = {
         let engine = engine.borrow();
         let session = engine.sessions.get(&number).context("the session has ended")?;
