@@ -8,6 +8,8 @@ export GUEST_SHARES := $(CURDIR):$(CONFORMANCE_SYSROOT)
 
 # Only the cases whose names contain this.
 CASES ?=
+# Only these parts of the benchmarks.
+PARTS ?=
 SUITE := $(CURDIR)/target/debug/examples/conformance
 ROOT := scripts/as-root.sh
 GUEST := $(ROOT) tests/guest/boot.sh
@@ -35,19 +37,13 @@ test: lint unit seccomp lsm-sample
 test-all: export CONFORMANCE_SLOW := slow
 test-all: lint unit seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
 
-bench: build
-	@scripts/packages.sh test
+bench:
+	@scripts/packages.sh bench
 	tests/tools/prepare.sh
-	cargo build --release --locked --example bench --example scale
-	target/release/examples/scale
-	cargo run --release --locked --example scan_speed
-	cargo run --release --locked --example intent_accuracy
-	cargo run --release --locked --example decide
-	cargo build --release --locked --example console_speed
-	$(ROOT) target/release/examples/console_speed
-	cargo run --release --locked --example collect
-	$(ROOT) target/release/examples/bench
-	CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 '' $(CURDIR)/target/release/examples/bench
+	tests/tools/peers.sh
+	cargo build --release --locked --workspace --bins \
+	    $(addprefix --example ,bench collect console_speed decide intent_accuracy scale scan_speed)
+	$(ROOT) tests/tools/bench.sh $(PARTS)
 
 .PHONY: screenshot
 screenshot: suite
@@ -58,6 +54,7 @@ lint:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
+	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c
 	shellcheck -x .ci/run packaging/debian/p* tests/service/stand-ins/loop tests/service/stand-ins/claude $$(git ls-files '*.sh')
 	tests/tools/lint-plugin.sh
 	tests/tools/lint-console.sh

@@ -1,15 +1,16 @@
 #!/bin/bash
-# packages.sh build|deb|test|service
+# packages.sh build|deb|test|bench|service
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
 packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm nats-server python3 util-linux iproute2)
 [ "$1" = build ] || packages+=(dpkg-dev binutils)
-if [ "$1" = test ]; then
+if [ "$1" = test ] || [ "$1" = bench ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs
         attr bubblewrap bsdutils procps git make curl openssl openssh-client libwrap0 vim-tiny
         python3-jsonschema python3-venv python3-pip swtpm-tools tpm2-tools jq chromium)
 fi
+[ "$1" != bench ] || packages+=(ripgrep socat)
 [ "$1" != service ] || packages+=(mmdebstrap lintian)
 
 if ! command -v cargo >/dev/null; then

@@ -34,10 +34,9 @@ fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).collect();
     let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name);
     let (mut report, suite) = (Report::default(), Suite::without_daemon());
-    for (name, _, measure) in
+    for (_, _, measure) in
         PARTS.iter().filter(|(name, guest, _)| *guest == in_guest() && is_wanted(name))
     {
-        println!("\n== {name}");
         let outcome = std::thread::scope(|scope| {
             scope.spawn(|| measure(&mut report, &Fixture::new(&suite))).join()
         });
