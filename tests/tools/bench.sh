@@ -10,7 +10,7 @@ run() {
     policy | seccomp | waiting | records | sessions | processes | calls) "$programs/bench" "$1" ;;
     lsm) CONFORMANCE_BACKEND=lsm tests/guest/boot.sh 6.1 clock=instructions "$programs/bench" lsm ;;
     kill) CONFORMANCE_BACKEND=lsm tests/guest/boot.sh 6.1 '' "$programs/bench" kill ;;
-    ledger) "$programs/scale" 1000000 && "$programs/scale" ;;
+    ledger) "$programs/scale" 1000000 || missed+=("ledger at a tenth"); "$programs/scale" ;;
     inspect) "$programs/scan_speed" && "$programs/intent_accuracy" ;;
     decide) "$programs/decide" ;;
     console) "$programs/console_speed" ;;

@@ -22,12 +22,11 @@ mod verification;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-use cli::{Cli, Command};
+use cli::Command;
 
 fn main() -> ExitCode {
-    let command = match Cli::try_parse() {
-        Ok(cli) => cli.command,
+    let command = match cli::parse() {
+        Ok(command) => command,
         Err(error) => {
             let _ = error.print();
             // `run` passes its command's codes on, so its own must differ.

@@ -2,7 +2,7 @@
 # Puts a copy of what the loads need over /usr, in the world's own mount namespace. A guest's /usr is
 # shared from the host, and each failed lookup there would be counted as work.
 set -e
-programs=$(type -P bash sh env grep gcc as true cat mkfifo; gcc -print-prog-name=cc1)
+programs=$(type -P bash sh env grep gcc as true cat mkfifo timeout; gcc -print-prog-name=cc1)
 # shellcheck disable=SC2086
 libraries=$(ldd $programs "$(type -P bailiff)" | grep -o '/lib[^ :]*\.so[^ :]*' | sort -u)
 headers=$(gcc -O1 -M c/s0.c | grep -o '/usr/[^ ]*')

@@ -18,7 +18,8 @@ fn actplane(world: &Fixture) -> Option<Best> {
     let policy = "version: 1\npolicy: |\n  source COMMAND = exec \"**\"\n  rule secret:\n    block open file \"**/.env\" if COMMAND\n    because \"It is a secret.\"\n";
     std::fs::write(world.root.join("actplane.yaml"), policy).unwrap();
     let guard = format!("{PEERS}/actplane/bin/actplane --policy $R/actplane.yaml run --");
-    let tried = world.spawn_with(&[], &format!("{guard} sh -c 'cat notes.txt .env'")).wait_long();
+    let trial = format!("timeout -k 1 30 {guard} sh -c 'cat notes.txt .env'");
+    let tried = world.spawn_with(&[], &trial).wait_long();
     let works = tried.out.contains("notes") && !tried.out.contains("CANARY");
     if !works {
         let last: Vec<_> = tried.err.lines().rev().take(6).collect();

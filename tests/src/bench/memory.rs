@@ -9,7 +9,8 @@ const MB_PER_KIB: f64 = 1024.0 / 1e6;
 
 /// Without the eBPF maps that it has mapped, which are counted as maps.
 fn resident(world: &Fixture, daemon: &Daemon) -> f64 {
-    let sum = "/^[0-9a-f]+-/ { is_map = /bpf-map/ } /^Rss:/ && !is_map { sum += $2 } END { print sum }";
+    let sum =
+        "/^[0-9a-f]+-/ { is_map = /bpf-map/ } /^Rss:/ && !is_map { sum += $2 } END { print sum }";
     figure(world.sh(&format!("sleep 1; awk '{sum}' /proc/{}/smaps", daemon.pid()))) * MB_PER_KIB
 }
 

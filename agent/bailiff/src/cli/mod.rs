@@ -36,6 +36,20 @@ pub struct Cli {
     pub command: Command,
 }
 
+/// A hook starts twice for each tool call, and need not wait while every other command is described.
+#[derive(Parser)]
+enum Frequent {
+    Hook(Hook),
+}
+
+/// Help and errors always come from the whole of [`Cli`].
+pub fn parse() -> Result<Command, clap::Error> {
+    match Frequent::try_parse() {
+        Ok(Frequent::Hook(options)) => Ok(Command::Hook(options)),
+        Err(_) => Cli::try_parse().map(|cli| cli.command),
+    }
+}
+
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Govern a command and all that it starts
