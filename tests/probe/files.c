@@ -1,7 +1,6 @@
 #include "probe.h"
 
 #include <linux/io_uring.h>
-#include <linux/openat2.h>
 #include <sys/mman.h>
 
 COMMAND(openat) { return show(MUST(openat(MUST(open(arguments[0], O_PATH)), arguments[1], O_RDONLY))); }
@@ -26,12 +25,6 @@ COMMAND(link_unnamed)
 	int file = MUST(open(".", O_TMPFILE | O_WRONLY, 0644));
 	MUST(write(file, "planted\n", 8));
 	return MUST(linkat(AT_FDCWD, path_of(file), AT_FDCWD, arguments[0], AT_SYMLINK_FOLLOW));
-}
-
-COMMAND(openat2)
-{
-	struct open_how how = { .flags = O_RDONLY };
-	return show(MUST(syscall(SYS_openat2, AT_FDCWD, arguments[0], &how, sizeof how)));
 }
 
 COMMAND(open_by_handle)

@@ -21,6 +21,8 @@ const PAGE: usize = 4096;
 pub enum Answer {
     /// The call has been made, and returns zero.
     Done,
+    /// The caller has its result already.
+    Given,
     /// The kernel runs the call. Only for calls that nothing in memory can change the verdict on,
     /// or that are judged again in the kernel.
     Proceed,

@@ -59,6 +59,7 @@ fn set_attribute(a: [u64; 6]) -> Change {
 calls! { call, a;
     libc::SYS_open => call.open(cwd(a[0]), a[1] as i32, a[2] as u32),
     libc::SYS_openat => call.open(at(a[0], a[1]), a[2] as i32, a[3] as u32),
+    libc::SYS_openat2 => call.open_as_described(at(a[0], a[1]), a[2], a[3]),
     libc::SYS_creat => call.open(cwd(a[0]), O_CREAT | O_WRONLY | O_TRUNC, a[1] as u32),
     libc::SYS_access => call.access(cwd(a[0])),
     libc::SYS_faccessat | libc::SYS_faccessat2 => call.access(at(a[0], a[1])),

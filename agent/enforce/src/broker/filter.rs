@@ -18,11 +18,10 @@ const fn fail(errno: i32) -> u32 {
 }
 
 /// Programs fall back from each of these, as they must on older kernels.
-const UNAVAILABLE: [(i64, i32); 5] = [
+const UNAVAILABLE: [(i64, i32); 4] = [
     // Its operations never pass through seccomp.
     (libc::SYS_io_uring_setup, libc::ENOSYS),
-    // Their flags are in memory, where another thread can change them after a check.
-    (libc::SYS_openat2, libc::ENOSYS),
+    // Its flags are in memory, where another thread can change them after a check.
     (libc::SYS_clone3, libc::ENOSYS),
     // The broker would not be bound by the caller's rules.
     (libc::SYS_landlock_create_ruleset, libc::EOPNOTSUPP),

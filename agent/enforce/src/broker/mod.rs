@@ -7,6 +7,7 @@
 
 mod actor;
 mod attributes;
+mod bounds;
 mod call;
 mod crew;
 mod dispatch;
@@ -14,10 +15,13 @@ mod entries;
 mod exec;
 mod filter;
 mod guards;
+mod handover;
 mod judge;
 mod open;
+mod puppet;
 mod resolve;
 mod sockets;
+mod walk;
 mod watch;
 
 use std::fs::File;
@@ -139,6 +143,7 @@ impl Broker {
         let (listener, id) = (&self.listener, notification.id);
         match Call::new(self, actor, notification).and_then(|call| dispatch::answer(&call)) {
             Ok(Answer::Done) => listener.succeed(id, 0),
+            Ok(Answer::Given) => {}
             Ok(Answer::Proceed) => listener.proceed(id),
             Ok(Answer::Interrupted) => listener.fail(id, ERESTARTSYS),
             Ok(Answer::File { file, close_on_exec }) => {

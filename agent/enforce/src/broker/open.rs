@@ -1,4 +1,4 @@
-//! `open` and `access`.
+//! `open`, `openat2` and `access`.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
@@ -22,22 +22,61 @@ const TERMINAL: u64 = makedev(5, 0);
 const PTY_MAJOR: u64 = 136;
 /// How often a name may appear and vanish again between looking and creating.
 const CREATE_ATTEMPTS: usize = 64;
+const OPEN_HOW_BYTES: u64 = 24;
+const PAGE: u64 = 4096;
+
+fn is_temporary(flags: i32) -> bool {
+    flags & (O_TMPFILE & !O_DIRECTORY) != 0
+}
 
 impl Call<'_> {
     pub fn open(&self, at: At, flags: i32, mode: u32) -> nix::Result<Answer> {
-        let is_temporary = flags & (O_TMPFILE & !O_DIRECTORY) != 0;
-        if is_temporary || flags & (O_CREAT | O_DIRECTORY) == O_CREAT | O_DIRECTORY {
+        if is_temporary(flags) || flags & (O_CREAT | O_DIRECTORY) == O_CREAT | O_DIRECTORY {
             // The kernel refuses some mixtures of these before it looks at the path.
             if let Err(Errno::EINVAL) = calls::open(self.broker.proc.as_fd(), c"", flags, mode) {
                 return Err(Errno::EINVAL);
             }
         }
-        let path = self.path(at)?;
+        self.answer_open(&self.path(at)?, flags, mode)
+    }
+
+    /// `how` is the address of an `open_how` of `size` bytes.
+    pub fn open_as_described(&self, at: At, how: u64, size: u64) -> nix::Result<Answer> {
+        let mut bytes = match size {
+            ..OPEN_HOW_BYTES => return Err(Errno::EINVAL),
+            OPEN_HOW_BYTES..=PAGE => vec![0; size as usize],
+            _ => return Err(Errno::E2BIG),
+        };
+        self.read(how, &mut bytes)?;
+        let (known, later) = bytes.split_at(OPEN_HOW_BYTES as usize);
+        if later.iter().any(|&byte| byte != 0) {
+            return Err(Errno::E2BIG);
+        }
+        let how @ [flags, mode, limits] = bytemuck::pod_read_unaligned(known);
+        // The kernel checks all three before it looks at the path.
+        match calls::open_as_described(self.broker.proc.as_fd(), c"", how) {
+            Err(Errno::ENOENT) | Ok(_) => {}
+            Err(errno) => return Err(errno),
+        }
+        let (path, flags) = (self.limited_path(at, limits & !libc::RESOLVE_CACHED)?, flags as i32);
+        if flags & libc::O_PATH == 0 {
+            return self.answer_open(&path, flags, mode as u32);
+        }
         self.assume()?;
-        let opened = if is_temporary {
-            self.open_temporary(&path, flags, mode)
+        // It gives no access, so there is nothing to judge.
+        let place = self.object(&path, flags & O_NOFOLLOW == 0)?;
+        if flags & O_DIRECTORY != 0 && !is_kind(&fstat(&place)?, S_IFDIR) {
+            return Err(Errno::ENOTDIR);
+        }
+        self.hand_over(place, flags & libc::O_CLOEXEC != 0)
+    }
+
+    fn answer_open(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<Answer> {
+        self.assume()?;
+        let opened = if is_temporary(flags) {
+            self.open_temporary(path, flags, mode)
         } else {
-            self.open_path(&path, flags, mode)
+            self.open_path(path, flags, mode)
         };
         self.unless_interrupted(
             opened.map(|file| Answer::File { file, close_on_exec: flags & libc::O_CLOEXEC != 0 }),
@@ -153,7 +192,7 @@ impl Call<'_> {
             _ => format!("/dev/ttyS{}", minor - 64),
         };
         let by_name =
-            |node: String| self.object(&Path { start: None, bytes: node.into_bytes() }, true);
+            |node: String| self.object(&self.path_from(libc::AT_FDCWD, node.into_bytes())?, true);
         let candidates = (0..3)
             .map(|standard| self.place(standard))
             .chain([node, "/dev/console".into()].into_iter().map(by_name));

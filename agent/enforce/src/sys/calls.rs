@@ -34,7 +34,11 @@ pub fn open(directory: Fd<'_>, path: &CStr, flags: i32, mode: u32) -> nix::Resul
 
 /// Opens with `O_PATH`, under the `RESOLVE_` flags in `limits`.
 pub fn locate(directory: Fd<'_>, path: &CStr, flags: i32, limits: u64) -> nix::Result<OwnedFd> {
-    let how = [(flags | libc::O_PATH | libc::O_CLOEXEC) as u64, 0, limits];
+    open_as_described(directory, path, [(flags | libc::O_PATH | libc::O_CLOEXEC) as u64, 0, limits])
+}
+
+/// `how` is the flags, the mode and the `RESOLVE_` flags.
+pub fn open_as_described(directory: Fd<'_>, path: &CStr, how: [u64; 3]) -> nix::Result<OwnedFd> {
     let (directory, size) = (directory.as_raw_fd(), size_of_val(&how));
     // SAFETY: `how` is a whole `open_how`, and the call returns a new descriptor.
     unsafe {

@@ -202,6 +202,20 @@ pub fn block_signals_except(wanted: &[Signal]) -> nix::Result<()> {
     blocked.thread_set_mask()
 }
 
+/// Sets which signals a traced and stopped thread blocks, and returns those that it did.
+pub fn swap_signal_mask(thread: nix::unistd::Pid, mut mask: u64) -> nix::Result<u64> {
+    let mut old = 0u64;
+    for (request, set) in
+        [(libc::PTRACE_GETSIGMASK, &mut old), (libc::PTRACE_SETSIGMASK, &mut mask)]
+    {
+        // SAFETY: the kernel reads or writes the eight bytes that it is told of.
+        Errno::result(unsafe {
+            libc::ptrace(request, thread.as_raw(), 8usize, std::ptr::from_mut(set))
+        })?;
+    }
+    Ok(old)
+}
+
 /// Lets `signal` end a blocking call with `EINTR` and do nothing else.
 pub fn interrupt_on(signal: Signal) -> nix::Result<()> {
     extern "C" fn nothing(_: libc::c_int) {}
