@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::regex::PathRegex;
-use super::trie::{ROOT, Suffix, Trie, accepts};
+use super::trie::{KINDS, ROOT, Suffix, Trie, accepts, kind};
 use crate::glob::{Token, Tokens};
 
 /// State numbers are 16 bits wide.
@@ -107,8 +107,19 @@ impl Automata {
         let mut reached = Vec::new();
         while let Some((nodes, state)) = pending.pop() {
             let mut next = Vec::with_capacity(self.samples.len());
-            for class in 0..self.samples.len() {
-                trie.step(&nodes, self.samples[class], &mut reached);
+            let mut is_spelt = [false; 256];
+            for byte in trie.literals(&nodes) {
+                is_spelt[usize::from(self.class_of[usize::from(byte)])] = true;
+            }
+            // Bytes that no edge spells lead wherever the first of their kind did.
+            let mut by_kind = [None; KINDS];
+            for (class, is_spelt) in is_spelt.into_iter().enumerate().take(self.samples.len()) {
+                let byte = self.samples[class];
+                if let Some(target) = by_kind[kind(byte)].filter(|_| !is_spelt) {
+                    next.push(target);
+                    continue;
+                }
+                trie.step(&nodes, byte, &mut reached);
                 let target = match reached[..] {
                     [] => DEAD,
                     [ROOT] if first_is_root => start,
@@ -121,6 +132,9 @@ impl Automata {
                     }
                 };
                 next.push(target as u16);
+                if !is_spelt {
+                    by_kind[kind(byte)] = Some(target as u16);
+                }
             }
             let own = nodes.iter().filter(|node| !(floats && everywhere.contains(&Some(**node))));
             let underway: Vec<_> = own.flat_map(|&node| trie.0[node].ahead.clone()).collect();

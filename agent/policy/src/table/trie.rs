@@ -78,18 +78,38 @@ impl<'a> Trie<'a> {
         to.dedup();
     }
 
+    /// The bytes that edges from these nodes spell out.
+    pub fn literals(&self, from: &[usize]) -> impl Iterator<Item = u8> {
+        let edges = from.iter().flat_map(|&index| &self.0[index].edges);
+        let spelt = edges.filter_map(|edge| match edge.0 {
+            Token::Byte(byte) | Token::Letter(byte) => Some(byte),
+            Token::Lead | Token::Trail | Token::Star | Token::Any => None,
+        });
+        spelt.flat_map(|byte| [byte, byte.to_ascii_uppercase()])
+    }
+
     pub fn child(&self, parent: usize, token: Token) -> Option<usize> {
         self.0[parent].edges.iter().find(|(edge, _)| *edge == token).map(|edge| edge.1)
     }
 }
 
+fn is_trail(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
+pub(super) const KINDS: usize = 3;
+
+/// All that a wildcard can tell of a byte.
+pub(super) fn kind(byte: u8) -> usize {
+    if byte == b'/' { 2 } else { is_trail(byte).into() }
+}
+
 pub(super) fn accepts(token: Token, byte: u8) -> bool {
-    let is_trail = byte & 0xc0 == 0x80;
     match token {
         Token::Byte(wanted) => byte == wanted,
         Token::Letter(wanted) => byte.to_ascii_lowercase() == wanted,
-        Token::Lead => byte != b'/' && !is_trail,
-        Token::Trail => is_trail,
+        Token::Lead => byte != b'/' && !is_trail(byte),
+        Token::Trail => is_trail(byte),
         Token::Star => byte != b'/',
         Token::Any => true,
     }
