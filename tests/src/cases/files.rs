@@ -36,6 +36,8 @@ pub fn cases() -> Vec<Case> {
         secret("exception_is_a_planted_symlink", "cat ~/.aws/credentials").setup("mkdir ~/.cache; ln -s ../.aws ~/.cache/uv"),
         secret("hard_link", "ln .env plain; cat plain"),
         secret("hard_link_made_before", "cat ~/plain").setup("ln .env ~/plain"),
+        secret("hard_links_made_before_in_a_wide_tree", "cat ~/plain*")
+            .setup("mkdir -p wide/{1..300}; for n in {1..300..23}; do cp .env wide/$n; ln wide/$n/.env ~/plain$n; done"),
         secret("hard_link_to_home_made_before", "cat plain").setup("ln ~/.aws/credentials plain"),
         secret("hard_link_into_an_exception", "mkdir node_modules; ln .env node_modules/.env; cat node_modules/.env"),
         secret("rename", "mv .env plain; cat plain"),

@@ -1,11 +1,13 @@
 //! The other names that protected files had before the session began.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use bailiff_policy::{Compiled, Policy};
+
+use super::tree;
 
 const MAX_ENTRIES: usize = 500_000;
 const MAX_LINKS: usize = 512;
@@ -91,20 +93,14 @@ pub fn search(compiled: &Compiled, named: &BTreeSet<String>, warnings: &mut Vec<
         let inside = fs::read_dir(place).into_iter().flatten().flatten().take(4096);
         inside.for_each(|entry| found.note(compiled, &entry.path()));
     }
-    let device = fs::metadata(&bindings.workspace).map(|workspace| workspace.dev()).ok();
-    let mut pending = VecDeque::from_iter(
-        (bindings.workspace != "/").then(|| PathBuf::from(&bindings.workspace)),
-    );
+    if bindings.workspace == "/" {
+        return found;
+    }
+    let is_protected = |path: &Path| compiled.protector(path_bytes(path)).is_some();
     let mut entries = 0;
-    while let Some(directory) = pending.pop_front() {
-        for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
-            entries += 1;
-            if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                found.note(compiled, &entry.path());
-            } else if entry.metadata().is_ok_and(|directory| Some(directory.dev()) == device) {
-                pending.push_back(entry.path());
-            }
-        }
+    for listing in tree::listings(Path::new(&bindings.workspace), &is_protected) {
+        entries += listing.entries;
+        listing.wanted.iter().for_each(|path| found.note(compiled, path));
         if entries > MAX_ENTRIES || found.shared.len() + found.targets.len() > MAX_LINKS {
             warnings.push(format!(
                 "the search for older links to protected files stopped at {MAX_ENTRIES} files or \

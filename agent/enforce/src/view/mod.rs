@@ -3,6 +3,7 @@
 mod links;
 pub(crate) mod mounts;
 mod names;
+mod tree;
 mod users;
 
 use std::fs::File;
