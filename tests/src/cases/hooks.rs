@@ -51,11 +51,17 @@ fn kernel_denial(world: &Fixture) {
         denials.iter().all(|denial| denial["call_id"] == "t1" && denial["attribution"] == "exact")
     );
     let trace = world.sh(&format!("bailiff audit trace t1 --session {}", world.sessions()[0])).ok();
-    trace
+    let trace = trace
         .has("call t1: Bash sh report.sh")
         .has("│     ├─ exec /usr/bin/cat")
         .has(".env  [DENIED by deny-secret-files]")
+        .has("─ alert: credential_access /")
         .has("└─ result: success");
+    let listed = world.sh(&format!("bailiff audit query --session {}", world.sessions()[0])).ok();
+    for shown in [trace.out, listed.out] {
+        let reads = shown.lines().filter(|line| line.contains(" read /") && line.contains("/.env"));
+        assert_eq!(reads.count(), 1, "{shown}");
+    }
 }
 
 fn parallel_calls(world: &Fixture) {

@@ -68,6 +68,7 @@ impl Forest {
                 format!("call {}: {}{hook}", text(record, "call_id"), deed(record))
             }
             "result" => format!("result: {}", text(record, "status")),
+            "alert" => format!("alert: {}", deed(record)),
             "exec" if record["command"].is_string() => {
                 let command = clip(text(record, "command"), 72);
                 format!("exec {} ({command}){}", text(record, "target"), verdict(record))

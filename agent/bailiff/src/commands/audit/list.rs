@@ -59,6 +59,8 @@ pub fn deed(record: &Value) -> String {
     let verbs: &[_] = match text(record, "kind") {
         "result" => &["status"],
         "approval" => &["event"],
+        // Its `op` would pass for an effect that was allowed.
+        "alert" => &["alert"],
         _ => &["op", "tool", "event", "cause", "alert", "status"],
     };
     let verb = verbs.iter().find_map(|key| record[key].as_str()).unwrap_or(text(record, "kind"));

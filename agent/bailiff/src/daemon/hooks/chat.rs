@@ -135,7 +135,7 @@ fn read(state: &Path, session: String, verb: &str, argument: &str) -> Result<Vec
     reader.query(&Filter { session: Some(session), ..filter }, |record| {
         let record: Value = record.json().map_err(std::io::Error::other)?;
         let text = |key: &str| record[key].as_str().unwrap_or_default();
-        let what = [text("tool"), text("op"), text("kind")]
+        let what = [text("alert"), text("tool"), text("op"), text("kind")]
             .into_iter()
             .find(|word| !word.is_empty())
             .unwrap_or_default();
