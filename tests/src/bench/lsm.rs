@@ -30,6 +30,8 @@ fn actplane(world: &Fixture) -> Option<Best> {
 
 pub fn measure(report: &mut Report, world: &Fixture) {
     loads::prepare(world);
+    // ActPlane attaches its programs through it.
+    world.sh("mount -t tracefs tracefs /sys/kernel/tracing").ok();
     world.spawn_with(&[], include_str!("local_usr.sh")).wait_long().ok();
     let bare = best(world, "");
     let daemon = world.own_daemon(&["--policy", "workspace"]);
