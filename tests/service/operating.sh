@@ -7,7 +7,9 @@ has_new_daemon() { unit_is active bailiff && [ "$(property MainPID)" != "$1" ]; 
 metrics() {
     works follow monitoring Metrics
     said "^bailiff_build_info.*backend=\"$backend\""
-    await metric_is 'blocked_total\{kind="file"\} [1-9][0-9]*'
+    works metric_is 'blocked_total\{kind="file"\} 0'
+    fails as_alice 'cd project && bailiff run -- cat .env'
+    await metric_is 'blocked_total\{kind="file"\} [1-9]'
     [ "$backend" = seccomp ] || works metric_is 'tpm_state\{state="working"\} 1'
 }
 
