@@ -59,7 +59,7 @@ fn every_file_of_format_1_opens() {
 
 #[test]
 fn a_token_survives_editors_and_shells_but_no_later_format() {
-    let text = include_str!("../data/format-1/token.json");
+    let text = include_str!("../data/format-1/a.token");
     let wide = [0xfeff].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
     for saved in
         [text.into(), format!("\u{feff}\n{}", text.replace('\n', "\r\n")).into_bytes(), wide]
