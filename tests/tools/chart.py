@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-LEFT, PANEL, BAR, ROW, TOP = 200, 150, 105, 24, 34
+LEFT, PANEL, BAR, ROW, TOP = 250, 150, 105, 24, 34
 
 
 def first_table() -> list[list[str]]:

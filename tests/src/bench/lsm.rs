@@ -23,7 +23,8 @@ fn actplane(world: &Fixture) -> Option<Best> {
     let works = tried.out.contains("notes") && !tried.out.contains("CANARY");
     if !works {
         let last: Vec<_> = tried.err.lines().rev().take(6).collect();
-        println!("ActPlane is left out, as it did not guard the secret here: {last:?}");
+        let code = tried.code;
+        println!("ActPlane is left out: it did not guard the secret within 30 s ({code}) {last:?}");
     }
     works.then(|| best(world, &guard))
 }
