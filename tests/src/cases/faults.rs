@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use bailiff_policy::{Bindings, Compiled, Policy, Source};
 use nix::sys::signal::Signal;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::{Background, CANARY, Case, Fixture, Need, User, custom, wait_until};
 
@@ -20,6 +21,7 @@ pub fn cases() -> Vec<Case> {
         custom("full_disk_blocks_calls_and_recovers", full_disk).needs(Need::SlowInGuest),
         custom("second_daemon_is_refused", second_daemon),
         custom("reload", reload).needs(Need::SlowInGuest),
+        custom("reload_of_a_crowded_host", crowded_reload).needs(Need::Host),
         custom("upgrade_downgrade_and_unload", upgrade).needs(Need::SlowInGuest),
     ]
 }
@@ -215,6 +217,44 @@ fn reload(world: &Fixture) {
     assert_eq!(read(4), "notes");
     stop_loop(world, session);
     assert!(world.denials().iter().all(|denial| denial["rule"] != "unknown"));
+}
+
+/// The tables fill two thirds of their room, so the old and the new do not fit side by side.
+fn crowded_reload(world: &Fixture) {
+    const ROOM: usize = 16 << 20;
+    let write_policy = |closed: &str, bulk: usize| {
+        let rules = (0..bulk).map(|n| format!("**/*token{n}*/{n}-has-a-long-name"));
+        let rules = rules.chain([closed.to_owned()]).enumerate().map(|(n, path)| {
+            json!({ "id": format!("r{n}"), "decision": "deny", "match": { "paths": [path] } })
+        });
+        let text = json!({ "rules": Value::from_iter(rules) }).to_string();
+        std::fs::write(world.root.join("live.yaml"), &text).unwrap();
+        let policy = Policy::parse(Source { origin: "live".into(), text }).unwrap();
+        Compiled::new(policy.into(), Bindings::new("/h", "/w")).unwrap().table().as_bytes().len()
+    };
+    let sessions = ROOM * 2 / 3 / write_policy("a", 1000);
+    let _daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
+    let crowd = format!(
+        "for n in $(seq {sessions}); do mkdir w$n; cd w$n; echo a > a; echo b > b; echo c > c; mkfifo go
+            bailiff run -- sh -c 'for round in 1 2 3; do read -r _ < go; echo $(cat a b c) > read$round; done' &
+            cd ..
+        done; wait"
+    );
+    let crowd = world.spawn_with(&[], &crowd);
+    let all_read = |round: u32, expected: &str| {
+        for n in 1..=sessions {
+            world.sh(&format!("until [ -p w{n}/go ]; do sleep 0.01; done; echo > w{n}/go")).ok();
+            assert_eq!(world.await_file(&format!("w{n}/read{round}")), expected, "session {n}");
+        }
+    };
+    all_read(1, "b c");
+    write_policy("b", 1000);
+    world.sh("bailiff policy reload").ok().has(&format!("into {sessions} sessions"));
+    all_read(2, "a c");
+    assert!(write_policy("c", 1900) * sessions > ROOM);
+    assert_eq!(world.sh("bailiff policy reload").has("fill 16 MiB").has("unchanged").code, 1);
+    all_read(3, "a c");
+    crowd.wait().ok();
 }
 
 fn upgrade(world: &Fixture) {

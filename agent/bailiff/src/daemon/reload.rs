@@ -86,7 +86,7 @@ async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Ve
             .push((saved.spec.number, survey.with_context(|| format!("in session {}", saved.id))?));
     }
     let mut engine = engine.borrow_mut();
-    engine.kernel.check_room(surveys.iter().map(|(_, survey)| survey))?;
+    engine.kernel.check_room(&surveys)?;
     let mut unlimited = Vec::new();
     for (number, survey) in &surveys {
         let Some(session) = engine.sessions.get(number) else { continue };

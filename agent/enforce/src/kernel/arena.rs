@@ -1,40 +1,28 @@
 //! The shared memory that holds the counters and every session's table.
 
-use std::collections::BTreeMap;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::abi::{self, ARENA_BYTES, Counter, Setting};
-use crate::error::{During, Error, Result};
+use super::space::{Needs, PAGE, Space};
+use crate::abi::{self, Counter, Setting};
+use crate::error::{During, Result};
 use crate::sys::bpf;
 use crate::sys::window::Window;
-
-const PAGE: usize = 4096;
 
 #[derive(Debug)]
 pub struct Arena {
     map: OwnedFd,
     /// Only this page stays mapped, since a mapping counts as resident in full.
     globals: Window,
-    /// Tables in use, by offset.
-    tables: BTreeMap<usize, Table>,
-    /// Space is reused in turn, so that a decision under way can finish with a released table.
-    next: usize,
-}
-
-#[derive(Debug)]
-struct Table {
-    bytes: usize,
-    users: usize,
-    digest: Option<String>,
+    space: Space,
 }
 
 impl Arena {
     pub fn open(generation: &Path) -> Result<Self> {
         let map = bpf::open_pin(&generation.join("arena")).during("open the arena")?;
         let globals = Window::map(map.as_fd(), 0, PAGE).during("map the arena")?;
-        Ok(Self { map, globals, tables: BTreeMap::new(), next: PAGE })
+        Ok(Self { map, globals, space: Space::default() })
     }
 
     pub fn counter(&self, counter: Counter) -> &AtomicU64 {
@@ -63,48 +51,36 @@ impl Arena {
 
     /// Notes a table that an earlier daemon stored.
     pub fn claim(&mut self, offset: u32, bytes: u32) {
-        let table = Table { bytes: bytes as usize, users: 0, digest: None };
-        self.tables.entry(offset as usize).or_insert(table).users += 1;
+        self.space.claim(offset as usize, bytes as usize);
     }
 
     /// Gives the offset of a copy of `table`; sessions with the same table share one.
     pub fn store(&mut self, table: &[u8]) -> Result<u32> {
-        let digest = Some(hex::encode(<sha2::Sha256 as sha2::Digest>::digest(table)));
-        if let Some((offset, same)) =
-            self.tables.iter_mut().find(|(_, stored)| stored.digest == digest)
-        {
-            same.users += 1;
-            return Ok(*offset as u32);
+        let (offset, needs) = self.space.reserve(table)?;
+        if needs == Needs::WaitingAndWriting {
+            bpf::wait_for_programs();
         }
-        let bytes = table.len().next_multiple_of(PAGE);
-        let offset =
-            self.gap(self.next, bytes).or_else(|| self.gap(PAGE, bytes)).ok_or_else(|| {
-                let cause =
-                    format!("the sessions' policies fill {} MiB; end a session", ARENA_BYTES >> 20);
-                Error::new("cannot load the policy", cause)
-            })?;
-        Window::map(self.map.as_fd(), offset, bytes).during("map the arena")?.write(0, table);
-        self.tables.insert(offset, Table { bytes, users: 1, digest });
-        self.next = offset + bytes;
+        if needs != Needs::Nothing {
+            let window = Window::map(self.map.as_fd(), offset, table.len().next_multiple_of(PAGE));
+            let window = window.inspect_err(|_| self.space.release(offset));
+            window.during("map the arena")?.write(0, table);
+        }
         Ok(offset as u32)
     }
 
     /// Also forgets the reads that were allowed, as the table may have allowed them.
     pub fn release(&mut self, offset: u32) {
         self.forget_reads();
-        if let Some(table) = self.tables.get_mut(&(offset as usize)) {
-            table.users -= 1;
-        }
-        self.tables.retain(|_, table| table.users > 0);
+        self.space.release(offset as usize);
     }
 
-    fn gap(&self, mut start: usize, bytes: usize) -> Option<usize> {
-        for (offset, table) in &self.tables {
-            if start + bytes <= *offset {
-                break;
-            }
-            start = start.max((offset + table.bytes).next_multiple_of(PAGE));
+    /// Fails unless each table could be stored and its offset then released, in this order.
+    pub fn check_swaps<'a>(&self, swaps: impl Iterator<Item = (&'a [u8], u32)>) -> Result<()> {
+        let mut trial = self.space.clone();
+        for (new, old) in swaps {
+            trial.reserve(new)?;
+            trial.release(old as usize);
         }
-        (start + bytes <= ARENA_BYTES).then_some(start)
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ mod grants;
 mod load;
 pub(crate) mod pins;
 mod session;
+mod space;
 mod upgrade;
 mod users;
 

@@ -167,13 +167,12 @@ impl Kernel {
         swapped.map(|()| session.table)
     }
 
-    /// Fails unless all these tables fit beside those in use, so that a reload reaches all or none.
-    pub fn check_room<'a>(&mut self, surveys: impl Iterator<Item = &'a Survey>) -> Result<()> {
-        let arena = &mut self.current.arena;
-        let stored: Vec<_> =
-            surveys.map(|survey| arena.store(survey.compiled.table().as_bytes())).collect();
-        stored.iter().flatten().for_each(|table| arena.release(*table));
-        stored.into_iter().try_for_each(|table| table.map(drop))
+    /// Fails unless these sessions can take their new tables in turn, so that a reload reaches all
+    /// or none.
+    pub fn check_room(&self, surveys: &[(u32, Survey)]) -> Result<()> {
+        self.current.arena.check_swaps(surveys.iter().filter_map(|(number, survey)| {
+            Some((survey.compiled.table().as_bytes(), self.current.sessions.get(number)?.table))
+        }))
     }
 
     /// The numbers of the sessions that the kernel holds.

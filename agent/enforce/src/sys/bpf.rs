@@ -42,6 +42,15 @@ pub fn open_pin(path: &Path) -> nix::Result<OwnedFd> {
     unsafe { super::owned(bpf(OBJ_GET, &mut [path.as_ptr() as u64, 0])) }
 }
 
+/// Returns once every program that is running has ended: they run as readers under RCU.
+pub fn wait_for_programs() {
+    // SAFETY: this call takes no memory.
+    if unsafe { libc::syscall(libc::SYS_membarrier, libc::MEMBARRIER_CMD_GLOBAL, 0, 0) } != 0 {
+        // A kernel with tickless CPUs refuses. A decision takes microseconds.
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+}
+
 /// Attaches a program to a cgroup for as long as the pin exists.
 pub fn attach_pinned(
     program: BorrowedFd<'_>,
