@@ -54,8 +54,8 @@ pub fn text<'a>(record: &'a Value, key: &str) -> &'a str {
     record[key].as_str().unwrap_or_default()
 }
 
-/// What was done to what, such as `read /home/dev/.env`.
-pub fn deed(record: &Value) -> String {
+/// What was done, in a word.
+pub fn verb(record: &Value) -> &str {
     let verbs: &[_] = match text(record, "kind") {
         "result" => &["status"],
         "approval" => &["event"],
@@ -63,8 +63,13 @@ pub fn deed(record: &Value) -> String {
         "alert" => &["alert"],
         _ => &["op", "tool", "event", "cause", "alert", "status"],
     };
-    let verb = verbs.iter().find_map(|key| record[key].as_str()).unwrap_or(text(record, "kind"));
-    let mut deed = format!("{verb} {}", clip(text(record, "target"), 200)).trim_end().to_owned();
+    verbs.iter().find_map(|key| record[key].as_str()).unwrap_or(text(record, "kind"))
+}
+
+/// What was done to what, such as `read /home/dev/.env`.
+pub fn deed(record: &Value) -> String {
+    let target = clip(text(record, "target"), 200);
+    let mut deed = format!("{} {target}", verb(record)).trim_end().to_owned();
     deed.extend(record["destination"].as_str().map(|to| format!(" -> {}", clip(to, 200))));
     deed.extend(record["host"].as_str().map(|host| format!(" ({host})")));
     deed.extend(record["lost"].as_u64().map(|lost| format!(" ({lost} events lost)")));

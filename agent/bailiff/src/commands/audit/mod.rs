@@ -16,7 +16,7 @@ use anyhow::{Context, Result};
 use bailiff_ledger::{Filter, Reader};
 pub use entities::entities;
 pub use export::{host_name, ocsf_line, write_out};
-pub use list::{deed, sentence, text};
+pub use list::{deed, sentence, text, verb};
 use serde_json::Value;
 
 use crate::cli::{Audit, Query};

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::Sender;
 use crate::approval::{Asker, State};
+use crate::commands::audit;
 use crate::daemon::Shared;
 use crate::daemon::shares::{self, Lane};
 use crate::protocol::{ChatMessage, HookEvent, Ruling};
@@ -134,11 +135,7 @@ fn read(state: &Path, session: String, verb: &str, argument: &str) -> Result<Vec
         (VecDeque::new(), BTreeMap::<String, u64>::new(), argument.to_lowercase());
     reader.query(&Filter { session: Some(session), ..filter }, |record| {
         let record: Value = record.json().map_err(std::io::Error::other)?;
-        let text = |key: &str| record[key].as_str().unwrap_or_default();
-        let what = [text("alert"), text("tool"), text("op"), text("kind")]
-            .into_iter()
-            .find(|word| !word.is_empty())
-            .unwrap_or_default();
+        let (text, what) = (|key| audit::text(&record, key), audit::verb(&record));
         let subject = record["command"].as_str().unwrap_or(text("target"));
         if !text("decision").is_empty() {
             *counts.entry(format!("{} {}", text("kind"), text("decision"))).or_default() +=
