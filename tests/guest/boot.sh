@@ -3,7 +3,7 @@
 #
 # Runs COMMAND as root in a QEMU guest on Debian's kernel SERIES (6.1 or 6.12), and exits with its
 # code. The guest has no network. It sees /usr and the directories in $GUEST_SHARES, read-only.
-# With `tpm=swtpm` among the options it has a simulated TPM.
+# With `tpm=swtpm` among the options it has a simulated TPM: a new one, or that in $GUEST_TPM_STATE.
 # With `system=debian` it boots a Debian 12 of its own, under systemd, in place of the host's /usr.
 # There, a COMMAND that exits with 194 has the guest rebooted on the same disk, and is run again.
 # With `clock=instructions` it has one CPU, and its clock counts a nanosecond for each instruction.
@@ -82,7 +82,7 @@ boot() {
     [[ " $options " != *" clock=instructions "* ]] || clock=(-smp 1 -icount "shift=0,sleep=off")
     if [[ " $options " == *" tpm=swtpm "* ]]; then
         rm -f "$run/tpm"
-        swtpm socket --tpm2 --tpmstate "dir=$run" --ctrl "type=unixio,path=$run/tpm" &
+        swtpm socket --tpm2 --tpmstate "dir=${GUEST_TPM_STATE:-$run}" --ctrl "type=unixio,path=$run/tpm" &
         swtpm=$!
         until [ -S "$run/tpm" ]; do kill -0 $swtpm; sleep 0.05; done
         tpm=(-chardev "socket,id=swtpm,path=$run/tpm" -tpmdev "emulator,id=tpm,chardev=swtpm" -device "tpm-tis,tpmdev=tpm")

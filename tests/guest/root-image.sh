@@ -6,6 +6,7 @@ set -euo pipefail
 # What a plain server has, the libraries that the package depends on, and what the scripts use.
 packages=systemd-sysv,dbus,dbus-user-session,libpam-systemd,sudo,procps,ca-certificates,bash-completion
 packages+=,libssl3,libtss2-esys-3.0.2-0,libtss2-mu0,libtss2-tctildr0,libtss2-tcti-device0,curl,jq,python3-minimal
+packages+=,nats-server,openssh-server
 image=$1/debian-$(cksum <"$0" | cut -d' ' -f1).img
 mkdir -p "$1"
 exec 9>"$1/lock"
@@ -30,6 +31,7 @@ if [ ! -f "$image" ]; then
         useradd -m -s /bin/bash alice
         useradd -m -s /bin/bash bob
         systemd-machine-id-setup
+        systemctl disable nats-server ssh
         systemctl mask getty.target apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer \
             e2scrub_all.timer e2scrub_reap.service fstrim.timer systemd-pstore.service modprobe@.service \
             systemd-modules-load.service systemd-sysusers.service systemd-firstboot.service \

@@ -30,8 +30,8 @@ case $(wc -l </var/lib/boots) in
     reboot_guest
     ;;
 2)
-    steps governed_from_boot removal reinstalling_continues_the_ledger without_the_package \
-        whole_manual_was_followed
+    steps governed_from_boot removal reinstalling_continues_the_ledger without_the_package
+    whole_manual_was_followed installing operating monitoring
     [ "$backend" = lsm ] || reboot_guest "$(cat /var/lib/advice)"
     ;;
 3) steps doctors_line_gives_lsm ;;

@@ -1,8 +1,9 @@
 #!/bin/bash
-# run.sh BINARY [lsm|seccomp]...
+# run.sh BINARY [lsm|seccomp|fleet]...
 #
 # Packages BINARY twice, as a release and its successor, lints the package, and puts it through
 # guest.sh under systemd: with the BPF LSM on and a TPM, and with Ubuntu's list of LSMs and no TPM.
+# Then it goes through fleet.sh.
 set -euo pipefail
 binary=$(readlink -f "$1")
 shift
@@ -15,15 +16,34 @@ packaging/deb.sh "$binary" "$packages/new" 1.1 >/dev/null
 if [ $# = 0 ]; then
     # These two are left uncompressed, to spare the guests.
     lintian --allow-root --fail-on error,warning --suppress-tags uses-no-compression-for-control-tarball,uses-no-compression-for-data-tarball "$package"
-    set -- lsm seccomp
+    set -- lsm seccomp fleet
 fi
+
+# A TPM with its maker's certificate, as one comes from the factory.
+manufacture_tpm() {
+    local maker=$packages/maker
+    mkdir "$maker" "$1"
+    printf '%s = %s\n' statedir "$maker" signingkey "$maker/key.pem" issuercert "$maker/issuer.pem" \
+        certserial "$maker/serial" >"$maker/ca.conf"
+    printf -- '--platform-%s x\n' manufacturer version model >"$maker/ca.options"
+    printf '%s = %s\n' create_certs_tool "$(command -v swtpm_localca)" create_certs_tool_config "$maker/ca.conf" \
+        create_certs_tool_options "$maker/ca.options" >"$maker/setup.conf"
+    swtpm_setup --tpm2 --tpmstate "$1" --create-ek-cert --config "$maker/setup.conf" >/dev/null
+    cat "$maker"/{issuer,swtpm-localca-rootca-cert}.pem >"$packages/makers.pem"
+}
 
 # Emulation is slow, and slower beside other work.
 options="system=debian systemd.default_timeout_start_sec=600"
-for backend; do
-    case $backend in
-    lsm) kernel=tpm=swtpm ;;
-    seccomp) kernel="lsm=landlock,lockdown,yama,integrity,apparmor lockdown=integrity" ;;
+for guest; do
+    case $guest in
+    lsm) tests/guest/boot.sh 6.1 "$options tpm=swtpm" tests/service/guest.sh lsm "$packages" ;;
+    seccomp)
+        tests/guest/boot.sh 6.1 "$options lsm=landlock,lockdown,yama,integrity,apparmor lockdown=integrity" \
+            tests/service/guest.sh seccomp "$packages"
+        ;;
+    fleet)
+        manufacture_tpm "$packages/tpm"
+        GUEST_TPM_STATE=$packages/tpm tests/guest/boot.sh 6.1 "$options tpm=swtpm" tests/service/fleet.sh "$packages"
+        ;;
     esac
-    tests/guest/boot.sh 6.1 "$options $kernel" tests/service/guest.sh "$backend" "$packages"
 done

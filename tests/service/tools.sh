@@ -47,7 +47,7 @@ as_alice() { su - alice -c "$1"; }
 
 # The shell blocks of a page, each line after the heading that it stands under and a tab.
 blocks() {
-    awk '/^```/ { inside = $0 == "```sh"; fenced = !fenced; next }
+    awk '/^ *```/ { inside = $1 == "```sh"; fenced = !fenced; next }
         !fenced && sub(/^#+ /, "") { heading = $0 }
         inside { print heading "\t" $0 }' "$docs/$1.md"
 }
@@ -62,8 +62,8 @@ follow() {
 
 whole_manual_was_followed() {
     local page
-    for page in installing operating monitoring; do
-        blocks $page | cut -f1 | sed "s/^/$page: /"
+    for page; do
+        blocks "$page" | cut -f1 | sed "s/^/$page: /"
     done | sort -u >/tmp/sections
     works diff /tmp/sections <(sort -u /var/lib/followed)
 }
