@@ -102,7 +102,8 @@ pub async fn open(
     engine.borrow_mut().sessions.get_mut(&number).map(ready);
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
     place.into_iter().for_each(|place| place.hold(engine, number));
-    release_memory();
+    // On another thread, as `run` is waiting.
+    tokio::task::spawn_blocking(release_memory);
     Ok((number, [survey.warnings, unlimited, misplaced].concat()))
 }
 

@@ -21,13 +21,14 @@ mod open;
 mod puppet;
 mod resolve;
 mod sockets;
+mod traffic;
 mod walk;
 mod watch;
 
 use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -41,6 +42,7 @@ use call::{Answer, Call};
 use crew::Crew;
 pub(crate) use filter::filter;
 use judge::Judge;
+use traffic::Traffic;
 use watch::Watch;
 
 /// What the kernel turns into a restart or `EINTR`, as the caller's handler asks.
@@ -58,6 +60,7 @@ struct Broker {
     /// One rename at a time per filesystem, so that what was judged a file is not a directory next.
     renames: [Mutex<()>; 16],
     crew: Crew,
+    traffic: Mutex<Traffic>,
 }
 
 /// Serves the session whose listener arrives on standard input, until its last process ends.
@@ -83,15 +86,14 @@ pub fn serve(pins: &Path) -> Result<()> {
         protected: ["symlinks", "fifos", "regular"].map(|name| setting(name).unwrap_or(1)),
         renames: Default::default(),
         crew: Crew::default(),
+        traffic: Mutex::default(),
     });
     broker.add_worker().during("start a worker")?;
     let watched = Arc::clone(&broker);
     std::thread::Builder::new()
         .spawn(move || watched.watch.run(&watched))
         .during("start a thread")?;
-    while poll(&mut [PollFd::new(broker.listener.as_fd(), PollFlags::empty())], PollTimeout::NONE)
-        == Err(Errno::EINTR)
-    {}
+    while broker.await_end(PollTimeout::NONE) == Err(Errno::EINTR) {}
     Ok(())
 }
 
@@ -125,9 +127,30 @@ impl Broker {
         })
     }
 
+    /// True once the session's last process has ended.
+    fn await_end(&self, timeout: PollTimeout) -> nix::Result<bool> {
+        let mut listener = [PollFd::new(self.listener.as_fd(), PollFlags::empty())];
+        poll(&mut listener, timeout)?;
+        // A signal can give POLLERR.
+        Ok(listener[0].revents().is_some_and(|events| events.contains(PollFlags::POLLHUP)))
+    }
+
+    fn note_caller(&self, thread: u32) {
+        let mut traffic = self.traffic.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(is_parallel) = traffic.note(thread) {
+            self.listener.wake_on_same_cpu(!is_parallel);
+        }
+    }
+
     fn work(self: &Arc<Self>, actor: &Actor) {
         loop {
-            let Ok(notification) = self.listener.receive() else { continue };
+            let notification = match self.listener.receive() {
+                Ok(notification) => notification,
+                // From then on it fails at once, and to try again would keep a CPU from `run`.
+                Err(_) if self.await_end(PollTimeout::ZERO) == Ok(true) => return,
+                Err(_) => continue,
+            };
+            self.note_caller(notification.thread);
             if self.crew.begin(notification.thread) {
                 // Without one more, further calls wait for this one.
                 let _ = self.add_worker();

@@ -51,9 +51,17 @@ pub fn is_supported() -> bool {
 
 impl Listener {
     pub fn new(fd: OwnedFd) -> Self {
+        let listener = Self(fd);
+        listener.wake_on_same_cpu(true);
+        listener
+    }
+
+    /// Whether a caller and a worker each wake the other on their own CPU.
+    pub fn wake_on_same_cpu(&self, wanted: bool) {
         // SAFETY: the argument is a plain number. Kernels before 6.6 refuse it and are only slower.
-        unsafe { libc::ioctl(fd.as_raw_fd(), SET_FLAGS, SYNC_WAKE_UP) };
-        Self(fd)
+        unsafe {
+            libc::ioctl(self.0.as_raw_fd(), SET_FLAGS, if wanted { SYNC_WAKE_UP } else { 0 })
+        };
     }
 
     /// # Safety

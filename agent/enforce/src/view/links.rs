@@ -35,10 +35,22 @@ fn real_text(path: &Path) -> Option<String> {
 }
 
 pub fn real_paths(named: &BTreeSet<String>) -> BTreeMap<String, String> {
+    let mut plain = BTreeMap::new();
     let moved = |name: &String| {
         Some((name.clone(), real_text(Path::new(name)).filter(|real| real != name)?))
     };
-    named.iter().filter(|name| !name.starts_with("/proc/")).filter_map(moved).collect()
+    let linked = |name: &&String| !name.starts_with("/proc/") && !is_plain(name, &mut plain);
+    named.iter().filter(linked).filter_map(moved).collect()
+}
+
+/// Whether `path` has no link, dot or doubled slash. Most share their directories, which are in `known`.
+fn is_plain(path: &str, known: &mut BTreeMap<String, bool>) -> bool {
+    let slashes = path.match_indices('/').map(|(index, _)| index).skip(1);
+    path.starts_with('/')
+        && !path.split('/').skip(1).any(|part| ["", ".", ".."].contains(&part))
+        && slashes.chain([path.len()]).all(|end| {
+            *known.entry(path[..end].into()).or_insert_with(|| fs::read_link(&path[..end]).is_err())
+        })
 }
 
 pub fn real_programs(
