@@ -1,16 +1,26 @@
 //! `lsm` in a guest whose clock counts instructions, the daemon's among them.
 
+use std::time::Duration;
+
 use bailiff_conformance::harness::Fixture;
 
 use crate::loads::{self, Best, LOADS, PEERS};
 use crate::report::{Report, Target};
 
-const ROUNDS: usize = 2;
+const ROUNDS: usize = 4;
+/// Until the kernel has written back and freed what went before. The guest's idle time takes none of ours.
+const QUIET: Duration = Duration::from_secs(45);
+
+fn improve(mut best: Best, world: &Fixture, guard: &str) -> Best {
+    for _ in 0..ROUNDS {
+        std::thread::sleep(QUIET);
+        best.run(world, guard, 1);
+    }
+    best
+}
 
 fn best(world: &Fixture, guard: &str) -> Best {
-    let mut best = Best::default();
-    (0..ROUNDS).for_each(|_| best.run(world, guard, 1));
-    best
+    improve(Best::default(), world, guard)
 }
 
 /// `None`, having said why, unless it is installed and denies the secret.
@@ -45,6 +55,8 @@ pub fn measure(report: &mut Report, world: &Fixture) {
     world.sh(": > $R/end").ok();
     idle.wait().ok();
     drop(daemon);
+    // A kernel that has just booted is slower, which would flatter every guard.
+    let bare = improve(bare, world, "");
     let peer = actplane(world);
 
     println!("Emulated; a millisecond is a million instructions.");
