@@ -9,6 +9,8 @@ use libtest_mimic::{Arguments, Completion, Trial};
 fn main() -> ExitCode {
     let number = |name, usual| setting(name).map_or(usual, |text| text.parse().unwrap());
     let (shard, shards) = (number("SHARD", 0), number("SHARDS", 1));
+    // A bad option ends the process, which must not leave a daemon behind.
+    let arguments = Arguments::from_args();
     let suite = Suite::start();
     let (mut chosen, mut left_out) = (Vec::new(), Vec::new());
     let mut shared = 0;
@@ -30,7 +32,7 @@ fn main() -> ExitCode {
             }
         })
     });
-    let conclusion = libtest_mimic::run(&Arguments::from_args(), trials.collect());
+    let conclusion = libtest_mimic::run(&arguments, trials.collect());
     suite.finish();
     conclusion.exit_code()
 }

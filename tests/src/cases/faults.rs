@@ -57,7 +57,7 @@ fn outlive(world: &Fixture) {
     let mut daemon = world.own_daemon(&[]);
     let policy = "rules: [{id: pkg, decision: allow, match: {hosts: [pkg.test]}}, {id: offline, decision: deny, match: {categories: [network]}}]";
     let script = format!(
-        "echo > ready; read -r _ < go; cat notes.txt .env || probe tcp 192.0.2.1 8080 || probe tcp pkg.test 8080; echo > tried; read -r _ < go; id=late; {CALL}"
+        "exec 7<> go; echo > ready; read -r _ <&7; cat notes.txt .env || probe tcp 192.0.2.1 8080 || probe tcp pkg.test 8080; echo > tried; read -r _ <&7; id=late; {CALL}"
     );
     let session = world.spawn_governed(policy, User::Root, &script);
     world.await_file("ready");
@@ -129,7 +129,7 @@ fn full_ring(world: &Fixture) {
     let session = world.spawn_governed(
         "",
         User::Root,
-        "echo > ready; read -r _ < go; probe write_many out 5000; cat .env || echo > tried",
+        "exec 7<> go; echo > ready; read -r _ <&7; probe write_many out 5000; cat .env || echo > tried",
     );
     world.await_file("ready");
     daemon.signal(Signal::SIGSTOP);
@@ -156,7 +156,7 @@ fn full_disk(world: &Fixture) {
     world.sh("mkfifo go; mkdir $R/state; mount -t tmpfs -o size=8m,mode=711 none $R/state").ok();
     let _daemon = world.own_daemon(&[]);
     let script = format!(
-        "echo > ready; read -r _ < go; probe write_many out 3000; cat .env || true; id=refused; {CALL}; echo > tried; read -r _ < go"
+        "exec 7<> go; echo > ready; read -r _ <&7; probe write_many out 3000; cat .env || true; id=refused; {CALL}; echo > tried; read -r _ <&7"
     );
     let session = world.spawn_governed("", User::Root, &script);
     world.await_file("ready");
@@ -193,7 +193,7 @@ fn reload(world: &Fixture) {
     let daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
     let session = loop_on_the_secret(
         world,
-        "for n in 1 2 3 4; do read -r _ < go; (cat notes.txt || echo closed) > read$n 2> /dev/null; done",
+        "exec 7<> go; for n in 1 2 3 4; do read -r _ <&7; (cat notes.txt || echo closed) > read$n 2> /dev/null; done",
     );
     let read = |round: u32| {
         world.sh("echo > go").ok();
@@ -236,7 +236,7 @@ fn crowded_reload(world: &Fixture) {
     let _daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
     let crowd = format!(
         "for n in $(seq {sessions}); do mkdir w$n; cd w$n; echo a > a; echo b > b; echo c > c; mkfifo go
-            bailiff run -- sh -c 'for round in 1 2 3; do read -r _ < go; echo $(cat a b c) > read$round; done' &
+            bailiff run -- sh -c 'exec 7<> go; for round in 1 2 3; do read -r _ <&7; echo $(cat a b c) > read$round; done' &
             cd ..
         done; wait"
     );

@@ -30,7 +30,7 @@ fn reloaded(world: &Fixture) {
 /// One process reads one file: after `first`, and again after `change`. Both are made from outside.
 fn changed(world: &Fixture, policy: &str, first: &str, change: &str) {
     world.sh("mkdir -p open/a; echo text > open/a/f; mkfifo go").ok();
-    let script = "echo > ready; for step in 1 2; do read -r file < go
+    let script = "exec 7<> go; echo > ready; for step in 1 2; do read -r file <&7
         for n in 1 2 3; do read -r text < $file || text=closed; done; echo $text > did$step; done";
     let session = world.spawn_governed(policy, User::Root, script);
     world.await_file("ready");
