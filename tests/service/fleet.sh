@@ -14,6 +14,8 @@ cd /
 host_is() { bailiff fleet hosts | tee /tmp/said | grep -qE "^web-1 .*$1"; }
 is_collected() { [ -n "$(bailiff fleet query --host web-1 --decision deny --target "$1")" ]; }
 is_denied_and_collected() {
+    works as_alice "cat project/$1"
+    said CANARY
     fails as_alice "cd project && bailiff run -- cat $1"
     did_not_say CANARY
     await is_collected "/home/alice/project/$1"

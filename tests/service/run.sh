@@ -8,6 +8,8 @@ set -euo pipefail
 binary=$(readlink -f "$1")
 shift
 cd "$(dirname "$(readlink -f "$0")")/../.."
+# shellcheck source=tests/tools/factory.sh
+. tests/tools/factory.sh
 packages=$PWD/target/service
 rm -rf "$packages"
 export DEB_COMPRESSION=none GUEST_SHARES=$PWD
@@ -19,19 +21,6 @@ if [ $# = 0 ]; then
     set -- lsm seccomp fleet
 fi
 
-# A TPM with its maker's certificate, as one comes from the factory.
-manufacture_tpm() {
-    local maker=$packages/maker
-    mkdir "$maker" "$1"
-    printf '%s = %s\n' statedir "$maker" signingkey "$maker/key.pem" issuercert "$maker/issuer.pem" \
-        certserial "$maker/serial" >"$maker/ca.conf"
-    printf -- '--platform-%s x\n' manufacturer version model >"$maker/ca.options"
-    printf '%s = %s\n' create_certs_tool "$(command -v swtpm_localca)" create_certs_tool_config "$maker/ca.conf" \
-        create_certs_tool_options "$maker/ca.options" >"$maker/setup.conf"
-    swtpm_setup --tpm2 --tpmstate "$1" --create-ek-cert --config "$maker/setup.conf" >/dev/null
-    cat "$maker"/{issuer,swtpm-localca-rootca-cert}.pem >"$packages/makers.pem"
-}
-
 # Emulation is slow, and slower beside other work.
 options="system=debian systemd.default_timeout_start_sec=600"
 for guest; do
@@ -42,7 +31,8 @@ for guest; do
             tests/service/guest.sh seccomp "$packages"
         ;;
     fleet)
-        manufacture_tpm "$packages/tpm"
+        manufacture_tpm "$packages/tpm" "$packages/maker"
+        cp "$packages/maker/roots.pem" "$packages/makers.pem"
         GUEST_TPM_STATE=$packages/tpm tests/guest/boot.sh 6.1 "$options tpm=swtpm" tests/service/fleet.sh "$packages"
         ;;
     esac

@@ -77,20 +77,11 @@ fn certificate_from_a_file(world: &Fixture) {
 
 /// As `swtpm_setup` makes them: by the TCG's profile, under an intermediate.
 fn certificate_in_the_tpm(world: &Fixture) {
-    sh(
-        world,
-        r#"mkdir ca $R/tpm-a
-        printf '%s = %s\n' statedir $W/ca signingkey $W/ca/key.pem issuercert $W/ca/issuer.pem \
-            certserial $W/ca/serial > ca.conf
-        printf -- '--platform-%s x\n' manufacturer version model > ca.options
-        printf '%s = %s\n' create_certs_tool $(which swtpm_localca) \
-            create_certs_tool_config $W/ca.conf create_certs_tool_options $W/ca.options > setup.conf
-        swtpm_setup --tpm2 --tpmstate $R/tpm-a --create-ek-cert --config setup.conf
+    let script = r#"manufacture_tpm $R/tpm-a $W/ca
         start_tpm a; settings
         exits 0 "with a certificate" bailiff identity init
-        cat ca/issuer.pem ca/swtpm-localca-rootca-cert.pem > roots.pem
-        prove roots.pem"#,
-    );
+        prove ca/roots.pem"#;
+    sh(world, &[include_str!("../../../tools/factory.sh"), script].concat());
 }
 
 fn copied_certificate(world: &Fixture) {
