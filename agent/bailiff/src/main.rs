@@ -9,6 +9,7 @@ mod daemon;
 mod hook;
 mod identity;
 mod journal;
+mod length;
 mod paths;
 mod policy_file;
 mod protocol;

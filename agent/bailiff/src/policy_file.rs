@@ -1,7 +1,7 @@
 //! Reads a `FILE|PRESET` argument.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -37,12 +37,32 @@ pub fn read_or_default(argument: Option<&Path>) -> Result<Source> {
 
 /// Parses a policy and compiles it once, so that every fault shows before anything starts.
 pub fn check(source: Source) -> Result<Compiled> {
-    let policy = Arc::new(Policy::parse(source)?);
-    Ok(Compiled::new(policy, Bindings::new("/home/user", "/home/user/workspace"))?)
+    check_in(source, Bindings::new("/home/user", "/home/user/workspace"))
+}
+
+/// As [`check`], for a session that this user would start in this directory.
+pub fn check_here(source: Source) -> Result<Compiled> {
+    let text = |path: PathBuf| real(&path).into_os_string().into_string().ok();
+    let home = std::env::var_os("HOME").map(PathBuf::from).filter(|home| home.is_absolute());
+    match home.and_then(text).zip(std::env::current_dir().ok().and_then(text)) {
+        Some((home, workspace)) => check_in(source, Bindings::new(&home, &workspace)),
+        None => check(source),
+    }
+}
+
+fn check_in(source: Source, bindings: Bindings) -> Result<Compiled> {
+    Ok(Compiled::new(Arc::new(Policy::parse(source)?), bindings)?)
 }
 
 /// What will not work as it is written, on this host.
 pub fn warnings(checked: &Compiled) -> Vec<String> {
     let limits = bailiff_enforce::Cgroup::unenforceable(&checked.policy().any_resources());
-    checked.warnings().iter().map(ToString::to_string).chain(limits).collect()
+    let warnings = checked.warnings().iter().map(ToString::to_string).collect();
+    [warnings, directory_warnings(checked), limits].concat()
+}
+
+/// The patterns that name a directory, as this thread sees the files, and would miss what is in it.
+pub fn directory_warnings(checked: &Compiled) -> Vec<String> {
+    let warnings = checked.directory_warnings(&|path| Path::new(path).is_dir());
+    warnings.iter().map(ToString::to_string).collect()
 }

@@ -41,11 +41,8 @@ impl Grants {
     pub(crate) fn parse(node: &Node, rule: &Rule) -> Result<Self, Error> {
         let fields = node.fields("`grants`", &["read", "write", "hosts", "sockets", "programs"])?;
         let list = |key: &str, check: fn(&str) -> Result<(), String>| {
-            let item = |item: &Node| {
-                let text = item.text()?.trim();
-                check(text).map_err(|cause| item.error(format!("`{text}` in `{key}`: {cause}")))?;
-                Ok(text.to_owned())
-            };
+            let item =
+                |item: &Node| item.pattern(key, |text| check(text).map(|()| text.to_owned()));
             fields.get(key).map_or(&[][..], Node::items).iter().map(item).collect::<Result<_, _>>()
         };
         let grants = Self {
@@ -57,12 +54,14 @@ impl Grants {
         };
         let is_shell = |tool: &String| identify(tool).1 == Category::Command;
         let tools = rule.criteria.tools.as_deref().unwrap_or_default();
+        let is_for_shell =
+            (!tools.is_empty() || rule.criteria.commands.is_some()) && tools.iter().all(is_shell);
         let fault = if grants == Self::default() {
             "`grants` gives nothing"
         } else if rule.decision == Decision::Deny {
             "a rule that denies cannot have `grants`"
-        } else if tools.is_empty() || !tools.iter().all(is_shell) || !rule.at_hook() {
-            "only a shell call has processes of its own, so a rule with `grants` needs `tools: [Bash]`"
+        } else if !is_for_shell || !rule.at_hook() {
+            "only a shell call has processes of its own, so a rule with `grants` needs `commands` or `tools: [Bash]`"
         } else {
             return Ok(grants);
         };

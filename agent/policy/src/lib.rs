@@ -5,8 +5,10 @@
 //! Whoever asks passes in the time and the [`State`] of what went before.
 #![forbid(unsafe_code)]
 
+mod ambiguity;
 mod backtrack;
 mod bindings;
+mod command;
 mod compiled;
 mod condition;
 mod facts;
@@ -15,9 +17,11 @@ mod grant;
 mod hook;
 mod host;
 mod lint;
+mod misread;
 mod policy;
 mod preset;
 mod profile;
+mod reach;
 mod routine;
 mod rule;
 mod scope;
@@ -30,6 +34,7 @@ mod tool;
 mod units;
 mod user;
 
+pub use ambiguity::ambiguous_time;
 pub use bailiff_inspect::redact;
 pub use bailiff_shell::normalise;
 pub use bindings::{Bindings, Variable};
@@ -58,5 +63,5 @@ pub use user::{USER_PREFIX, UserTerms};
 
 /// The forgiving YAML and JSON reader, for other files that people write.
 pub mod yaml {
-    pub use crate::source::{Fields, Node, suggestion};
+    pub use crate::source::{Fields, Node, json_comment, suggestion};
 }

@@ -1,10 +1,12 @@
 //! Rules that are valid but will not do what their author expects.
 
+use crate::command::Fit;
 use crate::compiled::Compiled;
 use crate::condition::first_unmet;
 use crate::facts::SchemaFit;
 use crate::glob::{self, Token};
 use crate::grant::GRANT_RULE;
+use crate::misread;
 use crate::policy::Policy;
 use crate::rule::{Decision, Match, Rule};
 use crate::scope::Layer;
@@ -15,8 +17,8 @@ impl Compiled {
     /// Warnings about the policy file's own rules, each with its place.
     pub fn warnings(&self) -> Vec<Error> {
         let policy = self.policy();
-        let own = |rule: &Rule| rule.origin == policy.source.origin && rule.origin != policy.preset;
-        let mut warnings = Vec::new();
+        let own = |rule: &Rule| policy.wrote(rule);
+        let mut warnings = policy.doubts.clone();
         if !policy.enforce && policy.rules.iter().any(|rule| own(rule) && rule.decision.blocks()) {
             let message = "`enforce` is false, here or in the preset: denials are only recorded";
             warnings.push(Error::new(message).in_file(&policy.source.origin));
@@ -33,6 +35,8 @@ impl Compiled {
             |rule: &Rule| rule.priority != i64::MAX && !rule.id.starts_with(GRANT_RULE);
         for (index, rule) in rules.filter(|(_, rule)| own(rule) && is_written(rule)) {
             let m = &rule.criteria;
+            let misread = misread::values(rule).into_iter();
+            warnings.extend(misread.map(|cause| rule.error(format!("rule `{}` {cause}", rule.id))));
             let looks_around = m.target_patterns.iter().flatten().any(|p| !p.fits_kernel());
             let cause = if rule.layer().is_none() {
                 "can never fire: nothing matches all of its fields".to_owned()
@@ -40,6 +44,11 @@ impl Compiled {
                 format!("can never fire: the policy sets no `{setting}`")
             } else if let Some(earlier) = self.shadow(index) {
                 format!("can never fire: `{}` comes first and matches all that it does", earlier.id)
+            } else if let Some((command, earlier)) = self.command_taken(index) {
+                format!(
+                    "never decides a plain `{command}`: `{}` comes first and matches it",
+                    earlier.id
+                )
             } else if looks_around
                 && rule.at.is_none()
                 && Op::ALL.iter().any(|op| m.covers(*op, true))
@@ -86,6 +95,25 @@ impl Compiled {
         };
         let earlier = self.slots[..index].iter().enumerate().filter(|(_, slot)| !slot.is_fact);
         earlier.map(|(number, slot)| (number, &slot.rule)).find(takes_all).map(|(_, rule)| rule)
+    }
+
+    /// One of this rule's `commands` that an earlier rule decides otherwise, with that rule.
+    fn command_taken(&self, index: usize) -> Option<(String, &Rule)> {
+        let (rule, home) = (&self.slots[index].rule, &self.bindings.home);
+        rule.criteria.commands.iter().flatten().find_map(|pattern| {
+            let example = pattern.example(home);
+            let takes = |earlier: &&Rule| {
+                let e = &earlier.criteria;
+                let fit = e.commands.iter().flatten().filter_map(|p| p.fit(&example, home)).max();
+                !earlier.restrict
+                    && earlier.decision != rule.decision
+                    && e.when.is_none()
+                    && e.actions.is_none()
+                    && fit.is_some_and(|fit| fit == Fit::Exact || earlier.decision > rule.decision)
+            };
+            let earlier = self.slots[..index].iter().map(|slot| &slot.rule).find(takes)?;
+            Some((pattern.to_string(), earlier))
+        })
     }
 
     /// What the table makes of typical paths for each of a rule's patterns.

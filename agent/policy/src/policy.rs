@@ -55,6 +55,9 @@ pub struct Policy {
     /// For a session that a plain user started: what holds beside these rules.
     #[serde(skip_serializing_if = "UserTerms::adds_no_rules")]
     pub user: Option<UserTerms>,
+    /// What loaded, but may not mean what it seems to.
+    #[serde(skip)]
+    pub(crate) doubts: Vec<Error>,
     /// The preset that it builds on.
     #[serde(skip)]
     pub preset: &'static str,
@@ -75,6 +78,7 @@ impl Policy {
             rules: Vec::new(),
             settings: Settings::default(),
             user: None,
+            doubts: Vec::new(),
             preset: SAFETY.name,
             source,
         };
@@ -114,9 +118,14 @@ impl Policy {
         self.default = document.default.unwrap_or(self.default);
         self.enforce = document.enforce.unwrap_or(self.enforce);
         self.trust_loopback = document.trust_loopback.unwrap_or(self.trust_loopback);
-        self.settings = document.settings;
+        (self.settings, self.doubts) = (document.settings, document.doubts);
         self.rules.extend(document.rules);
         Ok(())
+    }
+
+    /// Whether `rule` comes from the policy's own file.
+    pub(crate) fn wrote(&self, rule: &Rule) -> bool {
+        rule.origin == self.source.origin && rule.origin != self.preset
     }
 
     /// The policy as JSON, with its preset applied: the same however the file was laid out.

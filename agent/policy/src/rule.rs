@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::command::CommandPattern;
 use crate::condition::Conditions;
 use crate::grant::Grants;
 use crate::scope::Layer;
@@ -146,6 +147,8 @@ pub(crate) struct Match {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub categories: Option<Vec<Category>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub commands: Option<Vec<CommandPattern>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub target_patterns: Option<Vec<TextPattern>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub paths: Option<Vec<String>>,
@@ -179,6 +182,7 @@ impl Match {
     /// Whether the rule picks its targets, as opposed to matching any.
     pub fn names_targets(&self) -> bool {
         self.target_patterns.is_some()
+            || self.commands.is_some()
             || self.paths.is_some()
             || self.hosts.is_some()
             || self.sockets.is_some()

@@ -31,7 +31,10 @@ impl Rule {
     pub(crate) fn at_hook(&self) -> bool {
         let m = &self.criteria;
         let kernel_only = m.sockets.is_some() || m.preexisting || m.by == Some(By::Runtime);
-        self.at != Some(Layer::Kernel) && !kernel_only && !m.has_empty_list()
+        self.at != Some(Layer::Kernel)
+            && !kernel_only
+            && !m.has_empty_list()
+            && (m.commands.is_none() || m.meets_commands())
     }
 
     /// Whether the kernel tries this rule for `op`, its paths, programs and hosts aside.
@@ -79,6 +82,7 @@ impl Match {
         subject_fits
             && !loopback_skips
             && self.actions.is_none()
+            && self.commands.is_none()
             && admits(&self.tools, tool_fits)
             && admits(&self.effects, |listed| *listed == effect)
             && admits(&self.categories, |listed| {
@@ -92,6 +96,7 @@ impl Match {
             .into_iter()
             .any(empty)
             || empty(&self.categories)
+            || empty(&self.commands)
             || empty(&self.target_patterns)
             || empty(&self.effects)
             || empty(&self.actions)
@@ -112,6 +117,12 @@ pub(crate) fn kind(op: Op) -> (Effect, Category) {
 }
 
 impl Match {
+    fn meets_commands(&self) -> bool {
+        admits(&self.tools, |tool| identify(tool).1 == Category::Command)
+            && admits(&self.categories, |category| *category == Category::Command)
+            && admits(&self.effects, |effect| *effect == Effect::Exec)
+    }
+
     /// Whether `targetPatterns` can meet a file's path.
     pub(crate) fn meets_paths(&self) -> bool {
         let about_paths = |category| !matches!(category, Category::Command | Category::Network);

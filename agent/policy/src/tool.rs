@@ -41,6 +41,10 @@ const TOOLS: &[(&str, Category, &[&str])] = &[
     ("TodoWrite", Category::State, &["write_todos", "update_plan"]),
 ];
 
+pub(crate) fn common_names() -> impl Iterator<Item = &'static str> {
+    TOOLS.iter().map(|(name, ..)| *name)
+}
+
 /// Every name that runtimes have for the tool with this common name.
 pub(crate) fn spellings(tool: &str) -> impl Iterator<Item = &str> {
     let others = TOOLS.iter().filter(move |(name, ..)| *name == tool).flat_map(|(.., all)| *all);

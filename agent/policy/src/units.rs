@@ -10,7 +10,10 @@ const SECOND: i64 = 1000;
 const HOUR: i64 = 3600 * SECOND;
 const DAY: i64 = 24 * HOUR;
 
+/// Years and months come first. They are read, but never written.
 const TIME_UNITS: &[(i64, &[&str])] = &[
+    (365 * DAY, &["y", "year", "years", "yr"]),
+    (30 * DAY, &["mo", "month", "months"]),
     (7 * DAY, &["w", "week", "weeks"]),
     (DAY, &["d", "day", "days"]),
     (HOUR, &["h", "hour", "hours", "hr"]),
@@ -62,7 +65,7 @@ impl Period {
 
 impl fmt::Display for Period {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let fits = TIME_UNITS.iter().find(|(size, _)| self.0 % size == 0);
+        let fits = TIME_UNITS.iter().find(|(size, _)| *size < Self::MONTH.0 && self.0 % size == 0);
         fits.map_or(Ok(()), |(size, names)| write!(f, "{}{}", self.0 / size, names[0]))
     }
 }

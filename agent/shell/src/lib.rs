@@ -10,10 +10,12 @@ mod path;
 mod programs;
 mod syntax;
 mod walk;
+mod words;
 
 pub use analysis::{Action, Analysis, Command, Place};
 pub use limits::Error;
 pub use path::normalise;
+pub use words::{Word, Words};
 
 /// Says what `text` would do if a shell ran it in `place`.
 ///
@@ -22,6 +24,15 @@ pub use path::normalise;
 /// Only if the text is past a limit. A syntax error gives an incomplete analysis of the commands
 /// before it.
 pub fn analyse(text: &str, place: Place<'_>) -> Result<Analysis, Error> {
+    analyse_words(text, place).map(|(analysis, _)| analysis)
+}
+
+/// As [`analyse`], with the words of each command in the same order.
+///
+/// # Errors
+///
+/// As [`analyse`].
+pub fn analyse_words(text: &str, place: Place<'_>) -> Result<(Analysis, Vec<Words>), Error> {
     limits::check_length(text)?;
     let budget = limits::Budget::default();
     let mut walker = walk::Walker::new(place, &budget);
@@ -29,5 +40,5 @@ pub fn analyse(text: &str, place: Place<'_>) -> Result<Analysis, Error> {
         Some(mut commands) => commands.try_for_each(|command| walker.plain(command))?,
         None => drop(walker.text(text)?),
     }
-    Ok(walker.analysis)
+    Ok((walker.analysis, walker.words))
 }

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use bailiff_ledger::Filter;
 use clap::{Args, Subcommand, ValueEnum};
 use jiff::tz::Offset;
-use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp, civil};
+use jiff::{SignedDuration, Timestamp, civil};
+
+use crate::length::Length;
 
 // A record must meet every condition.
 #[derive(Debug, Args)]
@@ -36,7 +38,7 @@ pub struct Conditions {
     /// The whole path, command or address, such as '**/.env' or 'git *'
     #[arg(long, value_name = "GLOB")]
     pub target: Option<String>,
-    /// A time ago, such as 30m or 7d; or a date or time, in UTC unless it has an offset
+    /// A time ago, such as 30m, 7d or 6mo; or a date or time, in UTC unless it has an offset
     #[arg(long, value_name = "TIME", value_parser = start)]
     pub since: Option<Timestamp>,
     /// As --since. A date includes all of its day
@@ -169,7 +171,7 @@ pub struct AuditImport {
 
 #[derive(Debug, Args)]
 pub struct AuditPrune {
-    /// Archive and remove the records before this time, such as 90d or 2026-01-31
+    /// Archive and remove the records before this time, such as 90d, 6mo or 2026-01-31
     #[arg(long, visible_alias = "older-than", value_name = "TIME", value_parser = start)]
     pub before: Option<Timestamp>,
     /// Destroy the stored parameters and results of the records before this time
@@ -270,9 +272,11 @@ fn end(text: &str) -> Result<Timestamp, String> {
 fn time(text: &str, now: Timestamp, of_day: civil::Time) -> Result<Timestamp, String> {
     let (text, lower) = (text.trim(), text.trim().to_lowercase());
     let ago = || {
-        let span: Span = lower.trim_end_matches("ago").trim().parse().ok()?;
-        let length = span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?;
-        now.checked_sub(length.abs()).ok()
+        let expected =
+            "write a time like 30m, 12h, 7d, 6mo, 1y, 2026-01-31 or 2026-01-31T09:00:00Z";
+        let length = if lower.ends_with("ago") { text.get(..text.len() - 3) } else { None };
+        let length = Length::parse(length.unwrap_or(text), expected)?;
+        length.before(now).ok_or_else(|| expected.to_owned())
     };
     let day = |days_ago: i64| {
         Some(
@@ -292,10 +296,7 @@ fn time(text: &str, now: Timestamp, of_day: civil::Time) -> Result<Timestamp, St
         .then_some(now)
         .or_else(|| text.parse().ok())
         .or_else(|| Offset::UTC.to_timestamp(in_utc()?).ok())
-        .or_else(ago)
-        .ok_or_else(|| {
-            "write a time like 30m, 12h, 7d, 2026-01-31 or 2026-01-31T09:00:00Z".to_owned()
-        })
+        .map_or_else(ago, Ok)
 }
 
 #[cfg(test)]
@@ -308,7 +309,12 @@ mod tests {
         let read = |text, of_day| time(text, now, of_day).map(|time| time.to_string());
         for (text, expected) in [
             ("90s", "2026-03-04T14:58:30Z"),
-            (" 30M ", "2026-03-04T14:30:00Z"),
+            (" 30 MIN ", "2026-03-04T14:30:00Z"),
+            ("1H30M", "2026-03-04T13:30:00Z"),
+            ("PT30M", "2026-03-04T14:30:00Z"),
+            ("3mo", "2025-12-04T15:00:00Z"),
+            ("1 Month Ago", "2026-02-04T15:00:00Z"),
+            ("1y", "2025-03-04T15:00:00Z"),
             ("2 days ago", "2026-03-02T15:00:00Z"),
             ("1w", "2026-02-25T15:00:00Z"),
             ("Yesterday", "2026-03-03T00:00:00Z"),
@@ -319,7 +325,18 @@ mod tests {
             assert_eq!(read(text, civil::Time::MIN).as_deref(), Ok(expected));
         }
         assert_eq!(read("2026-01-31", civil::Time::MAX).unwrap(), "2026-01-31T23:59:59.999999999Z");
-        for bad in ["", "30", "soon", "2026-02-30", "31/01/2026", "1 month"] {
+        for bad in [
+            "",
+            "30",
+            "soon",
+            "2026-02-30",
+            "31/01/2026",
+            "3M",
+            "3 M ago",
+            "1y6m",
+            "1,000h",
+            "19998y",
+        ] {
             assert!(read(bad, civil::Time::MIN).is_err(), "{bad}");
         }
     }

@@ -7,8 +7,9 @@ use bailiff_fleet::Name;
 use bailiff_fleet::collection::{DEFAULT_DIR, DIR_VARIABLE};
 use bailiff_fleet::collector::Share;
 use bailiff_fleet::office::Address;
-use bailiff_policy::yaml::Node;
 use clap::{Args, Subcommand, ValueEnum};
+
+use crate::length::Length;
 
 use super::Conditions;
 
@@ -270,9 +271,8 @@ pub struct Collector {
 
 /// As in the settings, and at most a year.
 fn length(text: &str) -> Result<Duration, String> {
-    let length = Node::parse(text).and_then(|node| crate::settings::duration(&node)).ok();
-    let length = length.filter(|length| *length <= Duration::from_secs(366 * 24 * 3600));
-    length.ok_or_else(|| {
-        "write a length of time up to a year, such as 90s, 30m, 12h or 7d".to_owned()
-    })
+    let expected = "write a length of time up to a year, such as 90s, 30m, 12h, 7d or 6mo";
+    let length = Length::parse(text, expected)?;
+    let fits = length.is_positive() && length.duration() <= Duration::from_secs(366 * 24 * 3600);
+    fits.then(|| length.duration()).ok_or_else(|| expected.to_owned())
 }

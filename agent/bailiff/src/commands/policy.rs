@@ -13,7 +13,7 @@ pub fn policy(command: &cli::Policy) -> Result<u8> {
     match command {
         cli::Policy::Test(options) => super::explain::test(options, source(&options.view)?)?,
         cli::Policy::Check { file, json } => {
-            check(&policy_file::check(policy_file::read(file)?)?, *json)?
+            check(&policy_file::check_here(policy_file::read(file)?)?, *json)?
         }
         cli::Policy::Entities { json } => super::audit::entities(*json)?,
         cli::Policy::Status(view) => {
@@ -62,13 +62,16 @@ fn source(view: &PolicyView) -> Result<Source> {
 fn check(compiled: &Compiled, json: bool) -> Result<()> {
     let policy = compiled.policy();
     let warnings = policy_file::warnings(compiled);
+    // Not warnings: with a known runtime these rules are right.
+    let notes: Vec<_> = compiled.exemption_warnings().iter().map(ToString::to_string).collect();
     if json {
         return Ok(print(
-            json!({ "ok": true, "hash": policy.hash(), "rules": rules_json(policy), "warnings": warnings }),
+            json!({ "ok": true, "hash": policy.hash(), "rules": rules_json(policy), "warnings": warnings, "notes": notes }),
         )?);
     }
     rules(policy, false)?;
     warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
+    notes.iter().for_each(|note| warn(format_args!("note: {note}")));
     Ok(say(format_args!("ok: {}", super::status::describe_policy(&(&**policy).into())))?)
 }
 

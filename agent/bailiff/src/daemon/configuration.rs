@@ -22,11 +22,10 @@ pub struct Configuration {
 impl Configuration {
     pub fn read(policy: Option<&Path>, settings: Option<&Path>) -> Result<Self> {
         let checked = policy_file::check(policy_file::read_or_default(policy)?)?;
-        Ok(Self {
-            policy: Arc::clone(checked.policy()),
-            settings: Settings::read(settings)?,
-            warnings: policy_file::warnings(&checked),
-        })
+        let (settings, mut warnings) = (Settings::read(settings)?, policy_file::warnings(&checked));
+        let doubts = settings.ambiguities.iter().chain(&settings.retention.doubts);
+        warnings.extend(doubts.map(ToString::to_string));
+        Ok(Self { policy: Arc::clone(checked.policy()), settings, warnings })
     }
 
     /// A fault in a file must not keep bailiff from being taken out of the kernel.
@@ -62,6 +61,8 @@ pub fn enrolment_rules(given: &[EnrolmentRule], settings: &Settings) -> Result<V
 pub fn check(options: &Daemon) -> Result<u8> {
     let Configuration { policy, settings, warnings } =
         Configuration::read(options.policy.as_deref(), options.config.as_deref())?;
+    let ambiguities: Vec<_> = settings.ambiguities.iter().map(ToString::to_string).collect();
+    ensure!(ambiguities.is_empty(), "{}", ambiguities.join("; "));
     // Only root can try the kernel.
     if !enrolment_rules(&options.enrol, &settings)?.is_empty() && nix::unistd::geteuid().is_root() {
         let lsm = probe_lsm();

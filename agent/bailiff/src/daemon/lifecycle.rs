@@ -16,6 +16,7 @@ use super::recorder::entry;
 use super::session::{FORMAT, Saved, Session, USER_FORMAT};
 use super::users::Starter;
 use crate::paths::CONFIG_DIR;
+use crate::policy_file;
 use crate::protocol::NewSession;
 use crate::terminal::clip;
 
@@ -59,8 +60,17 @@ pub async fn survey(
     bindings: Bindings,
     search_path: String,
 ) -> Result<Survey> {
-    let work = move || view.survey_layers(&policy, &bindings, &search_path);
-    Ok(tokio::task::spawn_blocking(work).await??)
+    let work = move || {
+        let mut survey = view.survey_layers(&policy, &bindings, &search_path)?;
+        let compiled = &*survey.compiled;
+        // Entering the view costs a thread, and most policies spell out no path.
+        if !compiled.directory_warnings(&|_| true).is_empty() {
+            survey.warnings.extend(view.within(|| policy_file::directory_warnings(compiled))?);
+        }
+        survey.warnings.extend(compiled.exemption_warnings().iter().map(ToString::to_string));
+        Ok(survey)
+    };
+    tokio::task::spawn_blocking(work).await?
 }
 
 /// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the

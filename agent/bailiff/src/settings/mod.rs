@@ -17,9 +17,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use bailiff_policy::yaml::Node;
+use bailiff_policy::yaml::{Node, json_comment};
 use bailiff_policy::{Error, MAX_POLICY_BYTES, Source};
 
+use crate::length::Length;
 use crate::paths::{CONFIG_DIR, real};
 
 pub const VARIABLE: &str = "BAILIFF_CONFIG";
@@ -38,6 +39,9 @@ const SECTIONS: &[&str] = &[
     "webhook",
 ];
 
+/// The keys outside `retention` whose values are lengths of time.
+const TIME_KEYS: &[&str] = &["ttl", "lifetime", "sealEvery", "timeout"];
+
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub file: Option<PathBuf>,
@@ -51,6 +55,8 @@ pub struct Settings {
     pub tpm: tpm::Tpm,
     pub users: users::Users,
     pub webhook: Option<webhook::Webhook>,
+    /// What `--check` refuses. A daemon starts all the same, for without one every hook blocks.
+    pub ambiguities: Vec<Error>,
     /// Each section as it was written, to tell what a reload changes.
     written: BTreeMap<&'static str, serde_json::Value>,
 }
@@ -78,7 +84,13 @@ impl Settings {
             .and_then(|file| file.take(MAX_POLICY_BYTES as u64 + 1).read_to_end(&mut bytes))
             .with_context(|| format!("cannot read the settings {}", file.display()))?;
         let Source { origin, text } = Source::from_bytes(&file.to_string_lossy(), &bytes)?;
-        let settings = Self::parse(&text).map_err(|error| Error { origin, ..error })?;
+        let comment = json_comment(&text);
+        let placed = |error| Error { origin: origin.clone(), ..comment.clone().unwrap_or(error) };
+        let mut settings = Self::parse(&text).map_err(placed)?;
+        settings.ambiguities.extend(comment);
+        let retention::Retention { off, doubts, .. } = &mut settings.retention;
+        let faults = settings.ambiguities.iter_mut().chain(off).chain(doubts);
+        faults.for_each(|fault| fault.origin.clone_from(&origin));
         Ok(Self { file: Some(real(file)), ..settings })
     }
 
@@ -96,7 +108,7 @@ impl Settings {
         {
             return Err(version.error("this release reads settings of version 1 only"));
         }
-        let mut settings = Self::default();
+        let mut settings = Self { ambiguities: root.ambiguous_times(TIME_KEYS), ..Self::default() };
         if let Some(node) = sections.get("approvals") {
             settings.approvals = approvals::Approvals::parse(node)?;
         }
@@ -112,6 +124,7 @@ impl Settings {
         }
         if let Some(node) = sections.get("retention") {
             settings.retention = retention::Retention::parse(node)?;
+            settings.ambiguities.extend(settings.retention.off.iter().cloned());
         }
         if let Some(node) = sections.get("stream") {
             settings.stream = stream::Stream::parse(node)?;
@@ -151,15 +164,17 @@ impl Settings {
     }
 }
 
-/// A length of time with its unit, such as `90s`, `30 minutes` or `1d 12h`.
-pub fn duration(node: &Node) -> Result<Duration, Error> {
+/// A length of time with its unit. Whoever calls this reports an ambiguous one.
+fn length(node: &Node) -> Result<Length, Error> {
     let text = node.text()?.trim();
-    let span = text.to_lowercase().parse::<jiff::Span>().ok();
-    let length =
-        span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok());
-    length.filter(jiff::SignedDuration::is_positive).map(|length| length.unsigned_abs()).ok_or_else(
-        || node.error(format!("`{text}` is not a length of time, such as 90s, 30m, 12h or 7d")),
-    )
+    Length::parse_leniently(text).filter(|length| length.is_positive()).ok_or_else(|| {
+        node.error(format!("`{text}` is not a length of time, such as 90s, 30m, 12h, 7d or 6mo"))
+    })
+}
+
+/// For one of [`TIME_KEYS`].
+fn duration(node: &Node) -> Result<Duration, Error> {
+    length(node).map(Length::duration)
 }
 
 #[cfg(test)]

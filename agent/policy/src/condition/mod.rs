@@ -226,12 +226,8 @@ impl Conditions {
 
 /// In any ASCII letter case, with `*` for any text.
 pub(crate) fn fits_name(pattern: &str, name: &str) -> bool {
-    let Some((first, rest)) = pattern.split_once('*') else {
-        return pattern.eq_ignore_ascii_case(name);
-    };
-    let (name, rest) = (name.to_ascii_lowercase(), rest.to_ascii_lowercase());
-    let (middle, last) = rest.rsplit_once('*').unwrap_or(("", &rest));
-    let inside = name.strip_prefix(&first.to_ascii_lowercase()).and_then(|n| n.strip_suffix(last));
-    let after = |text, piece| str::split_once(text, piece).map(|(_, after)| after);
-    inside.and_then(|inside| middle.split('*').try_fold(inside, after)).is_some()
+    match pattern.contains('*') {
+        true => crate::command::fits(&pattern.to_ascii_lowercase(), &name.to_ascii_lowercase()),
+        false => pattern.eq_ignore_ascii_case(name),
+    }
 }

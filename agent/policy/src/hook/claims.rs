@@ -1,6 +1,8 @@
 //! The parts of a tool call that are judged one by one.
 
-use bailiff_shell::{Action as ShellAction, Analysis, Command, Place, analyse};
+use std::sync::Arc;
+
+use bailiff_shell::{Action as ShellAction, Analysis, Command, Place, Words, analyse_words};
 use serde_json::Value;
 
 use super::ToolCall;
@@ -38,6 +40,8 @@ pub(super) struct Claim {
     /// What happens where there is no file.
     pub effect: Option<Effect>,
     pub action: Option<Action>,
+    /// Those of a simple command.
+    pub words: Option<Arc<Words>>,
 }
 
 impl Claim {
@@ -164,11 +168,12 @@ fn shell(
     place: Place<'_>,
     parsed: &mut Option<Analysis>,
 ) -> Result<Vec<Claim>, String> {
-    let analysis = &*parsed.insert(analyse(&text, place).map_err(|limit| limit.to_string())?);
+    let (analysis, words) = analyse_words(&text, place).map_err(|limit| limit.to_string())?;
+    let analysis = &*parsed.insert(analysis);
     let is_whole = matches!(&analysis.commands[..], [only] if only.text == text);
     let mut claims = Vec::new();
-    for command in &analysis.commands {
-        add_command(command.clone(), &mut claims);
+    for (command, words) in analysis.commands.iter().zip(words) {
+        add_command(command.clone(), words, &mut claims);
     }
     if !is_whole {
         let parts_suffice = analysis.complete && claims.iter().any(|c| c.weight == Weight::Full);
@@ -183,7 +188,7 @@ fn shell(
     Ok(claims)
 }
 
-fn add_command(command: Command, claims: &mut Vec<Claim>) {
+fn add_command(command: Command, words: Words, claims: &mut Vec<Claim>) {
     // A bare name is looked up when it runs; any directory will do for matching it.
     let program = match &*command.program {
         "" => None,
@@ -192,6 +197,7 @@ fn add_command(command: Command, claims: &mut Vec<Claim>) {
     };
     let run = Claim {
         text: Some(command.text),
+        words: Some(Arc::new(words)),
         program: program.clone(),
         effect: Some(Effect::Exec),
         ..Claim::default()

@@ -46,16 +46,21 @@ impl Compiled {
             let holds = |index: &usize| {
                 self.slots[*index].rule.restrict == restrict && !weighed.unmet.contains_key(index)
             };
-            let most = if restrict { usize::MAX } else { 1 };
-            part.candidates.iter().copied().filter(holds).take(most).collect()
+            let all = part.candidates.iter().copied().filter(holds);
+            let last = all.clone().position(|index| !restrict && !part.loose.contains(&index));
+            all.take(last.map_or(usize::MAX, |last| last + 1)).collect()
         };
         let pairs = |restrict| {
             let parts = examined.parts.iter();
             parts.flat_map(move |part| matching(part, restrict).into_iter().map(move |i| (part, i)))
         };
         let mut decided: Vec<_> = pairs(false).collect();
-        let rules = decided.iter().map(|(part, index)| (&part.claim, &self.slots[*index].rule));
-        verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules);
+        let rules = |loose: bool| {
+            let pairs = decided.iter().filter(move |(part, i)| part.loose.contains(i) == loose);
+            pairs.map(|(part, index)| (&part.claim, &self.slots[*index].rule))
+        };
+        verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules(false))
+            .or_else(|| rules(true).find_map(|(_, rule)| granting::of_loose_match(rule)));
         decided.retain(|(part, index)| {
             let slot = &self.slots[*index];
             !verdict
@@ -73,7 +78,8 @@ impl Compiled {
                 verdict.asks.push(slot.rule.id.clone());
                 may_ramp &= !slot.rule.criteria.when.is_quota();
             }
-            let counts = part.claim.weight == Weight::Full || slot.rule.decision != Decision::Allow;
+            let is_whole_match = part.claim.weight == Weight::Full && !part.loose.contains(&index);
+            let counts = is_whole_match || slot.rule.decision != Decision::Allow;
             if counts && worst.is_none_or(|(_, other)| gravity(slot) > gravity(&self.slots[other]))
             {
                 worst = Some((part, index));

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::claims::{self, Claim};
 use super::{Found, LIMIT_RULE, ToolCall, Verdict};
+use crate::command::Fit;
 use crate::compiled::Compiled;
 use crate::condition::{Search, Unmet};
 use crate::facts::{self, Facts, Touch, Wording};
@@ -31,6 +32,8 @@ pub(super) struct Part {
     pub found: Found,
     /// The slots that match it, conditions aside, in order.
     pub candidates: Vec<usize>,
+    /// Those of them whose `commands` match only loosely, which leaves later rules their say.
+    pub loose: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -112,6 +115,7 @@ impl Compiled {
 
     fn part(&self, claim: Claim, tool: &str, category: Category, agent: &str) -> Part {
         let (found, mut candidates, mut is_decided) = (self.find(&claim), Vec::new(), false);
+        let mut loose = Vec::new();
         for (index, slot) in self.slots.iter().enumerate().filter(|(_, slot)| slot.at_hook) {
             let (rule, when) = (&slot.rule, &slot.rule.criteria.when);
             // A rate counts its calls even where an earlier rule decides them.
@@ -120,10 +124,12 @@ impl Compiled {
                 && when.is_for(agent)
             {
                 candidates.push(index);
-                is_decided |= !rule.restrict && when.is_none();
+                let is_loose = self.fit(index, &claim) == Some(Fit::Loose);
+                loose.extend(is_loose.then_some(index));
+                is_decided |= !rule.restrict && when.is_none() && !is_loose;
             }
         }
-        Part { claim, found, candidates }
+        Part { claim, found, candidates, loose }
     }
 
     fn check(&self, index: usize, wording: &Wording<'_>, facts: &Facts) -> Checked {

@@ -62,6 +62,12 @@ pub(super) fn of<'a>(
     Some(Grant { rule: granting.id.clone(), withheld })
 }
 
+/// For a rule whose `commands` match a call only loosely.
+pub(super) fn of_loose_match(rule: &Rule) -> Option<Grant> {
+    let withheld = Some("it must start with the rule's own words, and set no variable");
+    rule.grants.as_ref().map(|_| Grant { rule: rule.id.clone(), withheld })
+}
+
 impl Compiled {
     /// Whether `grant` lifts the rule in `slot` from this read or write.
     pub(super) fn is_granted(

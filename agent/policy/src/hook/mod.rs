@@ -10,6 +10,7 @@ mod tighten;
 use serde::Serialize;
 use serde_json::Value;
 
+use crate::command::Fit;
 use crate::compiled::Compiled;
 use crate::facts::Facts;
 use crate::rule::{Decision, admits};
@@ -146,6 +147,17 @@ impl Compiled {
         }
     }
 
+    /// How closely a rule's `commands` match a claim, if they do.
+    fn fit(&self, index: usize, claim: &Claim) -> Option<Fit> {
+        let (rule, words) = (&self.slots[index].rule, claim.words.as_deref()?);
+        let patterns = rule.criteria.commands.iter().flatten();
+        let fit = patterns.filter_map(|pattern| pattern.fit(words, &self.bindings.home)).max()?;
+        // A rule with a grant stays a candidate, so that the agent hears why it gets none.
+        let is_moot =
+            fit == Fit::Loose && rule.decision == Decision::Allow && rule.grants.is_none();
+        (!is_moot).then_some(fit)
+    }
+
     fn applies(
         &self,
         index: usize,
@@ -160,7 +172,7 @@ impl Compiled {
             || (rule.decision.blocks() && found.texts.exhausted.contains(&index));
         let by_name =
             found.target.matched(index) && (m.target_patterns.is_none() || claim.text.is_none());
-        if (m.names_targets() && !by_text && !by_name)
+        if (m.names_targets() && !by_text && !by_name && self.fit(index, claim).is_none())
             || (m.programs.is_some() && !found.program.matched(index))
             || found.target.excepted(index)
             || found.as_directory.excepted(index)

@@ -3,11 +3,13 @@
 mod decode;
 mod node;
 mod rules;
+mod syntax;
 
 pub use decode::MAX_POLICY_BYTES;
 pub(crate) use decode::decode;
-pub(crate) use node::find_keyword;
 pub use node::{Fields, Node, suggestion};
+pub(crate) use node::{find_keyword, is_same_key};
+pub use syntax::json_comment;
 
 use crate::rule::{Decision, Rule};
 use crate::settings::Settings;
@@ -54,7 +56,13 @@ pub(crate) struct Document {
     pub trust_loopback: Option<bool>,
     pub rules: Vec<Rule>,
     pub settings: Settings,
+    /// What loads, but may not mean what it seems to.
+    pub doubts: Vec<Error>,
 }
+
+/// The keys, at any depth, whose values hold a length of time.
+const TIME_KEYS: &[&str] =
+    &["rateLimit", "cooldown", "freezeAfterDenials", "every", "execTimeout", "maxExecTimeout"];
 
 const KEYS: &[&str] = &[
     "$schema",
@@ -69,8 +77,12 @@ const KEYS: &[&str] = &[
 
 impl Document {
     pub fn parse(text: &str, origin: &str) -> Result<Self, Error> {
-        Self::from_node(&Node::parse(text).map_err(|e| e.in_file(origin))?, origin)
-            .map_err(|e| e.in_file(origin))
+        let (node, comment) = (Node::parse(text), json_comment(text));
+        let read = node.and_then(|node| Self::from_node(&node, origin));
+        let mut document = read.map_err(|e| comment.clone().unwrap_or(e).in_file(origin))?;
+        document.doubts.extend(comment);
+        document.doubts.iter_mut().for_each(|doubt| origin.clone_into(&mut doubt.origin));
+        Ok(document)
     }
 
     fn from_node(node: &Node, origin: &str) -> Result<Self, Error> {
@@ -102,8 +114,11 @@ impl Document {
             }
         }
         rules.extend(expanded);
+        let mut doubts = node.ambiguous_times(TIME_KEYS);
+        doubts.iter_mut().for_each(|doubt| doubt.message.push_str("; it is read as minutes"));
         Ok(Self {
             settings,
+            doubts,
             preset: fields.get("preset").cloned(),
             disable: fields.get("disable").map_or(Vec::new(), |n| n.items().to_vec()),
             default: fields.get("defaultPolicy").map(|n| n.keyword(Decision::NAMES)).transpose()?,

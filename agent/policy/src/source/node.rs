@@ -3,7 +3,8 @@
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_saphyr::{Location, Spanned};
 
-use super::Error;
+use super::{Error, syntax};
+use crate::misread;
 
 /// One value of a file.
 #[derive(Debug, Clone)]
@@ -55,15 +56,8 @@ impl Node {
     pub fn parse(text: &str) -> Result<Self, Error> {
         // Without strict booleans the program `yes` would be read as `true`.
         let options = serde_saphyr::options! { strict_booleans: true };
-        serde_saphyr::from_str_with_options(text, options).map_err(|fault| {
-            let message = fault.without_snippet().to_string();
-            let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-            let cause = match fault.budget_breach() {
-                Some(_) => format!("the YAML is too large or too deep once expanded: {cause}"),
-                None => cause.to_owned(),
-            };
-            Error { place: fault.location().map(place), ..Error::new(cause) }
-        })
+        serde_saphyr::from_str_with_options(text, options)
+            .map_err(|fault| syntax::explain(&fault, text))
     }
 
     /// Its line, from 1.
@@ -106,8 +100,17 @@ impl Node {
         let mut fields = Fields(Vec::new());
         for (key, value) in self.mapping().ok_or_else(unfit)? {
             let name = key.text()?;
-            if !known.iter().any(|known| is_same_key(known, name)) {
-                let hint = suggestion(name, known.iter().copied());
+            if syntax::is_comment(name) {
+                return Err(key.error(syntax::COMMENT));
+            } else if !known.iter().any(|known| is_same_key(known, name)) {
+                let mut hint = suggestion(name, known.iter().copied());
+                // In `{tools: Bash, Write}` the comma ends the value.
+                let follows_on_line = fields.0.last().is_some_and(|(_, v)| v.line() == key.line());
+                if let Some(cause) = misread::of_any(name) {
+                    hint = cause.to_owned();
+                } else if value.is_null() && follows_on_line {
+                    hint = format!("a list needs brackets, as in `[a, b]`; or else {hint}");
+                }
                 return Err(key.error(format!("unknown key `{name}` in {what}; {hint}")));
             } else if fields.get(name).is_some() {
                 return Err(key.error(format!("duplicate key `{name}` in {what}")));
@@ -124,6 +127,19 @@ impl Node {
             return Err(self.error("a name must be printable text"));
         }
         Ok(word.to_owned())
+    }
+
+    /// What `read` makes of its text, which is an item of `key`.
+    pub(crate) fn pattern<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<T, Error> {
+        let text = self.text()?.trim();
+        read(text).map_err(|cause| {
+            let cause = misread::of_refused(text).unwrap_or(&cause);
+            self.error(format!("`{text}` in `{key}`: {cause}"))
+        })
     }
 
     /// The same as JSON, with its types as they were written.
@@ -153,7 +169,9 @@ impl Node {
     pub fn text(&self) -> Result<&str, Error> {
         match &self.value {
             Value::Scalar(text) | Value::Literal(text) => Ok(text),
-            Value::Null => Err(self.error("a value is missing here (a lone `~` needs quotes)")),
+            Value::Null => Err(self.error(
+                "a value is missing here (a lone `~` needs quotes, as does a leading `!` or `#`)",
+            )),
             _ => Err(self.error("expected one value here, not a list or mapping")),
         }
     }
@@ -180,12 +198,13 @@ pub(crate) fn find_keyword<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T
     let text = text.trim();
     let found = names.iter().find(|(name, _)| is_same_key(name, text));
     found.map(|(_, value)| *value).ok_or_else(|| {
-        format!("unknown value `{text}`; {}", suggestion(text, names.iter().map(|(name, _)| *name)))
+        let hint = suggestion(text, names.iter().map(|(name, _)| *name));
+        format!("unknown value `{text}`; {}", misread::of_refused(text).unwrap_or(&hint))
     })
 }
 
 /// `deny_tools`, `denyTools` and `Deny-Tools` are one word: each predecessor spelt it its own way.
-fn is_same_key(one: &str, other: &str) -> bool {
+pub(crate) fn is_same_key(one: &str, other: &str) -> bool {
     fn letters(key: &str) -> impl Iterator<Item = u8> {
         key.bytes().filter(|byte| !b"_-".contains(byte)).map(|byte| byte.to_ascii_lowercase())
     }
@@ -203,7 +222,7 @@ pub fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str> + Clone) 
     }
 }
 
-fn place(location: Location) -> (u64, u64) {
+pub(super) fn place(location: Location) -> (u64, u64) {
     (location.line().max(1), location.column().max(1))
 }
 

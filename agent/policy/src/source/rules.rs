@@ -1,6 +1,7 @@
 //! One rule of a policy file.
 
 use super::{Error, Node};
+use crate::command::CommandPattern;
 use crate::condition::Conditions;
 use crate::grant::Grants;
 use crate::rule::{Action, By, Decision, Effect, Match, Rule};
@@ -29,6 +30,7 @@ const RULE_KEYS: &[&str] = &[
 const MATCH_KEYS: &[&str] = &[
     "tools",
     "categories",
+    "commands",
     "targetPatterns",
     "targetPatternsAreRegex",
     "paths",
@@ -86,7 +88,7 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
 
 fn criteria(node: &Node) -> Result<Match, Error> {
     let fields = node.fields("`match`", &[MATCH_KEYS, Conditions::KEYS].concat())?;
-    let subjects = ["targetPatterns", "paths", "hosts", "sockets"];
+    let subjects = ["commands", "targetPatterns", "paths", "hosts", "sockets"];
     let mut given = subjects.iter().filter_map(|key| Some((key, fields.get(key)?)));
     if let (Some((first, _)), Some((second, value))) = (given.next(), given.next()) {
         let message = format!("nothing matches both `{first}` and `{second}`; write two rules");
@@ -94,16 +96,13 @@ fn criteria(node: &Node) -> Result<Match, Error> {
     }
     let flag = |key: &str| fields.get(key).map_or(Ok(false), Node::boolean);
     let strings = |key: &str, check: fn(&str) -> Result<(), String>| {
-        fields.list(key, |item| {
-            let text = item.text()?.trim();
-            check(text).map_err(|cause| item.error(format!("`{text}` in `{key}`: {cause}")))?;
-            Ok(text.to_owned())
-        })
+        fields.list(key, |item| item.pattern(key, |text| check(text).map(|()| text.to_owned())))
     };
     let are_regex = flag("targetPatternsAreRegex")?;
     Ok(Match {
         tools: strings("tools", |_| Ok(()))?,
         categories: fields.list("categories", |item| item.keyword(Category::NAMES))?,
+        commands: fields.list("commands", |item| item.pattern("commands", CommandPattern::new))?,
         target_patterns: fields.list("targetPatterns", |item| {
             TextPattern::new(item.text()?, are_regex).map_err(|cause| item.error(cause))
         })?,

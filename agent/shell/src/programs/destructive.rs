@@ -22,6 +22,16 @@ pub(crate) fn makes_filesystem(name: &str, args: &[Arg]) -> bool {
     formats && !informs && !Options::parse(args, "").only_informs()
 }
 
+/// git's arguments from its subcommand on. A word that is not known may be options, or nothing.
+pub(crate) fn git_subcommand(mut args: &[Arg]) -> &[Arg] {
+    loop {
+        match Options::leading(args, GIT_VALUED).1 {
+            [first, rest @ ..] if first.known().is_none() => args = rest,
+            rest => return rest,
+        }
+    }
+}
+
 /// Whether git, given `args`, throws away uncommitted work.
 pub(crate) fn discards_work(args: &[Arg]) -> bool {
     let (global, [subcommand, args @ ..]) = Options::leading(args, GIT_VALUED) else {

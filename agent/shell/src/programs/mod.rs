@@ -7,7 +7,7 @@ mod launch;
 mod options;
 mod wrapper_table;
 
-pub(crate) use destructive::{discards_work, makes_filesystem, removed_trees};
+pub(crate) use destructive::{discards_work, git_subcommand, makes_filesystem, removed_trees};
 pub(crate) use files::files;
 pub(crate) use launch::{Launch, Runs, Scope, launches};
 pub(crate) use options::Options;

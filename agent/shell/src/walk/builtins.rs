@@ -35,6 +35,7 @@ impl Walker<'_> {
 
     pub(super) fn assign(&mut self, assignment: &Arg) -> Result<()> {
         let Some((target, value)) = assignment.value.split_once('=') else { return Ok(()) };
+        self.has_assigned = true;
         let name = variable_name(target);
         let start = match &target[name.len()..] {
             "" => Some(""),

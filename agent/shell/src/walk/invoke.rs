@@ -5,7 +5,7 @@ use crate::arg::{Arg, UNKNOWN};
 use crate::limits::Result;
 use crate::path::{file_name, resolve};
 use crate::programs::{self, Launch, Runs, Scope};
-use crate::{Action, Command};
+use crate::{Action, Command, Words};
 
 impl Walker<'_> {
     /// `command` holds what the redirections read and write.
@@ -19,17 +19,20 @@ impl Walker<'_> {
         let written = args.iter().filter(|arg| arg.value.is_empty() || !arg.written().is_empty());
         command.text = written.map(Arg::written).collect::<Vec<_>>().join(" ");
         command.text.retain(|c| c != UNKNOWN);
+        let words = Words::new(args, self.has_assigned);
         let Some((program, args)) =
             args.split_first().and_then(|(name, args)| Some((name.literal()?, args)))
         else {
             self.analysis.complete &= args.is_empty();
-            return self.record(command).map(|()| None);
+            return self.record(command, words).map(|()| None);
         };
         let absolute = program.contains('/').then(|| self.state.absolute(program)).flatten();
         command.program = absolute.unwrap_or_else(|| program.into());
         let name = file_name(program);
         self.add_effects(name, args, &mut command)?;
-        self.record(command)?;
+        self.record(command, words)?;
+        self.has_assigned |=
+            matches!(name, "env" | "sudo") && args.iter().any(|arg| arg.value.contains('='));
         self.change_state(program, args)?;
 
         let mut output = self.output(name, args, input.clone())?;
@@ -106,10 +109,11 @@ impl Walker<'_> {
         Ok(path)
     }
 
-    pub(super) fn record(&mut self, command: Command) -> Result<()> {
+    pub(super) fn record(&mut self, command: Command, words: Words) -> Result<()> {
         self.budget.spend_command()?;
         self.budget.spend_bytes(command.program.len() + command.text.len())?;
         self.analysis.commands.push(command);
+        self.words.push(words);
         Ok(())
     }
 }

@@ -16,7 +16,7 @@ use brush_parser::ast;
 use crate::arg::Arg;
 use crate::limits::{Budget, Result, check_depth};
 use crate::syntax::{self, Script};
-use crate::{Analysis, Place};
+use crate::{Analysis, Place, Words};
 use state::State;
 
 /// The text on a command's standard input or output, if that is known.
@@ -24,12 +24,16 @@ type Stream = Option<Rc<str>>;
 
 pub(crate) struct Walker<'b> {
     pub analysis: Analysis,
+    /// Those of each command in the analysis.
+    pub words: Vec<Words>,
     budget: &'b Budget,
     depth: usize,
     state: State,
     /// The functions defined so far, and whether each changes directory.
     functions: BTreeMap<String, bool>,
     directory_changes: usize,
+    /// Whether the text so far sets any variable, in whatever scope.
+    has_assigned: bool,
 }
 
 impl<'b> Walker<'b> {
@@ -38,7 +42,16 @@ impl<'b> Walker<'b> {
         state.cwd = Some(place.cwd.into());
         state.set("HOME", Some(place.home));
         let analysis = Analysis { commands: Vec::new(), complete: true };
-        Self { analysis, budget, depth: 0, state, functions: BTreeMap::new(), directory_changes: 0 }
+        Self {
+            analysis,
+            words: Vec::new(),
+            budget,
+            depth: 0,
+            state,
+            functions: BTreeMap::new(),
+            directory_changes: 0,
+            has_assigned: false,
+        }
     }
 
     /// Follows a command that is nothing but literal words.

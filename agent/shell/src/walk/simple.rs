@@ -4,10 +4,10 @@ use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectK
 use brush_parser::ast::{IoFileRedirectTarget as Target, IoRedirect};
 
 use super::{Stream, Walker};
-use crate::Command;
 use crate::arg::Arg;
 use crate::limits::Result;
 use crate::syntax::{Part, Script, is_name};
+use crate::{Command, Words};
 
 /// The builtins whose arguments are expanded as assignments are.
 pub(super) const DECLARATIONS: [&str; 5] = ["export", "declare", "typeset", "local", "readonly"];
@@ -63,6 +63,7 @@ impl Walker<'_> {
                 self.assign(&assignment)?;
             }
         }
+        self.has_assigned |= !assignments.is_empty();
         let output = self.invoke(&args, redirected.command, redirected.input)?;
         if let Some(home) = own_home {
             self.state.set("HOME", home.as_deref());
@@ -83,7 +84,7 @@ impl Walker<'_> {
             self.redirect(script, redirection, &mut redirected)?;
         }
         if redirected.command != Command::default() {
-            self.record(redirected.command)?;
+            self.record(redirected.command, Words::default())?;
         }
         Ok(redirected.input)
     }

@@ -15,6 +15,9 @@ use crate::terminal::{print, say};
 pub fn prune(options: &AuditPrune) -> Result<()> {
     let (state, now) = (Paths::from_environment().state, Timestamp::now());
     let settings = Settings::from_environment()?.retention;
+    // Even beside a flag: content that should have expired would go into the archive.
+    let off: Vec<_> = settings.off.iter().map(ToString::to_string).collect();
+    ensure!(off.is_empty(), "nothing was pruned: {}", off.join("; "));
     let mut retention = settings.at(now, &state);
     if options.before.or(options.content_before).is_some() {
         // Content that the settings have expired stays out of the archive all the same.
@@ -33,11 +36,7 @@ pub fn prune(options: &AuditPrune) -> Result<()> {
 
     let reader = super::reader()?;
     let may_outrun = options.uncollected || settings.prunes_uncollected;
-    let collected = bailiff_fleet::host::collected(&state).filter(|_| !may_outrun);
-    let mut pruned = reader.forecast_pruning(&retention)?;
-    let goal = reader.extent()?.first + pruned.records;
-    let uncollected = collected.map_or(0, |size| goal.saturating_sub(size).min(pruned.records));
-    pruned.records -= uncollected;
+    let (mut pruned, uncollected) = upkeep::forecast(&reader, &state, &retention, may_outrun)?;
     if !options.dry_run {
         keeper::check_tpm()?;
         let cut = |cut: &Cut| keeper::submit(Change::Prune(cut.clone()));

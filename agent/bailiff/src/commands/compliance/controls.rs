@@ -19,7 +19,8 @@ const AGAINST_PRIVILEGE: [&str; 6] = [
 ];
 const QUOTAS: [&str; 4] = ["rateLimit", "budgetEmpty", "breakerOpen", "tokensOver"];
 /// Conditions that only a tool call can meet, beside the quotas.
-const OF_CALLS: [&str; 8] = [
+const OF_CALLS: [&str; 9] = [
+    "commands",
     "actions",
     "risk",
     "intents",
@@ -197,7 +198,7 @@ fn risks(rule: &Value) -> BTreeSet<Risk> {
         (
             Code,
             (has("programs") && !has("categories") && !has("effects"))
-                || (about("command", "exec") && !has("targetPatterns"))
+                || (about("command", "exec") && !has("targetPatterns") && !has("commands"))
                 || lists(&criteria["intents"], "code_execution"),
         ),
         (Memory, may_write && paths.contains("memory")),

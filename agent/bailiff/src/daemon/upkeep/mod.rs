@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use bailiff_ledger::copy::Original;
-use bailiff_ledger::{Cut, Entry, Pruned, Retention, Writer};
+use bailiff_ledger::{Cut, Entry, Pruned, Reader, Retention, Writer};
 use serde::{Deserialize, Serialize};
 use stream::{Sink, Stream};
 
@@ -72,6 +72,42 @@ pub fn prune(
     Ok(pruned)
 }
 
+/// What [`prune`] would remove, and how many more records would stay for want of being collected.
+pub fn forecast(
+    reader: &Reader,
+    state: &Path,
+    retention: &Retention,
+    may_outrun: bool,
+) -> Result<(Pruned, u64)> {
+    let collected = bailiff_fleet::host::collected(state).filter(|_| !may_outrun);
+    let mut pruned = reader.forecast_pruning(retention)?;
+    let goal = reader.extent()?.first + pruned.records;
+    let uncollected = collected.map_or(0, |size| goal.saturating_sub(size).min(pruned.records));
+    pruned.records -= uncollected;
+    Ok((pruned, uncollected))
+}
+
+/// Logs what is about to go, so that a wrong setting shows even if pruning never finishes.
+fn announce(due: &Pruned, retention: &Retention) {
+    if let Some(before) = retention.content_before.filter(|_| due.expired > 0) {
+        tracing::info!(
+            event = "retention",
+            "retention is about to remove the parameters and results of {} records from before \
+             {before}, for good",
+            due.expired
+        );
+    }
+    if let Some(before) = retention.records_before.filter(|_| due.records > 0) {
+        let archive = |path: &PathBuf| format!("to an archive in {}", path.display());
+        let fate = retention.archives.as_ref().map_or("for good".to_owned(), archive);
+        tracing::info!(
+            event = "retention",
+            "retention is about to remove {} records from before {before}, {fate}",
+            due.records
+        );
+    }
+}
+
 /// What is wrong with each chore that last failed.
 #[derive(Clone, Default)]
 pub struct Troubles(Arc<Mutex<BTreeMap<&'static str, String>>>);
@@ -118,6 +154,8 @@ impl Upkeep {
             let thread = upkeep.repeat(name, STREAM_EVERY, move |_| stream.catch_up())?;
             upkeep.streams.push(thread);
         }
+        let off = "retention is off where its length is ambiguous: see `bailiff daemon --check`";
+        upkeep.troubles.set("lengths", settings.retention.off.first().map(|_| off.to_owned()));
         if let Some(interval) = settings.retention.interval() {
             let (retention, state) = (settings.retention.clone(), state.to_owned());
             // Not waited for: a step that is cut short has changed nothing.
@@ -130,7 +168,9 @@ impl Upkeep {
                     ledger.with_writer(move |writer| change.apply(writer))?
                 };
                 let old = retention.at(jiff::Timestamp::now(), &state);
-                prune(&state, &old, retention.prunes_uncollected, cut).map(drop)
+                let may_outrun = retention.prunes_uncollected;
+                announce(&forecast(&Reader::open(&state)?, &state, &old, may_outrun)?.0, &old);
+                prune(&state, &old, may_outrun, cut).map(drop)
             })?;
         }
         Ok(upkeep)
