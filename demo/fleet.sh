@@ -94,7 +94,7 @@ denials
 step "bailiff fleet policy push: every host closes notes.txt"
 cat >../policy.yaml <<'END'
 rules:
-  - { id: closed-notes, decision: deny, reason: Not for agents., match: { targetPatterns: ["**/notes.txt"] } }
+  - { id: closed-notes, decision: deny, reason: Not for agents., match: { paths: ["**/notes.txt"] } }
 END
 bailiff fleet policy push ../policy.yaml
 if on laptop bailiff run -- cat notes.txt; then exit 1; fi

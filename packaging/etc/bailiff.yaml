@@ -30,7 +30,7 @@ version: 1
 #stream:
 #  journald: true
 
-# Records are kept for ever unless this says otherwise.
+# Records are kept for ever unless this says otherwise. Months are `mo`; `m` is minutes.
 #retention:
 #  records: 400d
 #  content: 30d

@@ -10,3 +10,6 @@ preset: safety
 #    decision: deny
 #    reason: Agents have no business with the payroll.
 #    match: { paths: ["/srv/payroll/**"] }
+#  - id: pushes
+#    decision: ask
+#    match: { commands: [git push] }

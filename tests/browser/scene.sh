@@ -50,7 +50,7 @@ rules:
     priority: 1
     decision: ask
     reason: A release goes to every customer.
-    match: { tools: [Bash], targetPatterns: ["git push*", "npm publish*"] }
+    match: { commands: [git push, npm publish] }
   - id: no-telemetry
     priority: 1
     decision: deny

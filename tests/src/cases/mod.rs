@@ -21,6 +21,7 @@ mod network;
 mod presets;
 mod protection;
 mod rings;
+mod rules;
 mod run;
 mod runtimes;
 mod service;
@@ -37,6 +38,7 @@ pub fn all() -> Vec<Case> {
         ("exec", exec::cases()),
         ("network", network::cases()),
         ("presets", presets::cases()),
+        ("rules", rules::cases()),
         ("protection", protection::cases()),
         ("work", work::cases()),
         ("run", run::cases()),
