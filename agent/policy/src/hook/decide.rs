@@ -47,7 +47,7 @@ impl Compiled {
                 self.slots[*index].rule.restrict == restrict && !weighed.unmet.contains_key(index)
             };
             let all = part.candidates.iter().copied().filter(holds);
-            let last = all.clone().position(|index| !restrict && !part.loose.contains(&index));
+            let last = all.clone().position(|index| !restrict && !part.found.is_loose(index));
             all.take(last.map_or(usize::MAX, |last| last + 1)).collect()
         };
         let pairs = |restrict| {
@@ -56,7 +56,7 @@ impl Compiled {
         };
         let mut decided: Vec<_> = pairs(false).collect();
         let rules = |loose: bool| {
-            let pairs = decided.iter().filter(move |(part, i)| part.loose.contains(i) == loose);
+            let pairs = decided.iter().filter(move |(part, i)| part.found.is_loose(*i) == loose);
             pairs.map(|(part, index)| (&part.claim, &self.slots[*index].rule))
         };
         verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules(false))
@@ -78,7 +78,7 @@ impl Compiled {
                 verdict.asks.push(slot.rule.id.clone());
                 may_ramp &= !slot.rule.criteria.when.is_quota();
             }
-            let is_whole_match = part.claim.weight == Weight::Full && !part.loose.contains(&index);
+            let is_whole_match = part.claim.weight == Weight::Full && !part.found.is_loose(index);
             let counts = is_whole_match || slot.rule.decision != Decision::Allow;
             if counts && worst.is_none_or(|(_, other)| gravity(slot) > gravity(&self.slots[other]))
             {

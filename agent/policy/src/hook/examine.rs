@@ -1,10 +1,10 @@
 //! The slow half of judging a call, which needs neither the time nor any state.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::claims::{self, Claim};
 use super::{Found, LIMIT_RULE, ToolCall, Verdict};
-use crate::command::Fit;
 use crate::compiled::Compiled;
 use crate::condition::{Search, Unmet};
 use crate::facts::{self, Facts, Touch, Wording};
@@ -32,8 +32,6 @@ pub(super) struct Part {
     pub found: Found,
     /// The slots that match it, conditions aside, in order.
     pub candidates: Vec<usize>,
-    /// Those of them whose `commands` match only loosely, which leaves later rules their say.
-    pub loose: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -52,7 +50,16 @@ impl Compiled {
             Ok(claims) => (claims, None),
             Err(cause) => (Vec::new(), Some(cause)),
         };
-        let part = |claim| self.part(claim, tool, category, agent);
+        // Each operand of an `rm -rf` is a claim with the same words, which are matched only once.
+        let (mut last, mut fits) = (None, BTreeMap::new());
+        let part = |claim: Claim| {
+            if claim.words.as_ref().map(Arc::as_ptr) != last.as_ref().map(Arc::as_ptr) {
+                last.clone_from(&claim.words);
+                fits = last.as_deref().map(|words| self.fits(words)).unwrap_or_default();
+            }
+            let found = self.find(&claim, fits.clone());
+            self.part(claim, found, tool, category, agent)
+        };
         let parts: Vec<_> = claims.into_iter().map(part).collect();
         let touches: Vec<_> = parts.iter().filter_map(Part::touch).collect();
         let files: Vec<_> = touches.iter().map(|touch| touch.path.to_owned()).collect();
@@ -113,9 +120,15 @@ impl Compiled {
             || self.with_own(call).is_some_and(|(own, call)| own.may_ask(call))
     }
 
-    fn part(&self, claim: Claim, tool: &str, category: Category, agent: &str) -> Part {
-        let (found, mut candidates, mut is_decided) = (self.find(&claim), Vec::new(), false);
-        let mut loose = Vec::new();
+    fn part(
+        &self,
+        claim: Claim,
+        found: Found,
+        tool: &str,
+        category: Category,
+        agent: &str,
+    ) -> Part {
+        let (mut candidates, mut is_decided) = (Vec::new(), false);
         for (index, slot) in self.slots.iter().enumerate().filter(|(_, slot)| slot.at_hook) {
             let (rule, when) = (&slot.rule, &slot.rule.criteria.when);
             // A rate counts its calls even where an earlier rule decides them.
@@ -124,12 +137,10 @@ impl Compiled {
                 && when.is_for(agent)
             {
                 candidates.push(index);
-                let is_loose = self.fit(index, &claim) == Some(Fit::Loose);
-                loose.extend(is_loose.then_some(index));
-                is_decided |= !rule.restrict && when.is_none() && !is_loose;
+                is_decided |= !rule.restrict && when.is_none() && !found.is_loose(index);
             }
         }
-        Part { claim, found, candidates, loose }
+        Part { claim, found, candidates }
     }
 
     fn check(&self, index: usize, wording: &Wording<'_>, facts: &Facts) -> Checked {

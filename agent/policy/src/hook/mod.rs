@@ -7,11 +7,14 @@ mod granting;
 mod targets;
 mod tighten;
 
+use std::collections::BTreeMap;
+
+use bailiff_shell::Words;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::command::Fit;
-use crate::compiled::Compiled;
+use crate::compiled::{Compiled, Slot};
 use crate::facts::Facts;
 use crate::rule::{Decision, admits};
 use crate::scope::kind;
@@ -102,7 +105,15 @@ struct Found {
     /// For a command's destination, which may be a directory: what matches it as one.
     as_directory: Matches,
     texts: TextMatches,
+    commands: BTreeMap<usize, Fit>,
     is_secret: bool,
+}
+
+impl Found {
+    /// Whether a rule's `commands` match only loosely, which leaves later rules their say.
+    fn is_loose(&self, index: usize) -> bool {
+        self.commands.get(&index) == Some(&Fit::Loose)
+    }
 }
 
 impl Compiled {
@@ -117,7 +128,7 @@ impl Compiled {
         self.decide(&self.examine(call, at.agent), at, state)
     }
 
-    fn find(&self, claim: &Claim) -> Found {
+    fn find(&self, claim: &Claim, commands: BTreeMap<usize, Fit>) -> Found {
         let scan = |subject, text: &Option<String>| {
             text.as_ref().map(|text| self.table.scan(subject, text.as_bytes()))
         };
@@ -144,18 +155,21 @@ impl Compiled {
             program: scan(Subject::Program, &claim.program).unwrap_or_default(),
             target,
             texts,
+            commands,
         }
     }
 
-    /// How closely a rule's `commands` match a claim, if they do.
-    fn fit(&self, index: usize, claim: &Claim) -> Option<Fit> {
-        let (rule, words) = (&self.slots[index].rule, claim.words.as_deref()?);
-        let patterns = rule.criteria.commands.iter().flatten();
-        let fit = patterns.filter_map(|pattern| pattern.fit(words, &self.bindings.home)).max()?;
-        // A rule with a grant stays a candidate, so that the agent hears why it gets none.
-        let is_moot =
-            fit == Fit::Loose && rule.decision == Decision::Allow && rule.grants.is_none();
-        (!is_moot).then_some(fit)
+    /// By slot, how closely each rule's `commands` match a simple command.
+    fn fits(&self, words: &Words) -> BTreeMap<usize, Fit> {
+        let fit = |(index, Slot { rule, .. }): (usize, &Slot)| {
+            let patterns = rule.criteria.commands.as_ref()?.iter();
+            let fit =
+                patterns.filter_map(|pattern| pattern.fit(words, &self.bindings.home)).max()?;
+            // A rule with a grant stays a candidate, so that the agent hears why it gets none.
+            let has_say = rule.decision != Decision::Allow || rule.grants.is_some();
+            (fit == Fit::Exact || has_say).then_some((index, fit))
+        };
+        self.slots.iter().enumerate().filter_map(fit).collect()
     }
 
     fn applies(
@@ -172,7 +186,7 @@ impl Compiled {
             || (rule.decision.blocks() && found.texts.exhausted.contains(&index));
         let by_name =
             found.target.matched(index) && (m.target_patterns.is_none() || claim.text.is_none());
-        if (m.names_targets() && !by_text && !by_name && self.fit(index, claim).is_none())
+        if (m.names_targets() && !by_text && !by_name && !found.commands.contains_key(&index))
             || (m.programs.is_some() && !found.program.matched(index))
             || found.target.excepted(index)
             || found.as_directory.excepted(index)

@@ -1,4 +1,4 @@
-use bailiff_shell::analyse;
+use bailiff_shell::{analyse, analyse_words};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -45,7 +45,17 @@ proptest! {
     #[test]
     fn the_fast_path_agrees_with_the_parser(plain in text(PLAIN, " ", 9)) {
         // A comment changes nothing, but rules out the fast path.
-        prop_assert_eq!(analyse(&plain, PLACE), analyse(&format!("{plain} #"), PLACE));
+        prop_assert_eq!(analyse_words(&plain, PLACE), analyse_words(&format!("{plain} #"), PLACE));
+    }
+
+    #[test]
+    fn each_command_has_its_own_words(text in text(SYNTAX, " ?", 14)) {
+        let (analysis, words) = analyse_words(&text, PLACE).unwrap();
+        prop_assert_eq!(&analysis, &analyse(&text, PLACE).unwrap());
+        prop_assert_eq!(analysis.commands.len(), words.len());
+        for (command, words) in analysis.commands.iter().zip(words) {
+            prop_assert!(words.words.first().is_none_or(|name| command.text.starts_with(&name.text)));
+        }
     }
 
     #[test]
