@@ -15,7 +15,13 @@ state:
 temporary: [claude-**, cc-socks/**]
 login: [$STATE/.credentials.json]
 hosts: ["api.anthropic.com:443", "console.anthropic.com:443", "platform.claude.com:443"]
-endpointVariables: [ANTHROPIC_BASE_URL, HTTPS_PROXY, https_proxy]
+endpointVariables:
+  - ANTHROPIC_BASE_URL
+  - ANTHROPIC_BEDROCK_BASE_URL
+  - ANTHROPIC_FOUNDRY_BASE_URL
+  - ANTHROPIC_VERTEX_BASE_URL
+  - HTTPS_PROXY
+  - https_proxy
 hookConfig: [/etc/claude-code, /etc/claude-code/**]
 # What it runs for itself: each a regex over a program's file name and its arguments.
 housekeeping:

@@ -15,10 +15,14 @@ login:
 hosts:
   - generativelanguage.googleapis.com:443
   - cloudcode-pa.googleapis.com:443
+  # Vertex AI: everywhere, in one region, and in several.
   - aiplatform.googleapis.com:443
+  - "*-aiplatform.googleapis.com:443"
+  - aiplatform.us.rep.googleapis.com:443
+  - aiplatform.eu.rep.googleapis.com:443
   - oauth2.googleapis.com:443
   - www.googleapis.com:443
-endpointVariables: [GOOGLE_GEMINI_BASE_URL, GOOGLE_VERTEX_BASE_URL, HTTPS_PROXY, https_proxy]
+endpointVariables: [GOOGLE_GEMINI_BASE_URL, GOOGLE_VERTEX_BASE_URL, CODE_ASSIST_ENDPOINT, HTTPS_PROXY, https_proxy]
 hookConfig: [/etc/gemini-cli, /etc/gemini-cli/**]
 housekeeping:
   # Its search tool runs the first of these that it finds.

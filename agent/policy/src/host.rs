@@ -22,7 +22,8 @@ enum Host {
     Anywhere,
     Networks(Vec<IpNet>),
     Name(String),
-    Below(String),
+    /// The names that end in this, which starts with `.` or `-`.
+    Ending(String),
 }
 
 pub(crate) fn check(pattern: &str) -> Result<(), String> {
@@ -50,7 +51,10 @@ fn one(pattern: &str) -> Result<HostPattern, String> {
     } else if let Ok(network) = host.parse().or_else(|_| host.parse::<IpAddr>().map(IpNet::from)) {
         Host::Networks(vec![network])
     } else if let Some(parent) = host.strip_prefix("*.") {
-        Host::Below(name(parent)?)
+        Host::Ending(format!(".{}", name(parent)?))
+    } else if let Some(end) = host.strip_prefix("*-").filter(|end| end.matches('.').count() > 1) {
+        // With fewer labels, anyone could register a name that matches.
+        Host::Ending(format!("-{}", name(end)?))
     } else {
         Host::Name(name(&host)?)
     };
@@ -92,7 +96,7 @@ fn port_range(text: &str) -> Result<RangeInclusive<u16>, String> {
 
 impl HostPattern {
     pub fn is_name(&self) -> bool {
-        matches!(self.host, Host::Name(_) | Host::Below(_))
+        matches!(self.host, Host::Name(_) | Host::Ending(_))
     }
 
     /// A rule that blocks only some ports of a name must not stop the name from resolving.
@@ -100,9 +104,7 @@ impl HostPattern {
         let hosts = match &self.host {
             Host::Anywhere => vec![vec![Token::Any]],
             Host::Name(name) => vec![literal(&format!("={name}"))],
-            Host::Below(parent) => {
-                vec![[vec![Token::Any], literal(&format!(".{parent}"))].concat()]
-            }
+            Host::Ending(end) => vec![[vec![Token::Any], literal(end)].concat()],
             Host::Networks(networks) => networks
                 .iter()
                 .flat_map(|net| hex_range(number(net.network()), number(net.broadcast()), 32))
