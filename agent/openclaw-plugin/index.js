@@ -1,6 +1,7 @@
 // @ts-check
 // Forwards OpenClaw's hooks to `bailiff hook openclaw`, which decides everything.
 import { execFile } from "node:child_process";
+import { homedir } from "node:os";
 
 /** @typedef {import("openclaw/plugin-sdk/plugin-entry").OpenClawPluginApi} Api */
 /** @typedef {{ agentId?: string, sessionKey?: string, sessionId?: string, toolCallId?: string, toolKind?: string }} Context */
@@ -17,6 +18,19 @@ function register(api) {
   const options = { timeoutMs: deadline + 2 * SPARE_MS };
 
   /**
+   * Where a call's relative paths start. A sub-agent works wherever the call that spawned it said.
+   * @param {string} agentId
+   * @param {string | undefined} sessionKey
+   */
+  function directoryOf(agentId, sessionKey) {
+    const { agents } = api.config;
+    const session = sessionKey ? api.runtime.agent.session.getSessionEntry({ agentId, sessionKey }) : undefined;
+    const agent = Object.entries(agents?.entries ?? {}).find(([id]) => id.toLowerCase() === agentId)?.[1];
+    const chosen = [session?.spawnedCwd, agent?.cwd, agents?.defaults?.cwd, session?.spawnedWorkspaceDir].find((path) => path?.trim());
+    return chosen?.trim().replace(/^~(?=\/|$)/, homedir) ?? api.runtime.agent.resolveAgentWorkspaceDir(api.config, agentId);
+  }
+
+  /**
    * @param {string} hook
    * @param {object} event
    * @param {Context} context
@@ -26,7 +40,7 @@ function register(api) {
     return new Promise((resolve, reject) => {
       // Only these fields are sent: some contexts hold the whole configuration, with its API keys.
       const ctx = { agentId, sessionKey, sessionId, toolCallId, toolKind };
-      const cwd = api.runtime.agent.resolveAgentWorkspaceDir(api.config, agentId ?? "main");
+      const cwd = directoryOf(agentId ?? "main", hook === "before_tool_call" ? sessionKey : undefined);
       const words = ["hook", "openclaw", "--timeout-ms", String(deadline)];
       const child = execFile(program, words, { timeout: deadline + SPARE_MS, killSignal: "SIGKILL" }, (error, output) => {
         try {

@@ -38,7 +38,8 @@ pub use condition::Rate;
 pub use facts::{Alert, Facts, Risk, SchemaFit};
 pub use grant::{GRANT_RULE, Grants};
 pub use hook::{
-    Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths, target_of,
+    Destination, Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths,
+    target_of, written_paths,
 };
 pub use policy::{Policy, Source};
 pub use preset::{JSON_SCHEMA, PRESETS, Preset};

@@ -1,5 +1,7 @@
 //! Tool names across runtimes, and the categories that they belong to.
 
+pub(crate) mod kin;
+
 use crate::rule::keywords;
 
 keywords! {
@@ -41,10 +43,13 @@ const TOOLS: &[(&str, Category, &[&str])] = &[
     ("TodoWrite", Category::State, &["write_todos", "update_plan"]),
 ];
 
-/// Every name that runtimes have for the tool with this common name.
+/// Every name that runtimes have for the tool with this common name, or for its work.
 pub(crate) fn spellings(tool: &str) -> impl Iterator<Item = &str> {
     let others = TOOLS.iter().filter(move |(name, ..)| *name == tool).flat_map(|(.., all)| *all);
-    [tool].into_iter().chain(others.copied())
+    [tool]
+        .into_iter()
+        .chain(others.copied())
+        .chain(kin::common_names(tool).map(|name| name as &str))
 }
 
 /// The common name and category of a tool, however its runtime spells it.

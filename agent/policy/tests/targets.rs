@@ -104,6 +104,51 @@ fn a_search_cannot_reach_a_runtimes_login() {
     }
 }
 
+#[test]
+fn a_search_cannot_reach_a_login_by_another_letter_case_or_kind_of_glob() {
+    let mut bindings = Bindings::new("/h", "/h/w");
+    Profile::named("gemini").unwrap().bind(&mut bindings, None);
+    let policy = Compiled::new(Arc::new(parse("preset: safety").unwrap()), bindings).unwrap();
+    let rule = |glob| rule_of(&policy, "read_many_files", json!({ "include": [glob] }));
+    for glob in ["../.GEMINI/OAUTH_creds.json", "../@(.gemini|x)/oauth_creds.json"] {
+        assert_eq!(rule(glob), "deny-agent-login", "{glob}");
+    }
+    assert_eq!(rule("@(src|lib)/*.js"), "default");
+}
+
+#[test]
+fn what_a_hook_says_of_paths_is_bounded() {
+    let told = json!({ "a": { "paths": vec!["/h/w/a"; 100], "links": [] } });
+    let rule = |times| {
+        let params = json!({ "paths": vec!["a"; times], REAL_PATHS_KEY: told });
+        rule_of(&compile("preset: safety"), "Read", params)
+    };
+    assert_eq!([rule(2), rule(4000)], ["default", "bailiff-limit"]);
+}
+
+#[test]
+fn a_tool_that_does_a_common_ones_work_falls_under_its_patterns() {
+    for criteria in ["tools: [exec]", "toolPatterns: [Bash]", "categories: [command]"] {
+        let policy = compile(&format!("rules: [{{id: r, decision: deny, match: {{{criteria}}}}}]"));
+        let verdict = judge(&policy, "Monitor", &json!({ "command": "ls" }));
+        assert_eq!((&*verdict.rule, &*verdict.tool), ("r", "Monitor"), "{criteria}");
+        let feed = json!({ "ws": { "url": "wss://good.test" } });
+        assert_eq!(rule_of(&policy, "Monitor", feed), "warn-network", "{criteria}");
+    }
+}
+
+#[test]
+fn a_host_pattern_can_leave_the_start_of_a_label_open() {
+    let rules = |host| format!("rules: [{{id: r, decision: deny, match: {{hosts: ['{host}']}}}}]");
+    common::expect(
+        &rules("*-api.example.test"),
+        "WebFetch https://eu-west-api.example.test => deny r
+         WebFetch https://api.example.test => warn
+         WebFetch https://eu-api.example.test.other.test => warn",
+    );
+    assert!(parse(&rules("*-example.test")).is_err());
+}
+
 const PUBLISH: &str = r"rules:
   - id: publish
     decision: allow

@@ -6,18 +6,18 @@ mod claude;
 mod gemini;
 mod generic;
 mod openclaw;
+mod opened;
 mod payload;
 
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use bailiff_policy::{Decision, ToolCall, declared_paths};
+use bailiff_policy::{Decision, ToolCall};
 use serde_json::{Value, json};
 
 use crate::cli::{Hook, Runtime};
 use crate::client;
-use crate::paths::real;
 use crate::protocol::{HookEvent, HookReply, Moment, Reply, Request};
 use crate::terminal::{inert, print, warn};
 use payload::Payload;
@@ -26,7 +26,6 @@ use payload::Payload;
 const BLOCK: u8 = 2;
 /// The daemon stops waiting for a person this long before the hook's own deadline.
 const MARGIN: Duration = Duration::from_millis(750);
-const MAX_RESOLVED: usize = 256;
 
 /// What an adapter needs to know of an event in order to answer it.
 #[derive(Debug, Clone, Default)]
@@ -63,19 +62,14 @@ fn parse(runtime: Runtime, mut payload: Payload) -> Result<(Occasion, HookEvent)
     let mut occasion = Occasion { name, ..Occasion::default() };
     if let Moment::Before(call) = &mut event.moment {
         (occasion.is_before, occasion.call_id) = (true, call.call_id.clone());
-        if bailiff_policy::identify(&call.tool).0 == "Bash" && !call.is_remote {
+        let is_shell = bailiff_policy::identify(&call.tool).0 == "Bash" || call.tool == "Monitor";
+        if is_shell && !call.is_remote {
             occasion.shell_params = call.params.clone();
         }
-        // The daemon does not share the runtime's view of the files, and a link could lead anywhere.
-        let declared = declared_paths(
-            ToolCall { tool: &call.tool, params: &call.params, cwd: &event.cwd },
-            &event.home,
-        );
-        let resolve = |(path, written): (String, String)| {
-            let real = real(written.as_ref()).to_string_lossy().into_owned();
-            (real != path).then_some((path, real))
-        };
-        call.real_paths = declared.into_iter().take(MAX_RESOLVED).filter_map(resolve).collect();
+        // Other tools that take a command run it later, or in a shell that is already there.
+        call.can_rewrite &= is_shell;
+        let declared = ToolCall { tool: &call.tool, params: &call.params, cwd: &event.cwd };
+        call.real_paths = opened::destinations(runtime, declared, &event.home)?;
     }
     Ok((occasion, event))
 }

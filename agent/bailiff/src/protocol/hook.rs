@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bailiff_policy::Decision;
+use bailiff_policy::{Decision, Destination};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -51,8 +51,8 @@ pub struct Announcement {
     pub call_id: Option<String>,
     pub tool: String,
     pub params: Value,
-    /// Where the paths that it names really lead, for those that pass through a link.
-    pub real_paths: BTreeMap<String, String>,
+    /// Where the paths that it names really lead, for those that the runtime mends or that pass through a link.
+    pub real_paths: BTreeMap<String, Destination>,
     /// It runs on another machine, or in a container of the runtime's.
     pub is_remote: bool,
     /// The runtime will run the command that the answer gives.

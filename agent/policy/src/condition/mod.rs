@@ -14,6 +14,7 @@ use crate::rule::{admits, is_false};
 use crate::settings::{Ring, Role};
 use crate::source::{Error, Fields, Node};
 use crate::state::{MAX_SCORE, Standing};
+use crate::tool::kin::answers_to;
 use crate::tool::{identify, spellings};
 use range::{Range, TensorRanges};
 pub(crate) use rate::Per;
@@ -204,7 +205,7 @@ impl Conditions {
     /// The weakest result of its regexes, with the field that gave it.
     pub fn search(&self, call: &Wording<'_>) -> (Search, &'static str) {
         let by_tool = |regexes: &Regexes| {
-            let names_it = |name: &String| identify(name).0.eq_ignore_ascii_case(call.tool);
+            let names_it = |name: &String| answers_to(call.tool, call.category, identify(name).0);
             match regexes.written.iter().any(names_it) {
                 true => Search::Found,
                 false => regexes.search([call.spelt, call.tool]),

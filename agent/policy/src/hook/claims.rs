@@ -1,18 +1,17 @@
 //! The parts of a tool call that are judged one by one.
 
+use std::collections::HashSet;
+
 use bailiff_shell::{Action as ShellAction, Analysis, Command, Place, analyse};
 use serde_json::Value;
 
 use super::ToolCall;
-use super::targets::{self, string};
+use super::targets::{self, MAX_PATH_BYTES, MAX_PATHS, string};
 use crate::bindings::Bindings;
 use crate::rule::{Action, Effect};
 use crate::table::Op;
-use crate::tool::{Category, identify};
+use crate::tool::{Category, identify, kin};
 use crate::{glob, host};
-
-const MAX_PATHS: usize = 4096;
-const MAX_PATH_BYTES: usize = 16 << 10;
 
 /// Which rules a claim is held to.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -52,8 +51,9 @@ impl Claim {
 pub(super) fn target(category: Category, params: &Value) -> Option<&str> {
     let among = |keys: &[&str]| keys.iter().find_map(|key| string(params, key));
     let own = match category {
-        Category::Command => among(&["command", "cmd"]),
+        Category::Command => among(&["command", "cmd", "data"]),
         Category::Network => among(&["url", "query"])
+            .or_else(|| string(&params["ws"], "url"))
             .or_else(|| targets::urls_in(string(params, "prompt")?).first().copied()),
         _ => None,
     };
@@ -67,12 +67,13 @@ pub(super) fn of(
     bindings: &Bindings,
     parsed: &mut Option<Analysis>,
 ) -> Result<Vec<Claim>, String> {
-    let text = target(category, call.params).map(str::to_owned);
+    let text = kin::work(call.tool, call.params);
+    let text = text.or_else(|| target(category, call.params).map(str::to_owned));
     let absolute = |written: &str| targets::absolute(written, call.cwd, &bindings.home);
     let effect =
         |op, path| Claim { weight: Weight::Effect, path: Some(path), op, ..Claim::default() };
     let reach = |text: Option<String>| Claim {
-        host: text.as_deref().and_then(host::subject_of_url),
+        host: text.as_deref().and_then(host_of),
         text,
         effect: Some(Effect::Connect),
         ..Claim::default()
@@ -102,25 +103,38 @@ pub(super) fn of(
         _ => {}
     }
     let files = targets::files(category, call.params);
-    if files.len() > MAX_PATHS || files.iter().any(|(path, _)| path.len() > MAX_PATH_BYTES) {
+    let attached = targets::attached(call, category);
+    let others = attached.files.iter().map(|(path, _)| &**path);
+    if targets::is_too_much(files.iter().map(|(path, _)| *path).chain(others)) {
         return Err(format!(
             "it names over {MAX_PATHS} paths, or one of over {MAX_PATH_BYTES} bytes"
         ));
     }
+    // Anyone can send what a hook sends, and one path can be named many times.
+    let (mut count, mut bytes) = (0, 0);
+    let mut opened = |written: &str| {
+        let (paths, links) = targets::opened(call, written, &bindings.home);
+        count += paths.len() + links.len();
+        bytes += paths.iter().chain(&links).map(String::len).sum::<usize>();
+        let is_within = count <= 4 * MAX_PATHS && bytes <= MAX_PATHS * MAX_PATH_BYTES;
+        is_within.then_some((paths, links)).ok_or("its paths lead to too many files")
+    };
     let mut claims = Vec::new();
     let is_search = call.params.get("pattern").is_some();
-    for (written, op) in &files {
-        let (mut path, op) = (absolute(written), *op);
-        let real = call.params[targets::REAL_PATHS_KEY][&path].as_str();
-        claims.extend(real.map(|real| effect(op, real.to_owned())));
-        // What a search is pointed at is usually a directory, and rules name those with a slash.
-        if is_search && !path.ends_with('/') {
-            claims.push(effect(op, format!("{path}/")));
-        } else if written.ends_with('/') && !path.ends_with('/') {
-            path.push('/');
+    for &(written, op) in &files {
+        let (paths, links) = opened(written)?;
+        claims.extend(links.into_iter().map(|real| effect(op, real)));
+        for mut path in paths {
+            // What a search is pointed at is usually a directory, and rules name those with a slash.
+            if is_search && !path.ends_with('/') {
+                claims.push(effect(op, format!("{path}/")));
+            } else if written.ends_with('/') && !path.ends_with('/') {
+                path.push('/');
+            }
+            claims.push(Claim { path: Some(path), op, ..Claim::default() });
         }
-        claims.push(Claim { path: Some(path), op, ..Claim::default() });
     }
+    claims.extend(root_of_glob(call).map(|root| effect(Some(Op::Read), absolute(root) + "/")));
     if category == Category::FileRead {
         let searched = claims.iter().filter_map(|claim| claim.path.clone());
         let searched = searched.chain(files.is_empty().then(|| call.cwd.to_owned()));
@@ -128,20 +142,38 @@ pub(super) fn of(
         claims.extend(logins.into_iter().map(|login| effect(Some(Op::Read), login)));
     }
     claims.extend(files.is_empty().then(|| Claim { text, ..Claim::default() }));
-    if category == Category::Mcp {
-        let (paths, urls) = targets::of_server_tool(call.params);
-        claims.extend(paths.into_iter().map(|path| effect(Some(Op::Read), absolute(path))));
-        claims.extend(urls.into_iter().map(|url| Claim {
-            weight: Weight::Effect,
-            op: Some(Op::Connect),
-            ..reach(Some(url.to_owned()))
-        }));
-    } else if category == Category::Delegation {
+    let judged: HashSet<_> = files.iter().filter_map(|(path, op)| op.map(|_| *path)).collect();
+    for (written, op) in attached.files.iter().filter(|(path, _)| !judged.contains(&**path)) {
+        let (paths, links) = opened(written)?;
+        // What is written to is a directory.
+        let end = if *op == Op::Write { "/" } else { "" };
+        claims.extend(paths.into_iter().chain(links).map(|path| effect(Some(*op), path + end)));
+    }
+    claims.extend(attached.urls.into_iter().map(|url| Claim {
+        weight: Weight::Effect,
+        op: Some(Op::Connect),
+        ..reach(Some(url.to_owned()))
+    }));
+    if category == Category::Delegation {
         let mentioned =
             targets::paths_in(prompt).into_iter().map(|path| effect(None, absolute(path)));
         claims.extend(mentioned.map(|claim| Claim { weight: Weight::Text, ..claim }));
     }
     Ok(claims)
+}
+
+/// A runtime decodes a URL's host, and reads `0x7f.1` as an address, before it connects.
+fn host_of(url: &str) -> Option<String> {
+    let parsed = url::Url::parse(url).ok().filter(url::Url::has_host);
+    host::subject_of_url(parsed.as_ref().map_or(url, url::Url::as_str))
+}
+
+/// The directory that an absolute pattern lists, whatever `path` its tool was given.
+fn root_of_glob(call: ToolCall<'_>) -> Option<&str> {
+    let pattern = string(call.params, "pattern").filter(|_| identify(call.tool).0 == "Glob")?;
+    let fixed =
+        pattern.split(['*', '?', '{', '[']).next().filter(|fixed| fixed.starts_with('/'))?;
+    Some(fixed.rsplit_once('/')?.0).filter(|root| (1..=MAX_PATH_BYTES).contains(&root.len()))
 }
 
 /// The runtime's login files that a tool would come upon below `searched`, or by a glob in it.
@@ -152,9 +184,15 @@ fn logins_within(tool: &str, searched: &[String], bindings: &Bindings) -> Vec<St
     }
     let logins = glob::path("$AGENT_LOGIN", bindings).unwrap_or_default();
     let logins = logins.iter().map(|tokens| glob::example(tokens));
-    let holds = |place: &String, login: &str| match place.find(['*', '?', '{', '[']) {
-        Some(wildcard) => login.starts_with(&place[..wildcard]),
-        None => login.starts_with(&format!("{}/", place.trim_end_matches('/'))),
+    // `read_many_files` takes globs such as `@(a|b)` too, and matches them in any letter case.
+    let holds = |place: &String, login: &str| {
+        let (place, login) = (place.to_lowercase(), login.to_lowercase());
+        match place.find(['*', '?', '{', '[', '(']) {
+            Some(wildcard) => {
+                login.starts_with(place[..wildcard].trim_end_matches(['@', '+', '!']))
+            }
+            None => format!("{login}/").starts_with(&format!("{}/", place.trim_end_matches('/'))),
+        }
     };
     logins.filter(|login| searched.iter().any(|place| holds(place, login))).collect()
 }

@@ -11,7 +11,7 @@ use crate::policy::DEFAULT_RULE;
 use crate::rule::Decision;
 use crate::state::{Charge, Occasion};
 use crate::table::Op;
-use crate::tool::{Category, identify};
+use crate::tool::{Category, kin};
 
 /// A call with its facts and the rules that it may fall under, for [`Compiled::decide`].
 #[derive(Debug)]
@@ -43,7 +43,7 @@ impl Compiled {
     /// Parses a call of `agent`, finds its facts, and matches it against every pattern.
     pub fn examine(&self, call: ToolCall<'_>, agent: &str) -> Examined {
         let own = self.own_for(agent).map(|own| Box::new(own.examine(call, agent)));
-        let (tool, category) = identify(call.tool);
+        let (tool, category) = kin::classify(call.tool, call.params);
         let (agent, mut analysis) = (Occasion::name_of(agent), None);
         let (claims, fault) = match claims::of(call, category, &self.bindings, &mut analysis) {
             Ok(claims) => (claims, None),

@@ -18,11 +18,12 @@ use crate::state::{Charge, Occasion, State};
 use crate::table::{FACT_SECRET, Matches, Op, Subject};
 use crate::text::TextMatches;
 use crate::tool::Category;
+use crate::tool::kin::answers_to;
 use claims::{Claim, Weight};
 pub use decide::Step;
 pub use examine::Examined;
 pub use granting::Grant;
-pub use targets::{REAL_PATHS_KEY, declared_paths, target_of};
+pub use targets::{Destination, REAL_PATHS_KEY, declared_paths, target_of, written_paths};
 
 /// The rule under which a call that cannot be analysed is refused.
 const LIMIT_RULE: &str = "bailiff-limit";
@@ -185,7 +186,7 @@ impl Compiled {
                     && admits(&m.actions, |action| Some(*action) == claim.action)
                     && admits(&m.effects, |listed| Some(*listed) == effect)
                     && admits(&m.categories, listed)
-                    && admits(&self.slots[index].tools, |listed| listed.eq_ignore_ascii_case(tool))
+                    && admits(&self.slots[index].tools, |listed| answers_to(tool, category, listed))
             }
         }
     }

@@ -24,8 +24,8 @@ use crate::terminal::clip;
 /// The kernel reports this much of a command whole, beside a token.
 const MAX_REDEEMED_BYTES: usize = 8192;
 /// Parameters that a model words afresh when it makes the same call again.
-const INCIDENTAL: [&str; 5] =
-    ["description", "justification", "timeout", "yieldMs", REAL_PATHS_KEY];
+const INCIDENTAL: [&str; 6] =
+    ["description", "justification", "timeout", "timeout_ms", "yieldMs", REAL_PATHS_KEY];
 
 /// A call with its verdict.
 pub(super) struct Judged {
