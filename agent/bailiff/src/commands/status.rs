@@ -6,9 +6,11 @@ use anyhow::{Result, bail};
 use bailiff_enforce::{Backend, check_host, probe_lsm};
 use serde_json::json;
 
-use super::integrate::{Installed, installed};
+use super::integrate::{Installed, Launch, installed};
 use crate::client;
-use crate::protocol::{PolicyStatus, Reply, Request, Status};
+use crate::paths::real;
+use crate::protocol::{PolicyStatus, Reply, Request, SessionStatus, Status};
+use crate::surroundings::home_of;
 use crate::terminal::{print, say, table};
 
 pub fn fetch() -> Result<Status> {
@@ -33,17 +35,9 @@ pub fn status(json: bool, root: &Path) -> Result<u8> {
         }
         Err(error) => return Err(error),
     };
-    let running: Vec<_> =
-        status.sessions.iter().filter_map(|session| session.runtime.as_deref()).collect();
-    let installed = installed(root, &running);
-    for Installed { runtime, problem, .. } in &installed {
-        let advice = |problem| {
-            format!(
-                "the hook of {runtime} cannot work: {problem}; run `bailiff integrate {runtime}`"
-            )
-        };
-        status.warnings.extend(problem.as_ref().map(advice));
-    }
+    let sessions: Vec<_> = status.sessions.iter().filter_map(launch_of).collect();
+    let installed = installed(&real(root), &sessions);
+    status.warnings.extend(installed.iter().filter_map(Installed::warning));
     let ok = status.enforcing && status.ledger.writable;
     if json {
         let mut fields = serde_json::to_value(&status)?;
@@ -80,6 +74,14 @@ pub fn status(json: bool, root: &Path) -> Result<u8> {
     Ok((!ok).into())
 }
 
+/// A session's runtime and, until a call shows that its hook works, where to look for why not.
+fn launch_of(session: &SessionStatus) -> Option<(&str, Option<Launch>)> {
+    let home = home_of(session.uid).filter(|_| session.calls == 0);
+    let launch =
+        |home| Launch { home, directory: (&session.workspace).into(), ..Launch::default() };
+    Some((session.runtime.as_deref()?, home.map(launch)))
+}
+
 fn describe_hooks(installed: &[Installed], status: &Status) -> String {
     let names = installed
         .iter()
@@ -92,9 +94,11 @@ fn describe_hooks(installed: &[Installed], status: &Status) -> String {
             own if own.iter().all(|hook| hook.installed) => " installed,",
             _ => " BROKEN,",
         };
+        let is_limited = own.iter().any(|hook| hook.needs_trusted_folder);
+        let limit = if is_limited { " (in trusted folders only)" } else { "" };
         match status.hooks_seen.get(name) {
-            Some(time) => format!("{name}:{state} seen working, last at {time:.0}"),
-            None => format!("{name}:{state} not seen working yet"),
+            Some(time) => format!("{name}:{state} seen working, last at {time:.0}{limit}"),
+            None => format!("{name}:{state} not seen working yet{limit}"),
         }
     };
     let all: Vec<_> =

@@ -2,6 +2,7 @@
 
 pub mod broker;
 mod claims;
+mod hooks;
 mod link;
 mod notices;
 mod supervise;
@@ -21,6 +22,7 @@ use crate::protocol::NewSession;
 use crate::surroundings::{Surroundings, home_of, own_environment};
 use crate::terminal::{quote, warn};
 use crate::{commands, policy_file};
+use hooks::HookCheck;
 use link::Link;
 use supervise::Signals;
 
@@ -71,6 +73,8 @@ pub fn run(options: &Run) -> Result<u8> {
     if let Some(own) = policy.as_ref().filter(|own| !is_root && own.origin.starts_with('/')) {
         bindings.add_path(Variable::BailiffConfig, &own.origin);
     }
+    let mut hook_check = HookCheck::new(bindings.runtime.as_deref(), &surroundings, arguments);
+    hook_check.look();
     let words: Vec<_> = options.command.iter().map(|word| quote(&word.to_string_lossy())).collect();
     let session = NewSession {
         agent,
@@ -115,6 +119,7 @@ pub fn run(options: &Run) -> Result<u8> {
     let recorded = link.finish(code).with_context(|| {
         format!("the command ended with {code}, but its records are not durable yet")
     });
+    hook_check.look();
     outcome.and_then(|code| recorded.map(|()| code))
 }
 

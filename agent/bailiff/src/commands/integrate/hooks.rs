@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::Hook;
 use super::installed::Switched;
+use super::json::items;
 use crate::cli::Runtime;
 use crate::terminal::quote;
 
@@ -49,6 +50,21 @@ pub fn is_ours(command: Option<&str>) -> bool {
             || std::env::current_exe().is_ok_and(|own| own == *program)
     };
     command.and_then(hook_program).is_some_and(is_bailiff)
+}
+
+/// Each handler of an event, with its group.
+pub fn handlers<'a>(
+    settings: &'a Value,
+    event: &str,
+) -> impl Iterator<Item = (&'a Value, &'a Value)> + use<'a> {
+    let groups = items(&settings["hooks"][event]);
+    groups.flat_map(|group| items(&group["hooks"]).map(move |handler| (group, handler)))
+}
+
+/// Our handler of the event that can block a call, with its group.
+pub fn blocking_handler(settings: &Value, runtime: Runtime) -> Option<(&Value, &Value)> {
+    let mut all = handlers(settings, events(runtime).first()?);
+    all.find(|(_, handler)| is_ours(handler["command"].as_str()))
 }
 
 impl Hook {

@@ -21,6 +21,10 @@ pub fn parse(text: &str) -> Result<Value> {
     Ok(open(text)?.1.into())
 }
 
+pub fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
 /// Gives the text after `change`; nothing, if only an empty object is left.
 pub fn edit(
     text: &str,

@@ -4,21 +4,23 @@ mod hooks;
 mod installed;
 mod json;
 mod openclaw;
+mod switches;
 mod toml;
 
 use std::fs;
-use std::io::ErrorKind;
-use std::os::unix::fs::DirBuilderExt;
+use std::io::{ErrorKind, Read};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::cli::{Integrate, Runtime};
 use crate::paths::real;
 use crate::replace::replace;
-use crate::terminal::say;
+use crate::terminal::{say, warn};
 pub use hooks::hook_program;
-pub use installed::{Installed, installed};
+pub use installed::{Installed, installed, warning_at_start};
+pub use switches::Launch;
 
 const MAX_SETTINGS_BYTES: u64 = 8 << 20;
 
@@ -89,28 +91,42 @@ pub fn integrate(options: &Integrate) -> Result<u8> {
         openclaw::remove_plugin(&root);
     }
     note.write(&root, *runtime)?;
+    let launch = Launch::of_caller(&root, options.user.as_deref());
+    let state = (!remove).then(|| Installed::of(&root, *runtime, Some(path.clone()), &[&launch]));
+    let warning = state.as_ref().and_then(Installed::warning);
     let outcome = match (after == before, remove) {
         (true, true) => "has no hook of bailiff's",
         (true, false) => "has bailiff's hooks already",
         (false, true) => "no longer has bailiff's hooks",
+        (false, false) if warning.is_some() => "now has bailiff's hooks, but they will not run",
         (false, false) => {
             "now has bailiff's hooks; until a daemon runs, they block every tool call"
         }
     };
     say(format_args!("{} {outcome}", path.display()))?;
+    warning.inspect(|warning| warn(format_args!("warning: {warning}")));
+    if state.is_some_and(|state| state.needs_trusted_folder) {
+        say("Gemini CLI runs no hook in a folder that its user has not trusted.")?;
+    }
     Ok(0)
 }
 
 /// A file that is not there is empty.
 fn read(path: &Path) -> Result<String> {
+    const TOO_ODD: &str = "it is not a file of 8 MiB or less";
     match fs::metadata(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(String::new()),
-        Ok(file) if !file.is_file() || file.len() > MAX_SETTINGS_BYTES => {
-            bail!("it is not a file of 8 MiB or less")
-        }
-        _ => String::from_utf8(fs::read(path)?)
-            .context("it is not UTF-8, which is all that the runtime reads"),
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(String::new()),
+        Ok(file) => ensure!(file.is_file(), TOO_ODD),
+        Err(_) => {}
     }
+    // Its owner may have put a FIFO or a device in its place since.
+    let flags = nix::libc::O_NONBLOCK | nix::libc::O_NOCTTY;
+    let (file, mut bytes) =
+        (fs::File::options().read(true).custom_flags(flags).open(path)?, Vec::new());
+    ensure!(file.metadata()?.is_file(), TOO_ODD);
+    file.take(MAX_SETTINGS_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_SETTINGS_BYTES, TOO_ODD);
+    String::from_utf8(bytes).context("it is not UTF-8, which is all that the runtime reads")
 }
 
 fn write(path: &Path, text: &str) -> Result<()> {
