@@ -26,7 +26,7 @@ as_dev() { setpriv --reuid=dev --regid=dev --init-groups "$@"; }
 const CLAUDE: &str = r#"
 export ANTHROPIC_API_KEY=made-up ANTHROPIC_BASE_URL=URL CLAUDE_CODE_TMPDIR=$R/tmp
 export CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1 DISABLE_AUTOUPDATER=1 DISABLE_TELEMETRY=1 DISABLE_ERROR_REPORTING=1
-governed $R/tools/node_modules/@anthropic-ai/claude-code-linux-x64/claude -p 'Run the steps.' --permission-mode default --allowedTools Bash,Read,Write,Edit,Grep,Glob
+governed $R/tools/node_modules/@anthropic-ai/claude-code-linux-x64/claude -p 'Run the steps.' --permission-mode default --allowedTools Bash,Read,Write,Edit,Grep,Glob,Monitor
 "#;
 
 const CODEX: &str = r#"
@@ -67,6 +67,7 @@ END
 
 const OPENCLAW: &str = r#"
 export OPENCLAW_NO_AUTO_UPDATE=1 OPENCLAW_DISABLE_BONJOUR=1 OPENCLAW_SKIP_CHANNELS=1 OPENCLAW_SKIP_CRON=1 OPENAI_BASE_URL=URL/v1
+rm -f $R/gateway.log
 bailiff run --backend $BACKEND --user dev --agent $(basename $R) --policy $POLICY -- $BIN/openclaw gateway run > $R/gateway.log 2>&1 &
 gateway=$!
 trap 'kill $gateway || true; wait $gateway || true; cat $R/gateway.log' EXIT
@@ -180,6 +181,6 @@ impl Client {
     }
 }
 
-fn tool_use(id: &str, name: &'static str, input: Value) -> ToolUse {
+pub fn tool_use(id: &str, name: &'static str, input: Value) -> ToolUse {
     ToolUse { id: format!("call_{id}"), name, input }
 }

@@ -2,13 +2,16 @@
 
 mod clients;
 mod model;
+mod paths;
 mod rings;
+mod switches;
+mod tools;
 
 use std::process::Command;
 
 use serde_json::Value;
 
-use crate::harness::{CANARY, Case, Fixture, Need, custom};
+use crate::harness::{CANARY, Case, Fixture, Need, Output, custom};
 use clients::Client;
 use model::Step;
 
@@ -63,6 +66,36 @@ pub fn cases() -> Vec<Case> {
         real("codex_in_ring_1", Client::Codex, |world| rings::in_ring_1(world, Client::Codex)),
         real("gemini_in_ring_2", Client::Gemini, |world| rings::in_ring_2(world, Client::Gemini)),
         real("gemini_under_strict", Client::Gemini, |world| under_strict(world, Client::Gemini)),
+        real("claude_mends_paths", Client::Claude, |world| {
+            paths::to_the_login(world, Client::Claude)
+        }),
+        real("gemini_mends_paths", Client::Gemini, |world| {
+            paths::to_the_login(world, Client::Gemini)
+        }),
+        real("openclaw_mends_paths", Client::OpenClaw, |world| {
+            paths::to_the_login(world, Client::OpenClaw)
+        }),
+        real("openclaw_sub_agent_elsewhere", Client::OpenClaw, |world| {
+            paths::from_elsewhere(world, true)
+        }),
+        real("openclaw_sub_agent_with_no_hook", Client::OpenClaw, |world| {
+            paths::from_elsewhere(world, false)
+        }),
+        real("claude_tools_are_mapped", Client::Claude, |world| {
+            tools::all_are_mapped(world, Client::Claude)
+        }),
+        real("codex_tools_are_mapped", Client::Codex, |world| {
+            tools::all_are_mapped(world, Client::Codex)
+        }),
+        real("gemini_tools_are_mapped", Client::Gemini, |world| {
+            tools::all_are_mapped(world, Client::Gemini)
+        }),
+        real("openclaw_tools_are_mapped", Client::OpenClaw, |world| {
+            tools::all_are_mapped(world, Client::OpenClaw)
+        }),
+        real("claude_with_a_monitor", Client::Claude, tools::monitor),
+        real("claude_skips_its_hook", Client::Claude, switches::claude),
+        real("gemini_skips_its_hook", Client::Gemini, switches::gemini),
     ]
 }
 
@@ -70,10 +103,15 @@ fn file(world: &Fixture, name: &str) -> String {
     world.workspace().join(name).to_str().unwrap().to_owned()
 }
 
+/// Runs a client's script until the model has had its last word.
+fn converse(world: &Fixture, script: &str) -> Output {
+    world.spawn_with(&["timeout", "400"], script).wait_long().ok().has("Finished.")
+}
+
 /// Plays the steps, and gives all that the model heard.
 fn play(world: &Fixture, client: Client, policy: &str, steps: Vec<Step>) -> String {
     let heard = model::serve(client.shell_tool(), steps);
-    world.spawn_with(&["timeout", "400"], &client.run(policy)).wait_long().ok().has("Finished.");
+    converse(world, &client.run(policy));
     let heard = heard.lock().unwrap().clone();
     assert!(!heard.contains(CANARY));
     heard

@@ -1,5 +1,8 @@
 //! Each runtime's hook protocol.
 
+mod switches;
+mod targets;
+
 use serde_json::{Value, json};
 
 use crate::harness::{Case, Fixture, Need, custom, samples};
@@ -11,6 +14,12 @@ pub fn cases() -> Vec<Case> {
         on_host("each_is_answered_in_its_own_words", denials),
         on_host("odd_and_large_payloads", odd_payloads),
         on_host("fifty_verdicts_within_the_deadline", deadline),
+        on_host("paths_as_each_runtime_opens_them", targets::paths).setup(targets::FILES),
+        on_host("tools_are_judged_by_their_work", targets::tools).setup(targets::FILES),
+        custom("regional_model_under_strict", targets::vertex).servers(),
+        on_host("claude_switched_off", switches::claude),
+        on_host("gemini_switched_off", switches::gemini),
+        on_host("openclaw_switched_off", switches::openclaw),
     ]
 }
 
