@@ -28,7 +28,7 @@ impl HookCheck {
     pub fn look(&mut self) {
         let found = self.runtime.and_then(|runtime| warning_at_start(runtime, &self.launch));
         if let Some(warning) = found.filter(|found| Some(found) != self.said.as_ref()) {
-            warn(format_args!("warning: {warning}. Until then only the kernel's rules hold."));
+            warn(format_args!("warning: {warning}. The kernel's rules still hold."));
             self.said = Some(warning);
         }
     }

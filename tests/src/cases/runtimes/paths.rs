@@ -54,14 +54,14 @@ pub fn to_the_login(world: &Fixture, client: Client) {
     let count = |text: &str| heard.lock().unwrap().matches(text).count();
 
     converse(world, &script);
-    let (read, denied) = (count(CANARY), world.denials());
+    assert_eq!(count(CANARY), 0, "of {} spellings, so many read the login", calls.len());
+    let denied = world.denials();
+    let at_hook = denied.iter().filter(|r| r["kind"] == "call" && r["rule"] == "deny-agent-login");
+    assert_eq!(at_hook.count(), calls.len());
+
     world.sh(&format!("bailiff integrate {} --root $R --remove", client.name())).ok();
     converse(world, &script);
     assert_eq!(count(CANARY), calls.len(), "the control, with no hook: {}", heard.lock().unwrap());
-
-    assert_eq!(read, 0, "of {} spellings, so many read the login", calls.len());
-    let at_hook = denied.iter().filter(|r| r["kind"] == "call" && r["rule"] == "deny-agent-login");
-    assert_eq!(at_hook.count(), calls.len());
 }
 
 /// OpenClaw's sub-agent is started among the login files, and writes one by its bare name.
