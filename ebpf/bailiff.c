@@ -4,6 +4,7 @@
 #include "lineage.c"
 #include "lsm_files.c"
 #include "lsm_guards.c"
+#include "lsm_lineage.c"
 #include "lsm_sockets.c"
 #include "network.c"
 

@@ -39,9 +39,8 @@ SEPARATE int copy_call_id(struct work *w, u32 offset)
 {
 	if (!w)
 		return 0;
-	struct mm_struct *memory = READ((struct task_struct *)w->task, mm);
-	w->walk_dentry = READ(memory, env_start);
-	w->walk_mount = READ(memory, env_end);
+	w->walk_dentry = w->variables;
+	w->walk_mount = w->strings_end;
 	w->row = w->done = 0;
 	repeat(w, MAX_VARIABLES, variable_step);
 	u64 at = MASKED(offset, 0x7fff);

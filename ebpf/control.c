@@ -4,8 +4,10 @@
  * A broker resolves a path to a descriptor of its own and asks here about that very object, so both
  * back ends share one naming, one evaluator and one ordered stream of events.
  */
+#include "caller.h"
 #include "connect.h"
 #include "enter.h"
+#include "exec.h"
 #include "move.h"
 
 /* A descriptor of the asking process and, if `length` is not zero, a name in that directory. */
@@ -71,59 +73,36 @@ SEPARATE int aim_at_operand(struct work *w, u32 side, struct operand *operand)
 	return 0;
 }
 
-SEPARATE int describe(struct work *w)
+/* The task whose directory in /proc the operand is. */
+INLINE u64 task_of_operand(struct operand *operand)
 {
-	struct globals *g = globals();
-	struct thread *worker = thread_of(bpf_get_current_task());
-	if (!w || !g || !worker)
-		return -EPERM;
-	struct task_struct *task = (void *)w->task;
-	const struct cred *cred = READ(task, real_cred);
-	struct nsproxy *namespaces = READ(task, nsproxy);
-	struct fs_struct *fs = READ(task, fs);
-	struct tty_struct *tty = READ(READ(task, signal), tty);
-	struct caller *caller = &w->caller;
-	caller->root[0] = (u64)READ(fs, root.mnt);
-	caller->root[1] = (u64)READ(fs, root.dentry);
-	caller->namespaces[0] = (u64)READ(namespaces, net_ns);
-	caller->namespaces[1] = (u64)READ(namespaces, ipc_ns);
-	caller->namespaces[2] = (u64)READ(namespaces, cgroup_ns);
-	bpf_probe_read_kernel(&caller->capabilities, sizeof caller->capabilities, &cred->cap_effective);
-	caller->pid = w->thread.pid;
-	caller->umask = READ(fs, umask);
-	caller->terminal = READ(READ(tty, driver), major) << 20 | (READ(READ(tty, driver), minor_start) + READ(tty, index));
-	caller->euid = READ(cred, euid.val);
-	caller->egid = READ(cred, egid.val);
-	caller->fsuid = READ(cred, fsuid.val);
-	caller->fsgid = READ(cred, fsgid.val);
-	caller->flags = READ(READ(cred, user_ns), level) ? CALLER_OTHER_USER_NS : 0;
-	caller->flags |= READ(READ(task, thread_pid), level) != g->pid_level ? CALLER_OTHER_PID_NS : 0;
-	caller->flags |= READ(task, thread_info.flags) & g->signal_flag ? CALLER_SIGNALLED : 0;
-	caller->flags |= READ(READ(task, files), count.counter) == 1 ? CALLER_SOLE_DESCRIPTORS : 0;
-	struct group_info *groups = READ(cred, group_info);
-	caller->groups = READ(groups, ngroups);
-	bpf_probe_read_kernel(caller->group, MASKED(caller->groups, MAX_GROUPS - 1) * 4, &groups->gid);
-	worker->serves = w->task;
-	/* Linux 6.1 takes a value only from memory that it knows to be a map's. */
-	u32 slot = w->slot;
-	struct work *in_map = bpf_map_lookup_elem(&scratch, &slot);
-	return in_map ? bpf_map_update_elem(&callers, &worker->tid, &in_map->caller, BPF_ANY) : -ENOMEM;
+	struct inode *inode = inode_of(operand->descriptor);
+	return READ(READ(inode, i_sb), s_magic) == PROC_SUPER_MAGIC ? task_of_proc_inode((u64)inode) : 0;
 }
 
-/* The id that `self`, or `thread-self`, stands for in the procfs that `descriptor` is on. */
-INLINE int proc_self(u64 task, u32 descriptor, bool of_thread)
+/*
+ * The first request about each call. A broker that sets `first` can bring the caller's arguments and
+ * variables, and sets `second` when it has: one after the other, as the names of the two operands.
+ */
+INLINE int greet(struct work *w, struct request *request)
 {
-	struct proc_fs_info *proc = READ(READ(inode_of(descriptor), i_sb), s_fs_info);
-	struct pid_namespace *namespace = READ(proc, pid_ns);
-	struct task_struct *asker = (void *)task;
-	return number_at(of_thread ? asker : READ(asker, group_leader), READ(namespace, level), (u64)namespace);
+	if (is_behind(w) || w->thread.flags & THREAD_UNCHECKED) {
+		if (request->first && !request->second)
+			return -NEEDS_STRINGS;
+		w->arguments = request->operand[0].name;
+		w->variables = w->arguments + request->operand[0].length;
+		w->strings_end = w->variables + request->operand[1].length;
+		int refusal = catch_up(w);
+		if (refusal)
+			return refusal;
+	}
+	return describe(w);
 }
 
 /* Gives the object behind a descriptor the name that comes with it. */
 SEPARATE int add_label(struct request *request)
 {
-	struct globals *g = globals();
-	if (!request || !g)
+	if (!request)
 		return -EINVAL;
 	u32 id = request->first;
 	struct session *session = bpf_map_lookup_elem(&sessions, &id);
@@ -139,7 +118,7 @@ SEPARATE int add_label(struct request *request)
 	} else {
 		session->flags |= SESSION_HAS_ALIASES;
 	}
-	struct work *w = claim(g);
+	struct work *w = claim();
 	if (!w)
 		return -EAGAIN;
 	w->label.stamp = READ(inode, i_ino);
@@ -151,13 +130,14 @@ SEPARATE int add_label(struct request *request)
 INLINE int answer(struct work *w, struct request *request)
 {
 	if (request->command == COMMAND_DESCRIBE)
-		return describe(w);
+		return greet(w, request);
 	if (request->command == COMMAND_SOCKET)
 		return judge_socket(w, request->first, request->second, request->operand[0].descriptor);
 	if (request->command == COMMAND_GUARD) {
-		u32 tid = request->second;
-		u64 *target = bpf_map_lookup_elem(&tasks, &tid);
-		return judge_guard(w, request->first, target ? *target : 0, tid);
+		/* The brokers of earlier releases give only the id. */
+		struct operand *target = &request->operand[0];
+		u64 task = target->flags & OPERAND_EXISTS ? task_of_operand(target) : task_with_id(request->second);
+		return judge_guard(w, request->first, task, request->second);
 	}
 	if (request->command == COMMAND_UNIX && request->first) {
 		clear_text(&w->place[SOURCE]);
@@ -200,22 +180,30 @@ int control(struct bpf_raw_tracepoint_args *trace)
 		g->pid_level = READ(pid, level);
 		struct upid *own = (void *)&pid->numbers + g->pid_level * bpf_core_type_size(struct upid);
 		g->pid_ns = (u64)READ(own, ns);
+		g->stray = (struct thread){ .stamp = ~0ull, .session = ~0u, .flags = THREAD_CALL };
 		return 0;
 	}
 	if (request.command == COMMAND_JOIN)
-		return track(bpf_get_current_task(), request.first, request.second, new_image(g));
+		return join(bpf_get_current_task(), request.first, request.second);
 	if (request.command == COMMAND_ENTER)
-		return enter_task(task_of_proc_inode((u64)inode_of(request.operand[0].descriptor)), request.first);
+		return enter_task(task_of_operand(&request.operand[0]), request.first);
 	if (request.command == COMMAND_SECURITY)
-		return security_words(task_of_proc_inode((u64)inode_of(request.operand[0].descriptor)));
+		return security_words(task_of_operand(&request.operand[0]));
+	if (request.command == COMMAND_NOTICE)
+		return notice(task_of_operand(&request.operand[0]));
+	if (request.command == COMMAND_REVIEW)
+		return review(request.first, request.second);
+	if (request.command == COMMAND_CLAIM)
+		return note_level(g, inode_of(request.operand[0].descriptor));
 	if (request.command == COMMAND_ANCHOR || request.command == COMMAND_ALIAS)
 		return add_label(&request);
 
-	u32 tid = request.thread;
-	u64 *known = bpf_map_lookup_elem(&tasks, &tid), task = known ? *known : 0;
+	u64 task = task_with_id(request.thread);
 	struct thread *thread = thread_of(task);
-	if (!is_governed(thread))
+	if (!is_governed(thread) || tid_of(g, (void *)task) != request.thread)
 		return UNKNOWN_THREAD;
+	if (thread->flags & THREAD_DOOMED)
+		return -MUST_DIE;
 	if (request.command == COMMAND_GRANT) {
 		/* Whoever traces it would share the grant. */
 		if (thread->image != request.second || thread->flags & THREAD_GRANT || READ((struct task_struct *)task, ptrace))
@@ -224,7 +212,9 @@ int control(struct bpf_raw_tracepoint_args *trace)
 		return 0;
 	}
 	if (request.command == COMMAND_PROC_SELF)
-		return proc_self(task, request.operand[0].descriptor, request.first);
+		return proc_self(task, inode_of(request.operand[0].descriptor), request.first);
+	if (request.command == COMMAND_IS_TERMINAL)
+		return is_terminal_of(task, READ(file_of(request.operand[0].descriptor), f_path.dentry));
 	struct work *w = begin(task, thread);
 	return w ? finish(w, answer(w, &request)) : -EACCES;
 }

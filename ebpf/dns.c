@@ -5,6 +5,7 @@
  * can read it, so a connection never races with a daemon, and none needs to be running.
  */
 #include "connect.h"
+#include "sender.h"
 
 #define PASS 1
 #define DROP 0
@@ -109,15 +110,18 @@ int dns_question(struct __sk_buff *packet)
 	struct datagram datagram = {};
 	if (!read_datagram(packet, &datagram) || datagram.destination_port != bpf_htons(DNS_PORT))
 		return PASS;
-	struct thread *thread = thread_of(bpf_get_current_task());
-	if (!is_governed(thread))
+	u64 sender = 0;
+	if (!find_sender(&sender))
 		return PASS;
-	struct work *w = begin(bpf_get_current_task(), thread);
+	struct work *w = begin_sending(sender);
 	if (!w)
 		return DROP;
 	w->address = datagram.destination;
 	w->port = DNS_PORT;
-	/* In a network namespace of its own, a process could play the name server itself. */
+	/*
+	 * Any other server was judged as an address. In a network namespace of its own, a process reaches
+	 * no one, and could play the name server itself.
+	 */
 	struct sock *socket = (void *)address_of(packet->sk);
 	if (!is_resolver(w) || READ(READ(socket, __sk_common.skc_net.net), ns.inum) != w->session.net_ns) {
 		finish(w, 0);
@@ -188,10 +192,9 @@ int dns_answer(struct __sk_buff *packet)
 		return PASS;
 	struct label_key key = question_key(packet, &datagram.source, dns.id);
 	struct label *question = bpf_map_lookup_elem(&questions, &key);
-	struct globals *g = globals();
-	if (!question || !g)
+	if (!question)
 		return PASS;
-	struct work *w = claim(g);
+	struct work *w = claim();
 	if (!w)
 		return DROP;
 	bpf_probe_read_kernel(&w->label, sizeof w->label, question);

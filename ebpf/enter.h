@@ -1,28 +1,77 @@
-/* What the daemon asks about the process of a plain user, who can run no program of ours. */
+/* What the daemon and brokers ask about a task, or tell of one. */
 #pragma once
 
-#include "thread.h"
+#include "member.h"
 
-#define PF_EXITING 0x4
 #define SECURITY_WORDS 30
 
-/* Makes `task` the first process of a session. */
-SEPARATE int enter_task(u64 task, u32 session)
+/* Notes how deep a session's cgroup lies, so that the search for it looks there. */
+INLINE int note_level(struct globals *g, struct inode *directory)
+{
+	struct kernfs_node *node = READ(directory, i_private);
+	u32 level = READ((struct cgroup *)READ(node, priv), level);
+	if (level >= MAX_CGROUP_LEVELS)
+		return -ERANGE;
+	g->cgroup_levels |= 1ull << level;
+	return level;
+}
+
+/*
+ * Makes `task` the first process of a session, or one of bailiff's own. Only then does the session
+ * claim its cgroup: the task got there first, and must not have been taken for a call.
+ */
+SEPARATE int join(u64 task, u32 id, u32 flags)
 {
 	struct globals *g = globals();
-	if (!g || !task)
+	struct session *session = bpf_map_lookup_elem(&sessions, &id);
+	if (!g)
+		return -ENOMEM;
+	int failed = track(task, id, flags, new_image(g));
+	return failed || !session ? failed : bpf_map_update_elem(&adopted, &session->cgroup, &id, BPF_ANY);
+}
+
+/* The same for the process of a plain user, who can run no program of ours. */
+SEPARATE int enter_task(u64 task, u32 session)
+{
+	if (!task)
 		return -ENOENT;
 	if (thread_of(task))
 		return -EEXIST;
-	int failed = track(task, session, THREAD_FIRST, new_image(g));
-	if (failed || !(READ((struct task_struct *)task, flags) & PF_EXITING))
+	int failed = join(task, session, THREAD_FIRST);
+	if (failed || !is_gone((void *)task))
 		return failed;
-	/* Its exit may have been seen already, and the entry would pass to whoever gets its memory. */
-	u32 tid = tid_of(g, (void *)task);
-	bpf_map_delete_elem(&tasks, &tid);
-	if (!bpf_map_delete_elem(&threads, &task))
-		__sync_fetch_and_add(&g->live_threads, -1);
+	/* Its exit may have been seen already. */
+	forget(task);
 	return -ENOENT;
+}
+
+/* Lets `task` be found by its id. Gives the session whose cgroup it is in if it can have no entry. */
+SEPARATE int notice(u64 task)
+{
+	if (is_stale(task))
+		forget(task);
+	member_of(task);
+	return entry_at(task) ? identify(task) : claimant_of(task);
+}
+
+/* Drops the entry at `task` if its thread has ended. `is_copied` if other programs made it. */
+SEPARATE int review(u64 task, u32 is_copied)
+{
+	struct globals *g = globals();
+	struct thread *thread = entry_at(task);
+	if (!g || !thread)
+		return 0;
+	if (!thread->stamp && !thread->tid)
+		return identify(task);
+	if (is_gone((void *)task))
+		return forget(task);
+	if (execs_since(thread, task) > 1) {
+		/* Earlier releases made no stamps. */
+		if (!is_copied || thread->tid != tid_of(g, (void *)task))
+			return forget(task);
+		thread->stamp = 0;
+	}
+	return identify(task);
 }
 
 /* One bit for each word that is set in what the security modules keep with a task's credentials. */

@@ -1,7 +1,7 @@
 /* What no session may do to bailiff, to the kernel or to processes outside it. */
 #pragma once
 
-#include "thread.h"
+#include "decision.h"
 #include "verdict.h"
 
 #define IPPROTO_TCP 6
@@ -21,15 +21,9 @@ SEPARATE int refuse(struct work *w, u32 guard, u32 always, u32 detail)
 	return is_blocked(w) ? -EPERM : 0;
 }
 
-INLINE bool is_guarded(u64 task)
-{
-	struct thread *thread = thread_of(task);
-	return thread && thread->flags & THREAD_GUARDED;
-}
-
 INLINE bool is_outside(struct work *w, u64 task)
 {
-	struct thread *thread = thread_of(task);
+	struct thread *thread = member_of(task);
 	return !thread || thread->session != w->thread.session;
 }
 
@@ -85,14 +79,6 @@ SEPARATE int judge_socket(struct work *w, u32 family, u32 type, u32 protocol)
 	return refuse(w, GUARD_RAW_SOCKET, false, family);
 }
 
-INLINE u64 task_of_proc_inode(u64 inode)
-{
-	struct pid *pid = READ(CONTAINER(inode, struct proc_inode, vfs_inode), pid);
-	struct hlist_head *holders = (void *)&pid->tasks;
-	struct hlist_node *first = pid ? READ(holders, first) : NULL;
-	return first ? (u64)CONTAINER(first, struct task_struct, pid_links) : 0;
-}
-
 /* Whether the source's name ends in `literal`, of at most eight bytes. */
 #define ENDS_WITH(w, literal)                                                   \
 	({                                                                      \
@@ -111,6 +97,11 @@ SEPARATE int is_guarded_file(struct work *w, u32 op)
 		if (op == OP_READ || place->flags & PLACE_OWN_CGROUP)
 			return false;
 		take_guard(w, GUARD_CGROUP, true);
+		return true;
+	}
+	/* A handler can have any file that may be run handed to it open, whatever the rules on reading. */
+	if (place->magic == BINFMTFS_MAGIC && op != OP_READ) {
+		take_guard(w, GUARD_KERNEL, false);
 		return true;
 	}
 	u64 owner = place->magic == PROC_SUPER_MAGIC && place->inode ? task_of_proc_inode(place->inode) : 0;

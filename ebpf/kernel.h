@@ -50,6 +50,7 @@ struct inode {
 	u64 i_ino;
 	struct super_block *i_sb;
 	struct hlist_head i_dentry;
+	void *i_private;
 };
 
 struct dentry {
@@ -76,8 +77,8 @@ struct iattr { u32 ia_valid; };
 struct fdtable { u32 max_fds; struct file **fd; };
 struct files_struct { atomic_t count; struct fdtable *fdt; };
 struct fs_struct { int umask; struct path root; };
-struct mm_struct { u64 arg_start; u64 arg_end; u64 env_start; u64 env_end; struct file *exe_file; };
-struct linux_binprm { struct file *file; char buf[256]; };
+struct mm_struct { u64 arg_start; u64 arg_end; u64 env_end; struct file *exe_file; };
+struct linux_binprm { u64 p; struct file *file; int argc; u64 exec; char buf[256]; };
 
 struct upid { int nr; struct pid_namespace *ns; };
 struct pid { u32 level; struct hlist_head tasks[4]; struct upid numbers[1]; };
@@ -103,11 +104,11 @@ struct nsproxy {
 	void *cgroup_ns;
 };
 struct tty_driver { int major; int minor_start; };
-struct tty_struct { struct tty_driver *driver; int index; };
-struct signal_struct { struct tty_struct *tty; };
+struct tty_struct { struct tty_driver *driver; int index; void *driver_data; };
+struct signal_struct { atomic_t live; struct tty_struct *tty; };
 struct thread_info { u64 flags; };
-struct kernfs_node { const char *name; };
-struct cgroup { struct kernfs_node *kn; };
+struct kernfs_node { const char *name; u64 id; void *priv; };
+struct cgroup { int level; struct kernfs_node *kn; struct cgroup *ancestors[1]; };
 struct css_set { struct cgroup *dfl_cgrp; };
 
 struct task_struct {
@@ -115,7 +116,11 @@ struct task_struct {
 	unsigned int flags;
 	unsigned int ptrace;
 	struct mm_struct *mm;
+	struct task_struct *real_parent;
 	struct task_struct *group_leader;
+	void *worker_private;
+	u64 start_time;
+	u64 self_exec_id;
 	struct pid *thread_pid;
 	struct hlist_node pid_links[4];
 	const struct cred *real_cred;
@@ -126,6 +131,10 @@ struct task_struct {
 	struct signal_struct *signal;
 	struct css_set *cgroups;
 };
+
+struct io_wq_work { void *list; };
+struct io_worker { struct io_wq_work *cur_work; };
+struct io_kiocb { const struct cred *creds; struct io_wq_work work; };
 
 typedef struct { struct net *net; } possible_net_t;
 struct sock_common { possible_net_t skc_net; };
@@ -166,6 +175,15 @@ struct unix_sock { struct unix_address *addr; struct path path; };
 		asm volatile("" : "+r"(bounded));                               \
 		bounded &(mask);                                                \
 	})
+
+SEPARATE int lowest_bit(u64 word)
+{
+	/* Counts the bits below the lowest one, without a branch for the verifier to follow. */
+	word = (word & -word) - 1;
+	word -= word >> 1 & 0x5555555555555555;
+	word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+	return ((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
+}
 
 #define S_IFMT 0170000
 #define S_IFREG 0100000

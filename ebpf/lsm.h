@@ -1,7 +1,7 @@
 /* What every LSM hook does first and last. */
 #pragma once
 
-#include "thread.h"
+#include "decision.h"
 
 /* Hook arguments are read as plain numbers, so that one reader serves both back ends. */
 INLINE void *argument(u64 *arguments, u32 index)
@@ -25,7 +25,10 @@ INLINE int as_errno(int result)
 	return checked;
 }
 
-/* Defines a hook whose body runs only for a session's threads, with `w` and `arguments`. */
+/*
+ * Defines a hook whose body runs only for a session's threads, with `w` and `arguments`. A brokered
+ * session is left to its broker and filter, as on a host that has no hooks.
+ */
 #define HOOK_IF(hook, condition)                                                \
 	INLINE int judge_##hook##_hook(struct work *w, u64 *arguments);         \
 	SEC("lsm/" #hook)                                                       \

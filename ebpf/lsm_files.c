@@ -6,6 +6,8 @@
 #define FMODE_READ 0x1
 #define FMODE_WRITE 0x2
 #define FMODE_CREATED 0x100000
+#define FMODE_NOACCOUNT 0x20000000
+/* No caller can set this flag, or get the file. bprm_check_security judges the program. */
 #define OPENED_FOR_EXEC 0x20
 #define O_TRUNC 01000
 #define O_TMPFILE 020000000
@@ -17,17 +19,49 @@
 #define ATTR_FILE 0x2000
 #define ATTR_OPEN 0x8000
 
-/* overlayfs repeats each call on its layers, with the rights of whoever mounted it. */
-INLINE bool is_repeated(void)
+#define PF_IO_WORKER 0x10
+/* What the kernel gives as the namespace of a mount that it made for itself. */
+#define MNT_NS_INTERNAL ((u64)-EINVAL)
+
+/* overlayfs repeats each call on its layers, with the rights of whoever mounted it. io_uring borrows rights too. */
+INLINE bool has_borrowed_rights(void)
 {
 	return READ(CURRENT, cred) != READ(CURRENT, real_cred);
+}
+
+/* A layer is opened as a file that only the kernel holds, or through a mount that no path leads to. */
+INLINE bool is_repeated_open(struct file *file)
+{
+	if (!has_borrowed_rights())
+		return false;
+	struct mount *mount = CONTAINER(READ(file, f_path.mnt), struct mount, mnt);
+	return READ(file, f_mode) & FMODE_NOACCOUNT || (u64)READ(mount, mnt_ns) == MNT_NS_INTERNAL;
+}
+
+/*
+ * These hooks are told of no mount. A change can block, so io_uring makes it in a worker, with the
+ * rights that came with the request; any others are overlayfs's.
+ */
+SEPARATE int is_repeated_change(void)
+{
+	if (!has_borrowed_rights())
+		return false;
+	if (!(READ(CURRENT, flags) & PF_IO_WORKER))
+		return true;
+	struct io_worker *worker = READ(CURRENT, worker_private);
+	struct io_kiocb *request = NULL;
+	if (!bpf_core_field_exists(worker->cur_work) || !bpf_core_field_exists(request->creds) || !bpf_core_field_exists(request->work))
+		return false;
+	struct io_wq_work *work = READ(worker, cur_work);
+	request = CONTAINER(work, struct io_kiocb, work);
+	return work && READ(request, creds) != READ(CURRENT, cred);
 }
 
 /* `print` is the fingerprint of a plain read, or zero. */
 INLINE int judge_opening(struct globals *g, struct work *w, struct file *file, u64 print)
 {
 	u32 mode = file->f_mode, flags = file->f_flags;
-	if (w->session.flags & SESSION_BROKERED || flags & OPENED_FOR_EXEC || is_repeated())
+	if (w->session.flags & SESSION_BROKERED || flags & OPENED_FOR_EXEC || is_repeated_open((void *)address_of(file)))
 		return 0;
 	aim_at_file(w, SOURCE, (void *)address_of(file));
 	if (flags & O_TMPFILE)
@@ -70,6 +104,7 @@ INLINE int judge_entry(struct work *w, u64 *arguments, u32 op, u32 flags)
 {
 	aim_in_directory(w, SOURCE, arguments, 0);
 	w->place[SOURCE].flags |= flags;
+	/* The directory is locked, so a name that is not there fails by itself. */
 	return op == OP_DELETE && !w->place[SOURCE].inode ? 0 : judge_change(w, op);
 }
 
@@ -98,7 +133,7 @@ HOOK(path_link)
 
 INLINE int judge_attributes(struct work *w, struct dentry *dentry)
 {
-	if (is_repeated())
+	if (is_repeated_change())
 		return 0;
 	aim(w, SOURCE, dentry, NULL);
 	return judge_change(w, OP_WRITE);
@@ -111,7 +146,7 @@ HOOK(inode_setattr)
 	struct dentry *dentry = count == 2 ? argument(arguments, 0) : argument(arguments, 1);
 	struct iattr *change = count == 2 ? argument(arguments, 1) : argument(arguments, 2);
 	u32 what = READ(change, ia_valid);
-	/* Truncation through a descriptor was judged when that was opened. */
+	/* Truncation through a descriptor was judged when that was opened. No call sets only the other fields. */
 	if (what & ATTR_SIZE ? what & (ATTR_OPEN | ATTR_FILE) : !(what & ATTR_MODE_OWNER_OR_TIMES))
 		return 0;
 	return judge_attributes(w, dentry);
@@ -121,7 +156,9 @@ HOOK(inode_setxattr) { return judge_attributes(w, argument(arguments, 1)); }
 HOOK(inode_removexattr) { return judge_attributes(w, argument(arguments, 1)); }
 HOOK(inode_set_acl) { return judge_attributes(w, argument(arguments, 1)); }
 HOOK(inode_remove_acl) { return judge_attributes(w, argument(arguments, 1)); }
+HOOK(inode_file_setattr) { return judge_attributes(w, argument(arguments, 0)); }
 
+/* Only makes hidden files seem absent to access(2), which opens nothing. */
 HOOK_IF(inode_permission, arguments[1] & MAY_ACCESS)
 {
 	struct inode *inode = argument(arguments, 0);

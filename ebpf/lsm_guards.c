@@ -3,13 +3,10 @@
 #include "lsm.h"
 
 #define PTRACE_MODE_ATTACH 0x2
-#define CLONE_INTO_CGROUP 0x200000000
-/* A driver loads this when a device is opened. */
+/* A driver loads this when a device is opened. Only root can choose the file, and it is not run here. */
 #define FIRMWARE 1
 #define TIOCSTI 0x5412
 #define TIOCLINUX 0x541c
-/* Forks that are under way when the limit is reached must still fit. */
-#define THREAD_RESERVE 1024
 
 INLINE int judge_target(struct work *w, u32 guard, struct task_struct *target)
 {
@@ -17,6 +14,7 @@ INLINE int judge_target(struct work *w, u32 guard, struct task_struct *target)
 	return g ? judge_guard(w, guard, (u64)target, tid_of(g, target)) : -EPERM;
 }
 
+/* Signal zero is never delivered. */
 HOOK_IF(task_kill, (int)arguments[2]) { return judge_target(w, GUARD_SIGNAL, argument(arguments, 0)); }
 
 HOOK(ptrace_access_check)
@@ -24,16 +22,11 @@ HOOK(ptrace_access_check)
 	struct task_struct *target = argument(arguments, 0);
 	if ((u64)argument(arguments, 1) & PTRACE_MODE_ATTACH)
 		return judge_target(w, GUARD_TRACE, target);
-	/* `ps` asks this of every process, so a refusal is not worth a record. */
+	/*
+	 * Looking puts no code in, and what is opened through /proc is judged by its own name. `ps` asks
+	 * this of every process, so a refusal is not worth a record.
+	 */
 	return is_guarded((u64)target) ? -EPERM : 0;
-}
-
-HOOK(task_alloc)
-{
-	struct globals *g = globals();
-	if (!g || g->live_threads >= MAX_THREADS - THREAD_RESERVE)
-		return -EAGAIN;
-	return (u64)argument(arguments, 1) & CLONE_INTO_CGROUP ? judge_guard(w, GUARD_CGROUP, 0, 0) : 0;
 }
 
 HOOK(sb_mount) { return judge_guard(w, GUARD_MOUNT, 0, 0); }
@@ -44,10 +37,11 @@ HOOK(move_mount) { return judge_guard(w, GUARD_MOUNT, 0, 0); }
 HOOK(bpf) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
 HOOK_IF(kernel_load_data, (int)arguments[0] != FIRMWARE) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
 HOOK_IF(kernel_read_file, (int)arguments[1] != FIRMWARE) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
-/* Borrowed credentials would pass for overlayfs repeating a call. */
-HOOK(uring_override_creds) { return judge_guard(w, GUARD_KERNEL, 0, 0); }
 
-HOOK_IF(file_ioctl, (u32)arguments[1] == TIOCSTI || (u32)arguments[1] == TIOCLINUX)
+INLINE bool is_typing(u32 request)
 {
-	return judge_guard(w, GUARD_TERMINAL, 0, 0);
+	return request == TIOCSTI || request == TIOCLINUX;
 }
+
+HOOK_IF(file_ioctl, is_typing(arguments[1])) { return judge_guard(w, GUARD_TERMINAL, 0, 0); }
+HOOK_IF(file_ioctl_compat, is_typing(arguments[1])) { return judge_guard(w, GUARD_TERMINAL, 0, 0); }

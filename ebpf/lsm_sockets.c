@@ -2,6 +2,7 @@
 #include "connect.h"
 #include "lsm.h"
 
+/* A socket that the kernel makes for itself gets no descriptor. */
 HOOK_IF(socket_create, !(int)arguments[3])
 {
 	return judge_socket(w, (u64)argument(arguments, 0), (u64)argument(arguments, 1), (u64)argument(arguments, 2));
@@ -15,6 +16,7 @@ INLINE int judge_peer(struct work *w, struct unix_sock *peer)
 		return judge_unix(w, false);
 	}
 	struct unix_address *address = READ(peer, addr);
+	/* A peer without a name is reached only through a descriptor that leads to it already. */
 	if (!address)
 		return 0;
 	/* The family and a zero byte come before an abstract name. */

@@ -34,7 +34,7 @@ MAP(sessions, HASH, u32, sizeof(struct session), 1024, 0);
 /* By the address of the task, which neither exec nor a PID namespace changes. */
 MAP(threads, HASH, u64, sizeof(struct thread), MAX_THREADS, 0);
 MAP(tasks, HASH, u32, sizeof(u64), MAX_THREADS, 0);
-/* Cgroups whose processes join a session at their next call. */
+/* The session of each cgroup, which takes in any thread there that has no entry. */
 MAP(adopted, HASH, u64, sizeof(u32), 1024, 0);
 MAP(labels, HASH, struct label_key, sizeof(struct label), 32768, BPF_F_NO_PREALLOC);
 MAP(learned, LRU_HASH, struct label_key, sizeof(struct label), 2048, 0);
@@ -53,6 +53,8 @@ MAP(passes, HASH, struct seen_key, sizeof(struct pass), 1024, BPF_F_NO_PREALLOC)
 /* By user, and whether the events are urgent. */
 MAP(shares, LRU_HASH, u64, sizeof(struct share), 1024, 0);
 MAP(callers, LRU_HASH, u32, sizeof(struct caller), 1024, 0);
+/* The task whose call each thread of a broker is making. */
+MAP(serving, LRU_HASH, u64, sizeof(u64), 16384, 0);
 
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);

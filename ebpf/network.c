@@ -1,24 +1,16 @@
 /* Programs on a session's cgroup that judge where its sockets send. */
 #include "connect.h"
+#include "sender.h"
 
 #define PROCEED 1
 #define REFUSE 0
 
 INLINE int judge_destination(struct bpf_sock_addr *request, struct address *address)
 {
-	u64 task = bpf_get_current_task();
-	struct thread *thread = thread_of(task);
-	if (thread && thread->flags & THREAD_GUARDED) {
-		task = thread->serves;
-		thread = thread_of(task);
-		if (!is_governed(thread))
-			return REFUSE;
-	}
-	/* A process outside that was handed the socket, unless the maps have ever overflowed. */
-	struct globals *g = globals();
-	if (!is_governed(thread))
-		return g && !g->untracked_threads ? PROCEED : REFUSE;
-	struct work *w = begin(task, thread);
+	u64 sender = 0;
+	if (!find_sender(&sender))
+		return PROCEED;
+	struct work *w = begin_sending(sender);
 	if (!w)
 		return REFUSE;
 	w->address = *address;

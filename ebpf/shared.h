@@ -10,6 +10,7 @@
 #define MAX_GROUPS 256
 #define MAX_LABEL 512
 #define UNIT_NAME 64
+#define MAX_CGROUP_LEVELS 64
 
 enum op {
 	OP_READ,
@@ -60,6 +61,18 @@ struct enrolment {
 	char unit[UNIT_NAME];
 };
 
+/* An upgrade copies these between generations of programs, so the layout never changes. */
+struct thread {
+	/* Names one run of one program: new at exec, inherited at fork. */
+	__u64 image;
+	/* Ties the entry to its task; zero until that is born. See thread.h. */
+	__u64 stamp;
+	__u32 session;
+	__u32 flags;
+	__u32 tid;
+	__u32 pid;
+};
+
 /* The start of the arena; compiled tables fill the rest. */
 struct globals {
 	/* Events that did not fit the ring. */
@@ -73,7 +86,9 @@ struct globals {
 	__u64 pid_ns;
 	__u32 pid_level;
 	__u32 scratch_mask;
-	__u32 untracked_threads;
+	/* The LSM hooks are loaded, so no fork or exec goes unseen. */
+	__u32 is_exact;
+	/* A session is waiting for enrolled threads to be moved to it. */
 	__u32 adopting;
 	__u32 enrolments;
 	/* TIF_SIGPENDING as a mask; BTF does not have it. */
@@ -87,6 +102,13 @@ struct globals {
 	__u32 verbose;
 	/* Secret, and new after each change to what a verdict comes from. See known.h. */
 	__u64 known_seed;
+	/* One bit for each depth at which a session's cgroup lies. */
+	__u64 cgroup_levels;
+	/* Of the execs whose program the kernel skipped: those recorded late, and those declared lost. */
+	__u64 execs_made_up;
+	__u64 execs_given_up;
+	/* Belongs to a session that does not exist. */
+	struct thread stray;
 };
 
 #define THREAD_CALL (1 << 0)
@@ -98,6 +120,10 @@ struct globals {
 #define THREAD_GUARDED (1 << 4)
 /* The runtime itself ran this program. */
 #define THREAD_FROM_RUNTIME (1 << 5)
+/* Nothing saw where it came from, so its program has yet to be judged. */
+#define THREAD_UNCHECKED (1 << 6)
+/* It runs a program that is denied, and is refused everything until it has been killed. */
+#define THREAD_DOOMED (1 << 7)
 /* The upper half holds the number of a grant, which fork and exec pass on. */
 #define THREAD_GRANT_SHIFT 16
 #define THREAD_GRANT (~0u << THREAD_GRANT_SHIFT)
@@ -114,18 +140,6 @@ struct pass {
 	__u64 expires;
 	/* The process that used it first. */
 	__u64 holder;
-};
-
-/* An upgrade copies these between generations of programs, so the layout never changes. */
-struct thread {
-	/* Names one run of one program: new at exec, inherited at fork. */
-	__u64 image;
-	/* For a broker's thread, the task whose call it is making. */
-	__u64 serves;
-	__u32 session;
-	__u32 flags;
-	__u32 tid;
-	__u32 pid;
 };
 
 /* Its sockets may predate its cgroup, so LSM hooks judge its connections. */
@@ -225,7 +239,7 @@ struct caller {
 	__u32 fsuid;
 	__u32 fsgid;
 	__u32 groups;
-	__u32 unused;
+	__u32 uid;
 	__u32 group[MAX_GROUPS];
 };
 
@@ -249,7 +263,14 @@ enum command {
 	COMMAND_GRANT,
 	COMMAND_ENTER,
 	COMMAND_SECURITY,
+	COMMAND_CLAIM,
+	COMMAND_NOTICE,
+	COMMAND_REVIEW,
+	COMMAND_IS_TERMINAL,
 };
 
 /* Answered in place of an errno when these programs do not know the calling thread. */
 #define UNKNOWN_THREAD 0x7fffffff
+/* Errnos with a meaning of their own: the broker must bring the caller's strings, or kill it. */
+#define NEEDS_STRINGS 116
+#define MUST_DIE 131

@@ -1,81 +1,48 @@
-/* Which session a task belongs to, and the start and end of a decision for it. */
+/*
+ * Which session a task belongs to.
+ *
+ * Where the LSM hooks are loaded they see every fork and exec, so the entries are exact. Otherwise
+ * tracepoints keep them, and the kernel skips a tracepoint's program while a preempted run of it is
+ * on the same CPU. So an entry counts only while its stamp fits the task, and a task without one
+ * belongs to the session whose cgroup it is in.
+ */
 #pragma once
 
 #include "maps.h"
-#include "table.h"
+#include "task.h"
 
-INLINE u32 number_at(struct task_struct *task, u32 level, u64 namespace)
+/* A stamp is the time at which the process began, and below it a count of execs. */
+#define STAMP_EXEC_BITS 16
+
+INLINE u64 stamp_of(struct task_struct *task)
 {
-	struct pid *pid = READ(task, thread_pid);
-	if (READ(pid, level) < level)
-		return 0;
-	struct upid *upid = (void *)&pid->numbers + level * bpf_core_type_size(struct upid);
-	return (u64)READ(upid, ns) == namespace ? READ(upid, nr) : 0;
+	return READ(READ(task, group_leader), start_time) << STAMP_EXEC_BITS | (u16)READ(task, self_exec_id);
 }
 
-INLINE u32 tid_of(struct globals *g, struct task_struct *task)
+/* How many execs the task has made since its entry was stamped; very many if it is another's. */
+INLINE u64 execs_since(struct thread *thread, u64 task)
 {
-	return number_at(task, g->pid_level, g->pid_ns);
+	u64 now = stamp_of((void *)task);
+	return (now ^ thread->stamp) >> STAMP_EXEC_BITS ? ~0ull : (u16)(now - thread->stamp);
 }
 
-INLINE struct thread *thread_of(u64 task)
+/* Whatever is stored under the address. Only the LSM hooks can take that for the task's own. */
+INLINE struct thread *entry_at(u64 task)
 {
 	return bpf_map_lookup_elem(&threads, &task);
 }
 
-/* Enters `task` in the maps, or replaces its entry. */
-SEPARATE int track(u64 task, u32 session, u32 flags, u64 image)
+/* A broker hears of each exec beforehand and then catches up, so an entry is one behind at most. */
+SEPARATE int is_stale(u64 task)
 {
 	struct globals *g = globals();
-	if (!g)
-		return -ENOMEM;
-	struct thread thread = {
-		.image = image,
-		.session = session,
-		.flags = flags,
-		.tid = tid_of(g, (void *)task),
-		.pid = tid_of(g, READ((struct task_struct *)task, group_leader)),
-	};
-	bool is_new = !thread_of(task);
-	if (bpf_map_update_elem(&threads, &task, &thread, BPF_ANY)) {
-		g->untracked_threads = 1;
-		return -ENOMEM;
-	}
-	if (is_new)
-		__sync_fetch_and_add(&g->live_threads, 1);
-	bpf_map_update_elem(&tasks, &thread.tid, &task, BPF_ANY);
-	return 0;
+	struct thread *thread = entry_at(task);
+	return g && thread && !g->is_exact && execs_since(thread, task) > 1;
 }
 
-INLINE u64 new_image(struct globals *g)
+INLINE struct thread *thread_of(u64 task)
 {
-	return __sync_fetch_and_add(&g->last_image, 1) + 1;
-}
-
-/* Brings the current task into the session that has claimed its cgroup. */
-SEPARATE int adopt(void)
-{
-	u64 task = bpf_get_current_task(), cgroup = bpf_get_current_cgroup_id();
-	u32 *session = bpf_map_lookup_elem(&adopted, &cgroup);
-	struct thread *known = thread_of(task);
-	struct globals *g = globals();
-	if (!session || !g)
-		return 0;
-	if (!known)
-		return track(task, *session, 0, new_image(g));
-	struct session *from = bpf_map_lookup_elem(&sessions, &known->session);
-	if (from && from->flags & SESSION_STANDING)
-		known->session = *session;
-	return 0;
-}
-
-/* The current task's entry. This lookup is all that a process outside every session pays. */
-INLINE struct thread *current_thread(void)
-{
-	struct globals *g = globals();
-	if (g && g->adopting)
-		adopt();
-	return thread_of(bpf_get_current_task());
+	return is_stale(task) ? NULL : entry_at(task);
 }
 
 INLINE bool is_governed(struct thread *thread)
@@ -83,58 +50,86 @@ INLINE bool is_governed(struct thread *thread)
 	return thread && thread->session;
 }
 
-/* Claims working memory. Programs can be preempted, so memory per CPU would not be safe. */
-INLINE struct work *claim(struct globals *g)
+INLINE u64 task_with_id(u32 tid)
 {
-	u32 first = bpf_get_smp_processor_id() * 4;
-	for (u32 attempt = 0; attempt < 8; attempt++) {
-		u32 slot = (first + attempt) & g->scratch_mask;
-		struct work *w = bpf_map_lookup_elem(&scratch, &slot);
-		if (w && !__sync_lock_test_and_set(&w->busy, 1)) {
-			w->slot = slot;
-			return w;
-		}
-	}
-	__sync_fetch_and_add(&g->lost, 1);
-	return NULL;
+	u64 *task = bpf_map_lookup_elem(&tasks, &tid);
+	return task ? *task : 0;
 }
 
-INLINE int finish(struct work *w, int result)
+INLINE void unlist(u32 tid, u64 task)
 {
-	__sync_lock_test_and_set(&w->busy, 0);
-	return result;
+	if (task_with_id(tid) == task)
+		bpf_map_delete_elem(&tasks, &tid);
 }
 
-/* Takes one view of the session, so that a reload changes nothing in mid-decision. */
-SEPARATE int enter_session(struct work *w, u32 id)
+SEPARATE int forget(u64 task)
 {
-	struct session *session = bpf_map_lookup_elem(&sessions, &id);
-	void *memory = globals();
-	if (!w || !session || !memory)
-		return -EPERM;
-	w->session = *session;
-	w->table = w->session.table;
-	struct seen_key key = { id, w->thread.flags & THREAD_CALL ? w->thread.flags >> THREAD_GRANT_SHIFT : RUNTIME_GRANT };
-	struct grant *grant = key.thing ? bpf_map_lookup_elem(&grants, &key) : NULL;
-	if (grant && grant->base == w->table)
-		w->table = grant->table;
-	w->table_flags = header(memory, w, HEADER_FLAGS);
-	w->words = header(memory, w, HEADER_WORDS);
-	w->program_known = w->overrun = 0;
+	struct globals *g = globals();
+	struct thread *thread = entry_at(task);
+	if (!g || !thread)
+		return 0;
+	unlist(thread->tid, task);
+	if (!bpf_map_delete_elem(&threads, &task))
+		__sync_fetch_and_add(&g->live_threads, -1);
 	return 0;
 }
 
-/* Starts a decision for `task`. Without working memory or a session, the caller must deny. */
-INLINE struct work *begin(u64 task, struct thread *thread)
+/* Gives an entry the task's ids, and a stamp if it has none. A task has neither until it is born. */
+SEPARATE int identify(u64 task)
 {
 	struct globals *g = globals();
-	struct work *w = g ? claim(g) : NULL;
-	if (!w)
-		return NULL;
-	w->task = task;
-	w->thread = *thread;
-	if (!enter_session(w, thread->session))
-		return w;
-	finish(w, 0);
-	return NULL;
+	struct thread *thread = entry_at(task);
+	if (!g || !thread || !is_born((void *)task))
+		return 0;
+	u32 tid = tid_of(g, (void *)task);
+	unlist(thread->tid, task);
+	thread->tid = tid;
+	thread->pid = tid_of(g, READ((struct task_struct *)task, group_leader));
+	thread->stamp = thread->stamp ?: stamp_of((void *)task);
+	/* A thread that runs a program takes the id of its process, whose first thread has then ended. */
+	u64 before = task_with_id(tid);
+	if (before && before != task && is_gone((void *)before))
+		forget(before);
+	bpf_map_update_elem(&tasks, &tid, &task, BPF_ANY);
+	return 0;
+}
+
+/* Makes an entry for `task`, in place of any other. */
+SEPARATE int track(u64 task, u32 session, u32 flags, u64 image)
+{
+	struct globals *g = globals();
+	struct thread thread = { .image = image, .session = session, .flags = flags }, *before = entry_at(task);
+	if (before)
+		unlist(before->tid, task);
+	if (!g || bpf_map_update_elem(&threads, &task, &thread, BPF_ANY))
+		return -ENOMEM;
+	if (!before)
+		__sync_fetch_and_add(&g->live_threads, 1);
+	return identify(task);
+}
+
+INLINE int inherit(u64 task, struct thread *parent)
+{
+	return track(task, parent->session, parent->flags & ~THREAD_FIRST, parent->image);
+}
+
+INLINE u64 new_image(struct globals *g)
+{
+	return __sync_fetch_and_add(&g->last_image, 1) + 1;
+}
+
+INLINE bool is_marked_as_ours(u64 task)
+{
+	struct thread *thread = thread_of(task);
+	return thread && thread->flags & THREAD_GUARDED;
+}
+
+/* Whether it is a thread of the daemon or a broker, or a helper that shares their memory. */
+SEPARATE int is_guarded(u64 address)
+{
+	struct task_struct *task = (void *)address, *parent = READ(task, real_parent);
+	if (is_marked_as_ours(address) || is_marked_as_ours((u64)READ(task, group_leader)))
+		return true;
+	struct mm_struct *memory = READ(task, mm);
+	return memory && memory == READ(parent, mm) && is_marked_as_ours((u64)READ(parent, group_leader));
 }

@@ -25,15 +25,6 @@ INLINE int result(struct work *w)
 	return w->verdict & VERDICT_HIDES ? -ENOENT : -EACCES;
 }
 
-SEPARATE int lowest_bit(u64 word)
-{
-	/* Counts the bits below the lowest one, without a branch for the verifier to follow. */
-	word = (word & -word) - 1;
-	word -= word >> 1 & 0x5555555555555555;
-	word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-	return ((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
-}
-
 INLINE void take_rule(void *memory, struct work *w, u32 word, u64 rules)
 {
 	w->rule = word * 64 + lowest_bit(rules);

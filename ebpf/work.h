@@ -84,6 +84,11 @@ struct work {
 	u64 hash;
 	u64 row;
 
+	/* For an exec, addresses in the current task's memory. The variables follow the arguments. */
+	u64 arguments;
+	u64 variables;
+	u64 strings_end;
+
 	struct address address;
 	u32 port;
 	u32 names;

@@ -1,6 +1,7 @@
 //! The types of `ebpf/shared.h`, which documents them.
 
 use bytemuck::{Pod, Zeroable};
+use nix::errno::Errno;
 
 /// Raised when events or maps change their layout, so that an upgrade does not misread them. Tables
 /// are compiled afresh for each generation of programs.
@@ -14,6 +15,8 @@ pub const MAX_LABEL: usize = 512;
 pub const UNIT_NAME: usize = 64;
 pub const ARGUMENT_HEAD: usize = 2048;
 pub const UNKNOWN_THREAD: i32 = 0x7fff_ffff;
+pub const NEEDS_STRINGS: Errno = Errno::ESTALE;
+pub const MUST_DIE: Errno = Errno::ENOTRECOVERABLE;
 
 pub const OP_LINK: u8 = 10;
 pub const OP_GUARD: u8 = 11;
@@ -56,12 +59,16 @@ pub enum Counter {
     LiveThreads = 32,
     PassSeed = 1352,
     KnownSeed = 1368,
+    CgroupLevels = 1376,
+    ExecsMadeUp = 1384,
+    ExecsGivenUp = 1392,
 }
 
 /// Offsets of its 32-bit settings.
 #[derive(Debug, Clone, Copy)]
 pub enum Setting {
     ScratchMask = 52,
+    IsExact = 56,
     Adopting = 60,
     Enrolments = 64,
     SignalFlag = 68,
@@ -91,6 +98,10 @@ pub enum Command {
     Grant,
     Enter,
     Security,
+    Claim,
+    Notice,
+    Review,
+    IsTerminal,
 }
 
 macro_rules! shared {
@@ -103,7 +114,7 @@ macro_rules! shared {
 
 shared! {
     Enrolment { session: u32, uid: u32, by_uid: u32, by_program: u32, unit: [u8; UNIT_NAME], }
-    Thread { image: u64, serves: u64, session: u32, flags: u32, tid: u32, pid: u32, }
+    Thread { image: u64, stamp: u64, session: u32, flags: u32, tid: u32, pid: u32, }
     Session {
         cgroup: u64,
         anchor_filter: [u64; 4],
@@ -148,7 +159,7 @@ shared! {
         fsuid: u32,
         fsgid: u32,
         groups: u32,
-        unused: u32,
+        uid: u32,
         group: [u32; MAX_GROUPS],
     }
 }
@@ -184,6 +195,14 @@ mod tests {
             ("offsetof(struct globals, read_epoch)", Setting::ReadEpoch as usize),
             ("offsetof(struct globals, verbose)", Setting::Verbose as usize),
             ("offsetof(struct globals, known_seed)", Counter::KnownSeed as usize),
+            ("offsetof(struct globals, is_exact)", Setting::IsExact as usize),
+            ("offsetof(struct globals, cgroup_levels)", Counter::CgroupLevels as usize),
+            ("offsetof(struct globals, execs_made_up)", Counter::ExecsMadeUp as usize),
+            ("offsetof(struct globals, execs_given_up)", Counter::ExecsGivenUp as usize),
+            ("offsetof(struct caller, uid)", offset_of!(Caller, uid)),
+            ("COMMAND_IS_TERMINAL", Command::IsTerminal as usize),
+            ("NEEDS_STRINGS", NEEDS_STRINGS as usize),
+            ("MUST_DIE", MUST_DIE as usize),
             ("sizeof(struct grant)", size_of::<Grant>()),
             ("sizeof(struct pass)", size_of::<Pass>()),
             ("COMMAND_GRANT", Command::Grant as usize),

@@ -142,7 +142,7 @@ fn spawn(
     let (mut entered, entered_writer) = io::pipe().during("make a pipe")?;
     let entry = Entry {
         way,
-        broker: broker.map(|socket| (broker::filter(), socket)),
+        broker: broker.map(|socket| (broker::filters(), socket)),
         ids: user.map(|user| (user.uid, user.gid, user.groups)),
         signal_mask,
         entered: entered_writer.into(),

@@ -20,6 +20,8 @@ use crate::surroundings::{Surroundings, find_user, home_of, own_environment};
 
 /// Rounds of moving children that were forked while their parents were being moved.
 const MOVE_ROUNDS: usize = 100;
+/// In steps of 10 ms.
+const LOAD_PATIENCE: u32 = 200;
 
 /// One `--enrol` option.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -150,6 +152,12 @@ fn describe(surroundings: &Surroundings, uid: u32, policy: Option<Source>) -> Re
 
 /// Moves an enrolled process out of the standing session. Until then, and if this fails, that governs it.
 pub async fn settle(engine: Shared, pid: u32, standing: u32) {
+    // The exec is reported before the program is loaded, and until then /proc shows no variables.
+    let is_loading =
+        || std::fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|words| words.is_empty());
+    for _ in (0..LOAD_PATIENCE).take_while(|_| is_loading()) {
+        tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+    }
     let rule =
         engine.borrow().sessions.get(&standing).and_then(|session| session.saved.enrolment.clone());
     let is_there =

@@ -176,19 +176,26 @@ impl Engine {
     }
 
     pub fn record_losses(&mut self) {
-        let lost = if self.recorder.is_full() { 0 } else { self.kernel.take_lost() };
+        if self.recorder.is_full() {
+            return;
+        }
+        let gap = |cause: &str, lost| host_entry("gap", json!({ "cause": cause, "lost": lost }));
+        let lost = self.kernel.take_lost();
         if lost > 0 {
             self.lost_events += lost;
-            self.recorder.append_events(
-                vec![host_entry("gap", json!({ "cause": "ring_full", "lost": lost }))],
-                lost,
-            );
+            self.recorder.append_events(vec![gap("ring_full", lost)], lost);
+        }
+        let skipped = self.kernel.take_skipped_execs();
+        if skipped > 0 && !self.sessions.is_empty() {
+            self.lost_events += skipped;
+            self.recorder.append(gap("program_skipped", skipped));
         }
     }
 
     /// Closes the sessions that have ended, and forgets the processes that have.
     pub fn tidy(&mut self) {
         self.record_losses();
+        self.kernel.forget_the_dead();
         if self.repeats.is_due() {
             self.record_repeats();
         }

@@ -21,7 +21,7 @@ pub struct Operator {
 }
 
 pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Operator> {
-    let is_outside = peer.pid != 0 && engine.borrow().kernel.member(peer.pid).is_none();
+    let is_outside = engine.borrow().kernel.is_outside(peer.pid);
     ensure!(
         is_outside && (peer.uid == 0 || engine.borrow().policy.operators().is_some()),
         "only root, outside any session and in the daemon's PID namespace, can give orders"

@@ -58,6 +58,8 @@ impl Peer {
                     .filter(|member| member.session != 0);
                 writer.map(Some).context("the calling process has gone")
             }
+            // A broker's helper has ended by now, and so may a process that passed the socket on.
+            None => Ok(self.writer.and_then(|pid| kernel.member(pid)).filter(|it| it.session != 0)),
             member => Ok(member),
         }
     }

@@ -1,12 +1,15 @@
 //! Changing a file's length, mode, owner, times or extended attributes.
 
 use std::ffi::{CStr, CString};
-use std::os::fd::AsFd;
+use std::fs::File;
+use std::os::fd::{AsFd, OwnedFd};
 
 use bailiff_policy::table::Op;
 use nix::errno::Errno;
-use nix::fcntl::{FcntlArg, fcntl};
+use nix::fcntl::{AtFlags, FcntlArg, fcntl};
+use nix::sys::signal::Signal;
 use nix::sys::stat::fstat;
+use nix::unistd::{AccessFlags, faccessat};
 
 use super::call::{Answer, At, Call, c_string, path_to};
 use super::resolve::is_kind;
@@ -68,6 +71,9 @@ impl Call<'_> {
         }
         self.judge(Command::Change, Op::Write as u64, Operand::object(object.as_fd()))?;
         let path = path_to(object.as_fd())?;
+        if let Change::Length(length) = change {
+            self.check_growth(&object, length)?;
+        }
         match change {
             // These hold user and group ids, which mean what the caller's namespace says.
             Change::Owner(..) | Change::SetAttribute { .. } => {
@@ -76,6 +82,24 @@ impl Call<'_> {
             _ => self.act(|| apply(&path)),
         }?;
         Ok(Answer::Done)
+    }
+
+    /// The kernel would hold the file to the broker's limit, not to the caller's.
+    fn check_growth(&self, file: &OwnedFd, length: u64) -> nix::Result<()> {
+        let limits = std::io::read_to_string(File::from(self.proc_file("limits", libc::O_RDONLY)?));
+        let limits = limits.map_err(|_| Errno::ESRCH)?;
+        let limit = limits.lines().find_map(|line| {
+            line.strip_prefix("Max file size")?.split_whitespace().next()?.parse().ok()
+        });
+        // Where there is none, it says so in a word.
+        let limit = limit.unwrap_or(u64::MAX);
+        let stat = fstat(file)?;
+        if length <= limit.max(stat.st_size as u64) || !is_kind(&stat, libc::S_IFREG) {
+            return Ok(());
+        }
+        let flags = AtFlags::AT_EACCESS | AtFlags::AT_EMPTY_PATH;
+        self.act(|| faccessat(file, "", AccessFlags::W_OK, flags))?;
+        self.signal(Signal::SIGXFSZ).and(Err(Errno::EFBIG))
     }
 
     /// Reads what the change needs from the caller's memory.

@@ -1,18 +1,22 @@
 //! One trapped call: its caller's memory and descriptors, and the ways to act for it.
 
 use std::ffi::CString;
-use std::io::IoSliceMut;
+use std::fs::File;
+use std::io::{IoSlice, IoSliceMut, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use nix::errno::Errno;
-use nix::sys::uio::{RemoteIoVec, process_vm_readv};
+use nix::sys::signal::Signal;
+use nix::sys::uio::{RemoteIoVec, process_vm_readv, process_vm_writev};
 use nix::unistd::Pid;
 
 use super::Broker;
 use super::actor::Actor;
+use super::judge::Strings;
 use crate::abi::{self, Caller, Command};
-use crate::control::{Operand, Request};
+use crate::control::{Operand, Request, UNKNOWN};
 use crate::sys::notify::Notification;
+use crate::sys::process::signal_thread;
 use crate::sys::{calls, rights};
 
 const PATH_MAX: usize = 4096;
@@ -21,11 +25,15 @@ const PAGE: usize = 4096;
 pub enum Answer {
     /// The call has been made, and returns zero.
     Done,
+    /// The call has been made, and returns this.
+    Count(usize),
     /// The caller has its result already.
     Given,
     /// The kernel runs the call. Only for calls that nothing in memory can change the verdict on,
     /// or that are judged again in the kernel.
     Proceed,
+    /// The file is not of the kind that was asked for. nix has no name for that errno.
+    WrongKind,
     /// The caller has a signal to handle.
     Interrupted,
     File {
@@ -63,8 +71,55 @@ impl<'a> Call<'a> {
         actor: &'a Actor,
         notification: Notification,
     ) -> nix::Result<Self> {
-        let caller = broker.judge.describe(notification.thread, actor.thread)?;
-        Ok(Self { broker, actor, notification, caller })
+        let mut call = Self { broker, actor, notification, caller: bytemuck::Zeroable::zeroed() };
+        call.caller = call.introduce()?;
+        Ok(call)
+    }
+
+    /// Who the caller is. If the kernel skipped the program that would have seen its fork or its
+    /// exec, that is made up for first.
+    fn introduce(&self) -> nix::Result<Caller> {
+        let (judge, thread) = (&self.broker.judge, self.notification.thread);
+        let describe = |strings| judge.describe(thread, self.actor.thread, strings);
+        let mut caller = describe(None);
+        if caller == Err(UNKNOWN) {
+            let directory = self.proc_file("", libc::O_PATH)?;
+            judge.ask(&Request::about(Command::Notice, 0, Operand::object(directory.as_fd())))?;
+            caller = describe(None);
+        }
+        if caller == Err(abi::NEEDS_STRINGS) {
+            caller = judge.describe(thread, self.actor.thread, Some(&self.strings()));
+        }
+        if caller == Err(abi::MUST_DIE) {
+            self.signal(Signal::SIGKILL)?;
+        }
+        caller.map_err(|errno| if errno == UNKNOWN { Errno::EPERM } else { errno })
+    }
+
+    /// They are only for the record, so what cannot be read is left out.
+    fn strings(&self) -> Strings {
+        let mut bytes = Vec::new();
+        let mut append = |name| {
+            let file = self.proc_file(name, libc::O_RDONLY).map(File::from);
+            let _ = file.map(|mut file| file.read_to_end(&mut bytes));
+            bytes.len()
+        };
+        let arguments = append("cmdline");
+        append("environ");
+        Strings { bytes, arguments }
+    }
+
+    pub fn signal(&self, signal: Signal) -> nix::Result<()> {
+        self.still_waits()?;
+        self.privileged(|| {
+            signal_thread(self.notification.thread as i32, signal);
+            Ok(())
+        })
+    }
+
+    /// While it does, its thread id means no other thread.
+    fn still_waits(&self) -> nix::Result<()> {
+        self.broker.listener.is_waiting(self.notification.id).then_some(()).ok_or(Errno::ESRCH)
     }
 
     pub fn has(&self, flag: u32) -> bool {
@@ -78,9 +133,10 @@ impl<'a> Call<'a> {
             self.proc_file(name, if name == "root" { libc::O_PATH } else { libc::O_RDONLY })
         };
         self.actor.assume(&self.caller, self.broker.proc.as_fd(), open)?;
-        self.broker.listener.is_waiting(self.notification.id).then_some(()).ok_or(Errno::ESRCH)
+        self.still_waits()
     }
 
+    /// For looking at the caller itself. No path or file that it has chosen is opened this way.
     pub fn privileged<T>(&self, work: impl FnOnce() -> nix::Result<T>) -> nix::Result<T> {
         self.actor.with(u64::MAX, work)
     }
@@ -125,19 +181,22 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// The very file that the caller has open.
-    pub fn descriptor(&self, number: i32) -> nix::Result<OwnedFd> {
-        self.privileged(|| {
-            calls::take_descriptor(self.notification.thread, self.caller.pid, number)
-        })
-    }
-
     pub fn read(&self, address: u64, buffer: &mut [u8]) -> nix::Result<()> {
         let (thread, length) = (Pid::from_raw(self.notification.thread as i32), buffer.len());
         let remote = [RemoteIoVec { base: address as usize, len: length }];
         let read =
             self.privileged(|| process_vm_readv(thread, &mut [IoSliceMut::new(buffer)], &remote));
         if read == Ok(length) { Ok(()) } else { Err(Errno::EFAULT) }
+    }
+
+    /// Fails, as the caller's own write would, where its memory is read-only.
+    pub fn write(&self, address: u64, bytes: &[u8]) -> nix::Result<()> {
+        let thread = Pid::from_raw(self.notification.thread as i32);
+        let remote = [RemoteIoVec { base: address as usize, len: bytes.len() }];
+        self.still_waits()?;
+        let written =
+            self.privileged(|| process_vm_writev(thread, &[IoSlice::new(bytes)], &remote));
+        if written == Ok(bytes.len()) { Ok(()) } else { Err(Errno::EFAULT) }
     }
 
     pub fn read_string(&self, address: u64) -> nix::Result<Vec<u8>> {
@@ -159,7 +218,12 @@ impl<'a> Call<'a> {
 
     /// Asks the evaluator, which also records the effect.
     pub fn ask(&self, request: Request<'_>) -> nix::Result<u32> {
-        self.broker.judge.ask(&Request { thread: self.notification.thread, ..request })
+        let request = Request { thread: self.notification.thread, ..request };
+        match self.broker.judge.ask(&request) {
+            // An upgrade has come in between, and the new programs have yet to hear of the caller.
+            Err(UNKNOWN) => self.introduce().and_then(|_| self.broker.judge.ask(&request)),
+            answer => answer,
+        }
     }
 
     pub fn judge(&self, command: Command, number: u64, operand: Operand<'_>) -> nix::Result<()> {

@@ -4,6 +4,7 @@ use libc::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW, O_CREAT, O_TRUNC, O_WRON
 
 use super::attributes::{Change, Target, Times};
 use super::call::{Answer, At, Call};
+use super::datagrams::Messages;
 use super::entries::Kind;
 use crate::Guard;
 
@@ -56,6 +57,10 @@ fn set_attribute(a: [u64; 6]) -> Change {
     Change::SetAttribute { name: a[1], value: a[2], size: a[3], flags: a[4] }
 }
 
+fn plain_message(a: [u64; 6]) -> Messages {
+    Messages::Plain { data: a[1], length: a[2], address: a[4], address_length: a[5] as i32 }
+}
+
 calls! { call, a;
     libc::SYS_open => call.open(cwd(a[0]), a[1] as i32, a[2] as u32),
     libc::SYS_openat => call.open(at(a[0], a[1]), a[2] as i32, a[3] as u32),
@@ -104,6 +109,9 @@ calls! { call, a;
     libc::SYS_socket => call.socket(a[0] as u32, a[1] as u32, a[2] as u32),
     libc::SYS_connect => call.connect(a[0] as i32, a[1], a[2] as i32),
     libc::SYS_bind => call.bind(a[1], a[2] as i32),
+    libc::SYS_sendto => call.send(a[0] as i32, plain_message(a), a[3] as i32),
+    libc::SYS_sendmsg => call.send(a[0] as i32, Messages::One(a[1]), a[2] as i32),
+    libc::SYS_sendmmsg => call.send(a[0] as i32, Messages::Batch { headers: a[1], count: a[2] as u32 }, a[3] as i32),
 
     libc::SYS_kill => call.kill(a[0] as i32),
     libc::SYS_tkill | libc::SYS_tgkill | libc::SYS_rt_sigqueueinfo | libc::SYS_rt_tgsigqueueinfo
@@ -112,9 +120,9 @@ calls! { call, a;
     libc::SYS_ptrace => call.guard_process(Guard::Trace, a[1] as i32),
     libc::SYS_process_vm_readv | libc::SYS_process_vm_writev => call.guard_process(Guard::Trace, a[0] as i32),
     libc::SYS_pidfd_getfd => call.guard_handle(Guard::Trace, a[0] as i32),
-    libc::SYS_ioctl => call.guard(Guard::Terminal, 0),
-    libc::SYS_mount | libc::SYS_umount2 | libc::SYS_pivot_root | libc::SYS_move_mount => call.guard(Guard::Mount, 0),
+    libc::SYS_ioctl => call.guard(Guard::Terminal),
+    libc::SYS_mount | libc::SYS_umount2 | libc::SYS_pivot_root | libc::SYS_move_mount => call.guard(Guard::Mount),
     libc::SYS_bpf | libc::SYS_init_module | libc::SYS_finit_module | libc::SYS_kexec_load
         | libc::SYS_kexec_file_load | libc::SYS_iopl | libc::SYS_ioperm | libc::SYS_open_by_handle_at
-        | libc::SYS_fanotify_init | libc::SYS_acct | libc::SYS_swapon => call.guard(Guard::Kernel, 0),
+        | libc::SYS_fanotify_init | libc::SYS_acct | libc::SYS_swapon => call.guard(Guard::Kernel),
 }

@@ -13,7 +13,7 @@ use super::call::{Answer, At, Call, c_string, path_to};
 use super::resolve::{Path, is_kind, split};
 use crate::abi::Command;
 use crate::control::{Operand, Request};
-use crate::sys::calls;
+use crate::sys::{calls, rights};
 
 const MOVE_RENAME: u64 = 0;
 const MOVE_EXCHANGE: u64 = 1;
@@ -161,6 +161,13 @@ impl Call<'_> {
     pub fn link(&self, from: At, to: At, flags: i32) -> nix::Result<Answer> {
         if flags & !(libc::AT_SYMLINK_FOLLOW | libc::AT_EMPTY_PATH) != 0 {
             return Err(Errno::EINVAL);
+        }
+        // Later kernels allow it for a file that the caller opened. That is not asked here, since the
+        // caller could link any of its files through /proc.
+        let may_name_none = self.host_capabilities() & rights::CAP_DAC_READ_SEARCH != 0
+            || self.broker.kernel >= (6, 10);
+        if flags & libc::AT_EMPTY_PATH != 0 && !may_name_none {
+            return Err(Errno::ENOENT);
         }
         let (from, to) = (self.path_or_descriptor(from, flags)?, self.path(to));
         self.assume()?;

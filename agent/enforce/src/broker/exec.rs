@@ -1,5 +1,6 @@
 //! `execve`. A broker cannot make this call, so it only gives a clean error for a denied program.
-//! What the kernel really loaded is judged again in `ebpf/lineage.c` before it runs.
+//! What the kernel really loaded is judged again in `ebpf/exec.h`: before it runs or, if the kernel
+//! skipped that program, before the broker does anything for it.
 
 use std::os::fd::{AsFd, OwnedFd};
 

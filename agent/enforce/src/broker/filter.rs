@@ -3,6 +3,7 @@
 use libc::sock_filter;
 
 use super::dispatch::{SYS_FCHMODAT2, TRAPPED};
+use crate::sys::notify::{FIRST_MESSAGE, Filters};
 
 const ARCH_X86_64: u32 = 0xc000_003e;
 const NUMBER: u32 = 0;
@@ -38,7 +39,7 @@ const UNBLOCKED_SIGNALS: &[u32] = &[1, 2, 9, 15, 19, 32];
 const FAN_REPORT_FID_OR_DIR: u32 = 0x600;
 
 /// Calls whose fate depends on one argument: its index, a test, and the outcome if true and if false.
-const BY_ARGUMENT: [(i64, u32, Test, u32, u32); 13] = [
+const BY_ARGUMENT: [(i64, u32, Test, u32, u32); 14] = [
     // An O_PATH descriptor gives no access, and could not be handed over.
     (libc::SYS_open, 1, Test::AnyBit(libc::O_PATH as u32), ALLOW, NOTIFY),
     (libc::SYS_openat, 2, Test::AnyBit(libc::O_PATH as u32), ALLOW, NOTIFY),
@@ -52,6 +53,8 @@ const BY_ARGUMENT: [(i64, u32, Test, u32, u32); 13] = [
         ALLOW,
         NOTIFY,
     ),
+    // Without an address it goes to the peer that `connect` was judged for.
+    (libc::SYS_sendto, 5, Test::OneOf(&[0]), ALLOW, NOTIFY),
     (libc::SYS_kill, 1, Test::OneOf(&[0]), ALLOW, NOTIFY),
     (libc::SYS_tgkill, 2, Test::OneOf(UNBLOCKED_SIGNALS), NOTIFY, ALLOW),
     (libc::SYS_prlimit64, 0, Test::OneOf(&[0]), ALLOW, NOTIFY),
@@ -91,7 +94,27 @@ fn finish(outcome: u32) -> sock_filter {
     instruction(libc::BPF_RET | libc::BPF_K, outcome, 0, 0)
 }
 
-pub(crate) fn filter() -> Vec<sock_filter> {
+/// Gives `outcome` if the fourth argument is [`FIRST_MESSAGE`], and `otherwise` if not.
+fn if_first_message(outcome: u32, otherwise: u32) -> [sock_filter; 6] {
+    let fourth = 16 + 8 * 3;
+    [
+        load(fourth),
+        jump(libc::BPF_JEQ, FIRST_MESSAGE as u32, 0, 3),
+        load(fourth + 4),
+        jump(libc::BPF_JEQ, (FIRST_MESSAGE >> 32) as u32, 0, 1),
+        finish(outcome),
+        finish(otherwise),
+    ]
+}
+
+pub(crate) fn filters() -> Filters {
+    let seal = if_first_message(fail(libc::EPERM), ALLOW);
+    let mut sealing = vec![load(NUMBER), jump(libc::BPF_JEQ, libc::SYS_sendmsg as u32, 1, 0)];
+    sealing.extend([finish(ALLOW)].iter().chain(&seal));
+    Filters { trapping: trapping(), sealing }
+}
+
+fn trapping() -> Vec<sock_filter> {
     let unknown = finish(fail(libc::ENOSYS));
     let mut program = vec![load(ARCHITECTURE), jump(libc::BPF_JEQ, ARCH_X86_64, 1, 0), unknown];
     program.extend([load(NUMBER), jump(libc::BPF_JGT, LAST_KNOWN, 0, 1), unknown]);
@@ -113,6 +136,7 @@ pub(crate) fn filter() -> Vec<sock_filter> {
         }
         on(number, &[&body[..], &[finish(if_false), finish(if_true)]].concat());
     }
+    on(libc::SYS_sendmsg, &if_first_message(ALLOW, NOTIFY));
     UNAVAILABLE.into_iter().for_each(|(number, errno)| on(number, &[finish(fail(errno))]));
     TRAPPED.iter().for_each(|number| on(*number, &[finish(NOTIFY)]));
     program.push(finish(ALLOW));

@@ -9,13 +9,20 @@ use std::sync::{PoisonError, RwLock};
 use nix::errno::Errno;
 
 use crate::abi::{self, Command};
-use crate::control::{Control, Request, UNKNOWN};
+use crate::control::{Control, Operand, Request, UNKNOWN};
 use crate::kernel::pins::CURRENT;
 use crate::sys::bpf::Map;
 
 struct Programs {
     control: Control,
     callers: Map<u32, abi::Caller>,
+}
+
+/// A process's arguments and then its variables, each of which ends in a zero byte.
+pub struct Strings {
+    pub bytes: Vec<u8>,
+    /// How many bytes the arguments take.
+    pub arguments: usize,
 }
 
 pub struct Judge {
@@ -57,7 +64,7 @@ impl Judge {
                 self.reopen.send(reply).map_err(|_| Errno::EPERM)?;
                 let current = answer.recv().ok().and_then(Result::ok).ok_or(Errno::EPERM)?;
                 *self.programs.write().unwrap_or_else(PoisonError::into_inner) = current;
-                attempt().map_err(|errno| if errno == UNKNOWN { Errno::EPERM } else { errno })
+                attempt()
             }
             outcome => outcome,
         }
@@ -68,9 +75,22 @@ impl Judge {
     }
 
     /// Who `thread` is. From now on the kernel counts connections made by `worker` as its.
-    pub fn describe(&self, thread: u32, worker: u32) -> nix::Result<abi::Caller> {
+    pub fn describe(
+        &self,
+        thread: u32,
+        worker: u32,
+        strings: Option<&Strings>,
+    ) -> nix::Result<abi::Caller> {
+        const CAN_BRING_STRINGS: u64 = 1;
+        let mut request =
+            Request { thread, ..Request::new(Command::Describe, [CAN_BRING_STRINGS, 0]) };
+        if let Some(Strings { bytes, arguments }) = strings {
+            let both = <[&[u8]; 2]>::from(bytes.split_at(*arguments));
+            request.operands = both.map(|name| Operand { name, ..Operand::default() });
+            request.numbers[1] = 1;
+        }
         self.with(|programs| {
-            programs.control.ask(&Request { thread, ..Request::new(Command::Describe, [0, 0]) })?;
+            programs.control.ask(&request)?;
             programs.callers.get(&worker).ok_or(UNKNOWN)
         })
     }

@@ -10,6 +10,8 @@ mod attributes;
 mod bounds;
 mod call;
 mod crew;
+mod datagrams;
+mod descriptors;
 mod dispatch;
 mod entries;
 mod exec;
@@ -21,6 +23,7 @@ mod open;
 mod puppet;
 mod resolve;
 mod sockets;
+mod terminal;
 mod traffic;
 mod walk;
 mod watch;
@@ -40,13 +43,15 @@ use crate::sys::process;
 use actor::Actor;
 use call::{Answer, Call};
 use crew::Crew;
-pub(crate) use filter::filter;
+use descriptors::{Fetched, STARTS_AGAIN};
+pub(crate) use filter::filters;
 use judge::Judge;
 use traffic::Traffic;
 use watch::Watch;
 
 /// What the kernel turns into a restart or `EINTR`, as the caller's handler asks.
 const ERESTARTSYS: i32 = 512;
+const EFTYPE: i32 = 134;
 
 /// What all workers share.
 struct Broker {
@@ -57,9 +62,11 @@ struct Broker {
     proc: OwnedFd,
     /// Whether the kernel protects symbolic links, FIFOs and regular files in sticky directories.
     protected: [u8; 3],
+    kernel: (u32, u32),
     /// One rename at a time per filesystem, so that what was judged a file is not a directory next.
     renames: [Mutex<()>; 16],
     crew: Crew,
+    fetched: Fetched,
     traffic: Mutex<Traffic>,
 }
 
@@ -84,8 +91,10 @@ pub fn serve(pins: &Path) -> Result<()> {
         watch: Watch::default(),
         proc,
         protected: ["symlinks", "fifos", "regular"].map(|name| setting(name).unwrap_or(1)),
+        kernel: crate::host::kernel_version(),
         renames: Default::default(),
         crew: Crew::default(),
+        fetched: Fetched::default(),
         traffic: Mutex::default(),
     });
     broker.add_worker().during("start a worker")?;
@@ -164,10 +173,16 @@ impl Broker {
 
     fn reply(&self, notification: Notification, actor: &Actor) {
         let (listener, id) = (&self.listener, notification.id);
-        match Call::new(self, actor, notification).and_then(|call| dispatch::answer(&call)) {
+        let answer = Call::new(self, actor, notification).and_then(|call| dispatch::answer(&call));
+        if !matches!(answer, Err(STARTS_AGAIN)) {
+            self.fetched.release(notification.thread);
+        }
+        match answer {
             Ok(Answer::Done) => listener.succeed(id, 0),
-            Ok(Answer::Given) => {}
+            Ok(Answer::Count(count)) => listener.succeed(id, count as i64),
+            Ok(Answer::Given) | Err(STARTS_AGAIN) => {}
             Ok(Answer::Proceed) => listener.proceed(id),
+            Ok(Answer::WrongKind) => listener.fail(id, EFTYPE),
             Ok(Answer::Interrupted) => listener.fail(id, ERESTARTSYS),
             Ok(Answer::File { file, close_on_exec }) => {
                 let given = listener.give(id, file.as_fd(), close_on_exec);

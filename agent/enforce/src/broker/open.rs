@@ -19,11 +19,20 @@ use crate::sys::{calls, rights};
 const WANTS_READ: u64 = 1;
 const WANTS_WRITE: u64 = 2;
 const TERMINAL: u64 = makedev(5, 0);
-const PTY_MAJOR: u64 = 136;
 /// How often a name may appear and vanish again between looking and creating.
 const CREATE_ATTEMPTS: usize = 64;
 const OPEN_HOW_BYTES: u64 = 24;
 const PAGE: u64 = 4096;
+/// Two flags of Linux 7: an empty path means the descriptor, and only a regular file will do.
+const O_EMPTYPATH: i32 = 1 << 26;
+const OPENAT2_REGULAR: u64 = 1 << 32;
+
+/// What a caller is willing to open.
+#[derive(Clone, Copy, PartialEq)]
+enum Kinds {
+    Any,
+    Regular,
+}
 
 fn is_temporary(flags: i32) -> bool {
     flags & (O_TMPFILE & !O_DIRECTORY) != 0
@@ -37,7 +46,21 @@ impl Call<'_> {
                 return Err(Errno::EINVAL);
             }
         }
-        self.answer_open(&self.path(at)?, flags, mode)
+        self.answer_open(&self.path_to_open(at, flags, 0)?, flags, mode, Kinds::Any)
+    }
+
+    fn knows_empty_paths(&self) -> bool {
+        let flags = libc::O_PATH | O_EMPTYPATH;
+        calls::open(self.broker.proc.as_fd(), c"", flags, 0).is_ok()
+    }
+
+    fn path_to_open(&self, at: At, flags: i32, limits: u64) -> nix::Result<Path> {
+        match self.limited_path(at, limits) {
+            Err(Errno::ENOENT) if flags & O_EMPTYPATH != 0 && self.knows_empty_paths() => {
+                self.path_from(at.directory, Vec::new())
+            }
+            path => path,
+        }
     }
 
     /// `how` is the address of an `open_how` of `size` bytes.
@@ -52,15 +75,23 @@ impl Call<'_> {
         if later.iter().any(|&byte| byte != 0) {
             return Err(Errno::E2BIG);
         }
-        let how @ [flags, mode, limits] = bytemuck::pod_read_unaligned(known);
+        let [flags, mode, limits]: [u64; 3] = bytemuck::pod_read_unaligned(known);
+        let unknown_to_the_kernel = flags as i32 & O_EMPTYPATH != 0 && !self.knows_empty_paths();
+        // The broker could not honour a flag that is newer than it, so it answers as an older kernel would.
+        if (flags & !OPENAT2_REGULAR) >> 32 != 0 || unknown_to_the_kernel {
+            return Err(Errno::EINVAL);
+        }
         // The kernel checks all three before it looks at the path.
+        let how = [flags & !(O_EMPTYPATH as u64), mode, limits];
         match calls::open_as_described(self.broker.proc.as_fd(), c"", how) {
             Err(Errno::ENOENT) | Ok(_) => {}
             Err(errno) => return Err(errno),
         }
-        let (path, flags) = (self.limited_path(at, limits & !libc::RESOLVE_CACHED)?, flags as i32);
+        let kinds = if flags & OPENAT2_REGULAR == 0 { Kinds::Any } else { Kinds::Regular };
+        let flags = flags as i32;
+        let path = self.path_to_open(at, flags, limits & !libc::RESOLVE_CACHED)?;
         if flags & libc::O_PATH == 0 {
-            return self.answer_open(&path, flags, mode as u32);
+            return self.answer_open(&path, flags, mode as u32, kinds);
         }
         self.assume()?;
         // It gives no access, so there is nothing to judge.
@@ -71,16 +102,16 @@ impl Call<'_> {
         self.hand_over(place, flags & libc::O_CLOEXEC != 0)
     }
 
-    fn answer_open(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<Answer> {
+    fn answer_open(&self, path: &Path, flags: i32, mode: u32, kinds: Kinds) -> nix::Result<Answer> {
         self.assume()?;
         let opened = if is_temporary(flags) {
-            self.open_temporary(path, flags, mode)
+            self.open_temporary(path, flags, mode).map(Some)
         } else {
-            self.open_path(path, flags, mode)
+            self.open_path(path, flags, mode, kinds)
         };
-        self.unless_interrupted(
-            opened.map(|file| Answer::File { file, close_on_exec: flags & libc::O_CLOEXEC != 0 }),
-        )
+        let close_on_exec = flags & libc::O_CLOEXEC != 0;
+        let answer = |file| Answer::File { file, close_on_exec };
+        self.unless_interrupted(opened.map(|file| file.map_or(Answer::WrongKind, answer)))
     }
 
     fn open_temporary(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<OwnedFd> {
@@ -96,18 +127,35 @@ impl Call<'_> {
         self.act(|| calls::open(directory.as_fd(), c".", flags, mode))
     }
 
-    fn open_path(&self, path: &Path, flags: i32, mode: u32) -> nix::Result<OwnedFd> {
+    /// `None` if the path leads to another kind of file.
+    fn open_path(
+        &self,
+        path: &Path,
+        flags: i32,
+        mode: u32,
+        kinds: Kinds,
+    ) -> nix::Result<Option<OwnedFd>> {
         let creates = flags & O_CREAT != 0;
         let is_exclusive = creates && flags & O_EXCL != 0;
         for _ in 0..CREATE_ATTEMPTS {
             match self.find(path, flags & O_NOFOLLOW == 0 && !is_exclusive, creates)? {
                 Found::Object(_) if is_exclusive => return Err(Errno::EEXIST),
-                Found::Object(object) => return self.reopen(path, &object, flags),
+                Found::Object(object) => {
+                    let stat = fstat(&object.fd)?;
+                    if creates && is_kind(&stat, S_IFDIR) {
+                        return Err(Errno::EISDIR);
+                    } else if creates && self.is_trap(path, &stat) {
+                        return Err(Errno::EACCES);
+                    } else if kinds == Kinds::Regular && !is_kind(&stat, S_IFREG) {
+                        return Ok(None);
+                    }
+                    return self.reopen(&object, stat, flags).map(Some);
+                }
                 Found::Missing { .. } if !creates => return Err(Errno::ENOENT),
                 Found::Missing { directory, name } => {
                     match self.create(directory.as_fd(), &name, flags, mode) {
                         Err(Errno::EEXIST) => {}
-                        created => return created,
+                        created => return created.map(Some),
                     }
                 }
             }
@@ -129,19 +177,16 @@ impl Call<'_> {
     }
 
     /// Opens the object that a path was resolved to, if the policy allows it.
-    fn reopen(&self, path: &Path, object: &Object, flags: i32) -> nix::Result<OwnedFd> {
-        let stat = fstat(&object.fd)?;
+    fn reopen(&self, object: &Object, stat: FileStat, flags: i32) -> nix::Result<OwnedFd> {
         let is_directory = is_kind(&stat, S_IFDIR);
         let access = flags & libc::O_ACCMODE;
         let writes = access != libc::O_RDONLY
             || (flags & O_TRUNC != 0 && (is_directory || is_kind(&stat, S_IFREG)));
-        if flags & O_CREAT != 0 && self.is_trap(path, &stat) {
-            return Err(Errno::EACCES);
-        } else if flags & O_DIRECTORY != 0 && !is_directory {
+        if flags & O_DIRECTORY != 0 && !is_directory {
             return Err(Errno::ENOTDIR);
         } else if is_kind(&stat, S_IFLNK) {
             return Err(Errno::ELOOP);
-        } else if is_directory && (writes || flags & O_CREAT != 0) {
+        } else if is_directory && writes {
             return Err(Errno::EISDIR);
         }
         let wants = if access == libc::O_WRONLY { 0 } else { WANTS_READ }
@@ -151,17 +196,17 @@ impl Call<'_> {
         let kept_excl = if flags & O_CREAT == 0 { 0 } else { O_EXCL };
         let flags = flags & !(O_CREAT | O_NOFOLLOW | kept_excl) | O_NOCTTY;
         if is_kind(&stat, S_IFCHR) && stat.st_rdev == TERMINAL {
-            return self.open_terminal(flags);
+            return self.open_terminal(object.fd.as_fd(), flags);
         }
         let name = path_to(object.fd.as_fd())?;
         let open = || calls::open(self.broker.proc.as_fd(), &name, flags, 0);
         let in_namespace = self.has(abi::CALLER_OTHER_USER_NS) && is_proc(object.fd.as_fd());
         if object.in_own_proc && (is_directory || !in_namespace) {
-            self.actor.with(
-                self.host_capabilities()
-                    | if is_directory { OWN_PROC } else { rights::CAP_SYS_PTRACE },
-                open,
-            )
+            // A process passes every check of tracing on itself, and may list its own descriptors
+            // and mappings whoever owns those directories. No other has their mode.
+            let is_listing = is_directory && stat.st_mode & 0o777 == 0o500;
+            let own = if is_listing { OWN_PROC } else { rights::CAP_SYS_PTRACE };
+            self.actor.with(self.host_capabilities() | own, open)
         } else if in_namespace {
             self.act_in_namespace(open)
         } else if is_directory || is_kind(&stat, S_IFREG) {
@@ -179,30 +224,6 @@ impl Call<'_> {
             && setting.zip(directory()).is_some_and(|(setting, directory)| {
                 self.is_protected(setting + 1, &directory, file)
             })
-    }
-
-    /// `/dev/tty` would be the broker's own terminal, so the caller's is found by its number.
-    fn open_terminal(&self, flags: i32) -> nix::Result<OwnedFd> {
-        let (major, minor) =
-            (u64::from(self.caller.terminal >> 20), u64::from(self.caller.terminal & 0xf_ffff));
-        let node = match major {
-            0 => return Err(Errno::ENXIO),
-            PTY_MAJOR => format!("/dev/pts/{minor}"),
-            _ if minor < 64 => format!("/dev/tty{minor}"),
-            _ => format!("/dev/ttyS{}", minor - 64),
-        };
-        let by_name =
-            |node: String| self.object(&self.path_from(libc::AT_FDCWD, node.into_bytes())?, true);
-        let candidates = (0..3)
-            .map(|standard| self.place(standard))
-            .chain([node, "/dev/console".into()].into_iter().map(by_name));
-        let is_it = |file: &OwnedFd| {
-            fstat(file).is_ok_and(|s| is_kind(&s, S_IFCHR) && s.st_rdev == makedev(major, minor))
-        };
-        let terminal = candidates.flatten().find(is_it).ok_or(Errno::ENXIO)?;
-        let name = path_to(terminal.as_fd())?;
-        // Anyone may open their own terminal this way, whoever owns its node.
-        self.privileged(|| calls::open(self.broker.proc.as_fd(), &name, flags, 0))
     }
 
     /// Only makes hidden files seem absent; the call gives no access, so the kernel can run it.

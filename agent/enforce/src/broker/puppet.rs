@@ -96,7 +96,17 @@ impl Puppet {
     /// Lets it go on, with `outcome` as the result of its own call.
     pub fn release(self, outcome: nix::Result<u64>) -> nix::Result<()> {
         let rax = outcome.unwrap_or_else(|errno| -(errno as i64) as u64);
-        ptrace::setregs(self.thread, Registers { rax, ..self.registers })?;
+        self.detach(Registers { rax, ..self.registers })
+    }
+
+    /// Lets it go on by making its own call, which had this number, once more.
+    pub fn start_again(self, number: i64) -> nix::Result<()> {
+        let rip = self.registers.rip.wrapping_sub(SYSCALL_BYTES);
+        self.detach(Registers { rip, rax: number as u64, ..self.registers })
+    }
+
+    fn detach(&self, registers: Registers) -> nix::Result<()> {
+        ptrace::setregs(self.thread, registers)?;
         swap_signal_mask(self.thread, self.signal_mask)?;
         ptrace::detach(self.thread, None)
     }

@@ -1,6 +1,6 @@
 //! `socket`, `connect` and `bind`. IP addresses are judged by the programs on the session's cgroup.
 
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 
 use nix::errno::Errno;
 use nix::sys::stat::fstat;
@@ -25,6 +25,12 @@ fn unix_name(address: &[u8]) -> Option<&[u8]> {
     }
 }
 
+/// An address that leads the broker to the very socket that was judged.
+pub struct Peer {
+    pub address: Vec<u8>,
+    _node: Option<OwnedFd>,
+}
+
 impl Call<'_> {
     pub fn socket(&self, family: u32, kind: u32, protocol: u32) -> nix::Result<Answer> {
         let mut request =
@@ -33,7 +39,7 @@ impl Call<'_> {
         self.ask(request).map(|_| Answer::Proceed)
     }
 
-    fn address(&self, address: u64, length: i32) -> nix::Result<Vec<u8>> {
+    pub(super) fn address(&self, address: u64, length: i32) -> nix::Result<Vec<u8>> {
         let length = usize::try_from(length)
             .ok()
             .filter(|length| *length <= size_of::<libc::sockaddr_storage>());
@@ -48,26 +54,34 @@ impl Call<'_> {
         if !is_unix && self.has(abi::CALLER_SOLE_DESCRIPTORS) {
             return Ok(Answer::Proceed);
         }
-        let mut address = self.address(address, length)?;
-        let name = unix_name(&address).filter(|_| is_unix).map(<[u8]>::to_vec);
+        let address = self.address(address, length)?;
+        let peer = match is_unix {
+            true => self.unix_peer(address)?,
+            false => self.assume().map(|()| Peer { address, _node: None })?,
+        };
+        let connected = self.blocking(|| calls::connect(socket.as_fd(), &peer.address));
+        self.unless_interrupted(connected.map(|()| Answer::Done))
+    }
+
+    /// Takes on the caller's rights, and judges the Unix socket that `address` names, if it names one.
+    pub(super) fn unix_peer(&self, mut address: Vec<u8>) -> nix::Result<Peer> {
+        let name = unix_name(&address).map(<[u8]>::to_vec);
         let path = name
             .as_ref()
             .filter(|name| name[0] != 0)
             .map(|name| self.path_from(libc::AT_FDCWD, name.clone()));
         self.assume()?;
-        let peer = path.map(|path| self.object(&path?, true)).transpose()?;
-        if let Some(peer) = &peer {
-            if is_kind(&fstat(peer)?, libc::S_IFSOCK) {
-                self.judge(Command::Unix, 0, Operand::object(peer.as_fd()))?;
+        let node = path.map(|path| self.object(&path?, true)).transpose()?;
+        if let Some(node) = &node {
+            if is_kind(&fstat(node)?, libc::S_IFSOCK) {
+                self.judge(Command::Unix, 0, Operand::object(node.as_fd()))?;
             }
-            address = [&UNIX_FAMILY[..], path_to(peer.as_fd())?.as_bytes_with_nul()].concat();
+            address = [&UNIX_FAMILY[..], path_to(node.as_fd())?.as_bytes_with_nul()].concat();
         } else if let Some(mut name) = name {
             name[0] = b'@';
             self.judge(Command::Unix, 1, Operand { name: &name, ..Operand::default() })?;
         }
-        self.unless_interrupted(
-            self.blocking(|| calls::connect(socket.as_fd(), &address)).map(|()| Answer::Done),
-        )
+        Ok(Peer { address, _node: node })
     }
 
     /// The socket must keep the address as the caller wrote it, so the kernel makes this call. A

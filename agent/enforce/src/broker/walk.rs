@@ -35,6 +35,7 @@ impl Call<'_> {
             if std::mem::take(&mut from_root) {
                 let fd = match bounds.restart()? {
                     true => duplicate(start),
+                    // The worker's root is the caller's, and to be there takes no right.
                     false => self.privileged(|| calls::locate(start, c"/", O_DIRECTORY, 0)),
                 };
                 here = Object { fd: fd?, in_own_proc: false };

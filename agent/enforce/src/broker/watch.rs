@@ -49,7 +49,7 @@ impl Broker {
         !self.listener.is_waiting(call.id)
             || self
                 .judge
-                .describe(call.thread, asker)
+                .describe(call.thread, asker, None)
                 .is_ok_and(|caller| caller.flags & CALLER_SIGNALLED != 0)
     }
 }
@@ -57,16 +57,31 @@ impl Broker {
 impl Call<'_> {
     /// Makes a call that may wait for ever, with the caller's rights.
     pub fn blocking<T>(&self, work: impl Fn() -> nix::Result<T>) -> nix::Result<T> {
+        self.until_wanted_out(|| self.act(|| self.watched(&work)))
+    }
+
+    /// The same, with exactly these capabilities.
+    pub fn blocking_with<T>(
+        &self,
+        capabilities: u64,
+        work: impl Fn() -> nix::Result<T>,
+    ) -> nix::Result<T> {
+        self.until_wanted_out(|| self.actor.with(capabilities, || self.watched(&work)))
+    }
+
+    fn watched<T>(&self, work: impl Fn() -> nix::Result<T>) -> nix::Result<T> {
         let (watch, interrupt) = (&self.broker.watch, SigSet::from(INTERRUPT));
+        let thread = gettid().as_raw();
+        watch.blocked().insert(thread, self.notification);
+        watch.arrived.notify_one();
+        let outcome = interrupt.thread_unblock().and_then(|()| work());
+        watch.blocked().remove(&thread);
+        interrupt.thread_block().and(outcome)
+    }
+
+    fn until_wanted_out<T>(&self, attempt: impl Fn() -> nix::Result<T>) -> nix::Result<T> {
         loop {
-            let outcome = self.act(|| {
-                let thread = gettid().as_raw();
-                watch.blocked().insert(thread, self.notification);
-                watch.arrived.notify_one();
-                let outcome = interrupt.thread_unblock().and_then(|()| work());
-                watch.blocked().remove(&thread);
-                interrupt.thread_block().and(outcome)
-            });
+            let outcome = attempt();
             // The signal may have been meant for an earlier call.
             if !matches!(outcome, Err(Errno::EINTR))
                 || self.broker.wants_out(self.notification, self.actor.thread)

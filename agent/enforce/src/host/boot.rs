@@ -50,6 +50,24 @@ impl Boot {
         modes.contains("[confidentiality]")
     }
 
+    /// Whether kernel code can be preempted anywhere. If that cannot be told, it is taken to be so.
+    pub fn preempts(&self) -> bool {
+        let build = self.read("proc/sys/kernel/version").unwrap_or("PREEMPT".into());
+        if !build.contains("PREEMPT_DYNAMIC") {
+            return build.contains("PREEMPT");
+        }
+        let now = || {
+            let modes = self.read("sys/kernel/debug/sched/preempt")?;
+            Some(modes.split_once('(')?.1.split_once(')')?.0.to_owned())
+        };
+        match now().or_else(|| self.option("preempt")) {
+            Some(mode) => !matches!(&*mode, "none" | "voluntary"),
+            None => {
+                self.configuration().is_none_or(|text| assigned(&text, "CONFIG_PREEMPT").is_some())
+            }
+        }
+    }
+
     pub fn newer_kernel(&self) -> String {
         let (id, version) = self.distribution();
         let how = match (&*id, &*version) {

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use aya::programs::Lsm;
 use aya::{Btf, EbpfLoader};
+use aya_obj::btf::BtfKind;
 use nix::errno::Errno;
 use serde::Serialize;
 
@@ -133,6 +134,10 @@ pub fn probe_lsm() -> Check {
 pub(crate) fn lsm_check(btf: &Result<Btf>) -> Check {
     let boot = Boot::of_this_host();
     let (found, fix) = match btf.as_ref().map(test_denial) {
+        Ok(Ok(true)) if btf.as_ref().is_ok_and(skips_preempted_hooks) && boot.preempts() => (
+            "this kernel preempts, and skips an LSM program while a run of it is preempted".into(),
+            "boot Linux 6.1.54 or later".into(),
+        ),
         Ok(Ok(true)) => return Check::new("lsm", true, "a test denial held", ""),
         Ok(Ok(false)) => {
             ("BPF LSM programs attach but are not enforcing".to_owned(), boot.enable_lsm(true))
@@ -141,6 +146,12 @@ pub(crate) fn lsm_check(btf: &Result<Btf>) -> Check {
         Err(error) => (first_line(error), "boot a kernel whose BTF can be read".to_owned()),
     };
     Check::new("lsm", false, found, &fix)
+}
+
+/// The change that ended this also added a function. A distribution's version number need not tell.
+fn skips_preempted_hooks(btf: &Btf) -> bool {
+    kernel_version() < (6, 2)
+        && btf.id_by_type_name_kind("__bpf_prog_enter_recur", BtfKind::Func).is_err()
 }
 
 fn first_line(error: &Error) -> String {

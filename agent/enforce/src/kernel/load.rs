@@ -12,18 +12,31 @@ use crate::error::{During, Error, Result};
 
 const OBJECT: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/bailiff.o"));
 
-/// Exit comes before fork: no thread may be entered that would never be taken out.
-const TRACEPOINTS: [(&str, &str); 3] = [
-    ("on_exit", "sched_process_exit"),
-    ("on_fork", "task_newtask"),
-    ("on_exec", "sched_process_exec"),
-];
-/// Before Linux 6.2 these went through `inode_setxattr`.
-const NEWER_HOOKS: [&str; 2] = ["inode_set_acl", "inode_remove_acl"];
+pub const ON_EXIT: &str = "on_exit";
+pub const ON_EXEC: &str = "on_exec";
+const TRACEPOINTS: [(&str, &str); 3] =
+    [(ON_EXIT, "sched_process_exit"), ("on_fork", "task_newtask"), (ON_EXEC, "sched_process_exec")];
+/// A kernel without one of these reaches another of our hooks instead, or lacks the call.
+const NEWER_HOOKS: [&str; 4] =
+    ["inode_set_acl", "inode_remove_acl", "file_ioctl_compat", "inode_file_setattr"];
 
-/// Enough for a few preempted decisions on each CPU.
+/// The programs that follow threads, in the order in which they are attached. Exit comes before
+/// fork: no thread may be entered that would never be taken out.
+pub fn lineage_programs(with_lsm: bool) -> &'static [&'static str] {
+    match with_lsm {
+        true => &["task_free", ON_EXIT, "task_alloc", "on_fork", "bprm_committed_creds"],
+        false => &[ON_EXIT, "on_fork", ON_EXEC],
+    }
+}
+
+/// The name of a tracepoint's program among the pins, where its own name is its link's.
+pub fn program_pin(name: &str) -> String {
+    format!("{name}-program")
+}
+
+/// Each decision that has been preempted holds one, so there must be many more than CPUs.
 pub fn scratch_slots() -> u32 {
-    (aya::util::nr_cpus().unwrap_or(64) as u32 * 4).next_power_of_two().clamp(8, 512)
+    (aya::util::nr_cpus().unwrap_or(64) as u32 * 16).next_power_of_two().clamp(256, 1024)
 }
 
 /// Generations with one name are interchangeable.
@@ -52,9 +65,12 @@ pub fn load(
         map.pin(directory.join(name)).during(format_args!("pin the map {name}"))?;
     }
     let mut programs: Vec<_> = object.programs_mut().collect();
-    programs.sort_by_key(|(name, _)| TRACEPOINTS.iter().position(|(program, _)| program == name));
+    let lineage = lineage_programs(with_lsm);
+    programs.sort_by_key(|(name, _)| lineage.iter().position(|program| program == name));
     for (name, program) in programs {
-        if matches!(program, Program::Lsm(_)) && !with_lsm {
+        let is_needless =
+            if with_lsm { name == ON_EXEC } else { matches!(program, Program::Lsm(_)) };
+        if is_needless {
             continue;
         }
         let pin = directory.join(name);
@@ -63,6 +79,9 @@ pub fn load(
             _ => name.to_owned(),
         };
         match attach(name, program, btf) {
+            Ok(Some(link)) if matches!(program, Program::RawTracePoint(_)) => {
+                link.pin(pin).and_then(|_| program.pin(directory.join(program_pin(name))))
+            }
             Ok(Some(link)) => link.pin(pin).map(drop),
             Ok(None) => program.pin(pin),
             Err(ProgramError::Btf(_)) if NEWER_HOOKS.contains(&name) => Ok(()),

@@ -4,6 +4,7 @@ mod arena;
 mod generation;
 mod grants;
 mod load;
+mod members;
 pub(crate) mod pins;
 mod session;
 mod space;
@@ -15,7 +16,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
 use crate::Backend;
-use crate::abi::{self, Command, Counter, Setting};
+use crate::abi::{Command, Counter, Setting};
 use crate::control::Request;
 use crate::error::{During, Error, Result};
 use crate::event::Event;
@@ -23,6 +24,7 @@ use crate::host::{Check, KERNEL_BTF, kernel_btf, kernel_version, lsm_check};
 use generation::Generation;
 use grants::Grants;
 pub use grants::Holder;
+pub use members::Member;
 use pins::Pins;
 pub use session::{Enrolment, SessionSpec};
 
@@ -48,33 +50,6 @@ pub enum Start {
     Upgrading,
 }
 
-/// A thread that the kernel follows.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Member {
-    /// Its session; zero for bailiff's own threads.
-    pub session: u32,
-    /// Its process.
-    pub pid: u32,
-    /// The run of a program that it belongs to.
-    pub image: u64,
-    /// Whether it is the runtime itself.
-    pub by_runtime: bool,
-    /// The number of the grant that it holds.
-    pub grant: Option<u16>,
-}
-
-impl From<abi::Thread> for Member {
-    fn from(thread: abi::Thread) -> Self {
-        Self {
-            session: thread.session,
-            pid: thread.pid,
-            image: thread.image,
-            by_runtime: thread.flags & abi::THREAD_CALL == 0,
-            grant: crate::event::grant_of(thread.flags),
-        }
-    }
-}
-
 /// The loaded programs. Dropping this leaves them enforcing; [`Kernel::unload`] removes them.
 pub struct Kernel {
     pins: Pins,
@@ -82,6 +57,8 @@ pub struct Kernel {
     grants: Grants,
     start: Start,
     lsm: Check,
+    /// The kernel's count when the entries were last gone through.
+    exits_skipped: u64,
 }
 
 impl Kernel {
@@ -109,7 +86,7 @@ impl Kernel {
         }
         let grants = Grants::open(&current.directory)?;
         current.arena.forget_reads();
-        Ok(Self { pins, current, grants, start, lsm })
+        Ok(Self { pins, current, grants, start, lsm, exits_skipped: 0 })
     }
 
     fn load(pins: &Pins, before: Option<&Path>, options: &Options) -> Result<(Generation, Check)> {
@@ -150,6 +127,7 @@ impl Kernel {
         }
         let generation = Generation::open(&directory)?;
         generation.arena.set(Setting::ScratchMask, load::scratch_slots() - 1);
+        generation.arena.set(Setting::IsExact, lsm.ok.into());
         // Linux 6.18 moved x86 to the generic thread flags.
         generation
             .arena
@@ -183,9 +161,8 @@ impl Kernel {
 
     /// Whether the programs are still pinned, so that a new session can be entered.
     pub fn is_intact(&self) -> bool {
-        ["control", "on_fork", "on_exec", "on_exit"]
-            .iter()
-            .all(|pin| self.current.directory.join(pin).exists())
+        let lineage = load::lineage_programs(self.lsm.ok).iter();
+        lineage.chain(&["control"]).all(|pin| self.current.directory.join(pin).exists())
     }
 
     /// Readable when an urgent event waits. Others wait until they are asked for.
@@ -225,18 +202,6 @@ impl Kernel {
     /// Reports a runtime's next read of each file, though it has read the file before.
     pub fn report_reads_afresh(&self) {
         self.current.arena.raise(Setting::ReadEpoch);
-    }
-
-    /// What the kernel knows of the thread or process with this id.
-    pub fn member(&self, id: u32) -> Option<Member> {
-        let lineage = &self.current.lineage;
-        lineage.threads.get(&lineage.tasks.get(&id)?).map(Member::from)
-    }
-
-    /// Every governed thread.
-    pub fn members(&self) -> Vec<Member> {
-        let all = self.current.lineage.threads.entries().map(|(_, thread)| Member::from(thread));
-        all.filter(|member| member.session != 0).collect()
     }
 
     /// Detaches and removes everything. Call it only when no session is left.

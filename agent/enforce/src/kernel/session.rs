@@ -5,16 +5,18 @@ use std::fs::{self, File};
 use std::net::IpAddr;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 use bytemuck::Zeroable;
 use serde::{Deserialize, Serialize};
 
 use super::Kernel;
-use crate::abi::{self, Command, Setting};
+use crate::abi::{self, Command, Counter, Setting};
 use crate::control::{Operand, Request};
 use crate::error::{During, Error, Result};
+use crate::host::kernel_version;
 use crate::launch::Ticket;
-use crate::sys::bpf;
+use crate::sys::{bpf, gate};
 use crate::{Backend, Cgroup, Survey};
 
 /// The programs on a session's cgroup, with their `bpf_attach_type`.
@@ -97,11 +99,17 @@ impl Kernel {
                 })
                 .during(format_args!("attach the program {name}"))?;
         }
+        let level = Request::about(Command::Claim, 0, Operand::object(directory.as_fd()));
+        let level = self.current.control.ask(&level).during("claim a cgroup (63 deep at most)")?;
+        // A new session claims it as its first process joins.
+        if spec.adopted || cgroup.is_populated() {
+            let claimed = self.current.adopted.insert(&session.cgroup, &spec.number);
+            claimed.during("claim the cgroup")?;
+        } else if spec.backend == Backend::Seccomp && kernel_version() >= gate::OLDEST_KERNEL {
+            gate::attach(directory.as_fd(), session.cgroup, level)
+                .during("attach the program for Unix datagrams")?;
+        }
         if spec.adopted {
-            self.current
-                .adopted
-                .insert(&session.cgroup, &spec.number)
-                .during("claim the cgroup")?;
             self.current.arena.set(Setting::Adopting, 1);
         }
         Ok(table)
@@ -194,7 +202,13 @@ impl Kernel {
             generation.sessions.remove(&spec.number);
             generation.arena.release(session.table);
             generation.adopted.remove(&session.cgroup);
-            generation.arena.set(Setting::Adopting, generation.adopted.keys().len() as u32);
+            let left: Vec<_> = generation.sessions.entries().map(|(_, left)| left).collect();
+            let is_adopting = left.iter().any(|left| left.flags & abi::SESSION_ADOPTED != 0);
+            generation.arena.set(Setting::Adopting, is_adopting.into());
+            // Processes outside then have no cgroup to look up.
+            if left.iter().all(|left| left.cgroup == 0) {
+                generation.arena.counter(Counter::CgroupLevels).store(0, Ordering::SeqCst);
+            }
         }
         let labels = generation.labels.keys().into_iter();
         labels

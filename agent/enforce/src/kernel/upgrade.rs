@@ -1,5 +1,6 @@
 //! Hands live sessions from one generation of programs to the next.
 
+use std::collections::HashSet;
 use std::sync::atomic::Ordering;
 
 use super::generation::{Generation, Lineage};
@@ -25,20 +26,16 @@ impl Kernel {
         let newest = old.threads.entries().map(|(_, thread)| thread.image).max().unwrap_or(0);
         new.arena.counter(Counter::LastImage).fetch_max(newest + IMAGE_MARGIN, Ordering::SeqCst);
         // Brokers are not frozen. Their threads are copied until none is new, and dropped if gone.
+        let mut copied = HashSet::new();
         loop {
-            let missing: Vec<_> = old
-                .threads
-                .entries()
-                .filter(|(task, _)| new.lineage.threads.get(task).is_none())
-                .collect();
+            let is_new = |(task, thread): &(u64, abi::Thread)| {
+                new.lineage.threads.get(task).is_none() && copied.insert((*task, thread.tid))
+            };
+            let missing: Vec<_> = old.threads.entries().filter(is_new).collect();
             for (task, thread) in &missing {
                 new.lineage.threads.insert(task, thread).during("copy a thread")?;
-                new.lineage.tasks.insert(&thread.tid, task).during("copy a thread")?;
                 new.arena.counter(Counter::LiveThreads).fetch_add(1, Ordering::SeqCst);
-                if old.threads.get(task).is_none_or(|now| now.tid != thread.tid) {
-                    new.lineage.threads.remove(task);
-                    new.lineage.tasks.remove(&thread.tid);
-                }
+                new.review(*task, true);
             }
             if missing.is_empty() {
                 break;
@@ -58,6 +55,10 @@ impl Kernel {
         }
         self.pins.make_current(&new.directory)?;
         // A broker turns to the current programs when its own no longer know the caller.
+        if let Some(old) = &readable {
+            old.adopted.keys().iter().for_each(|cgroup| old.adopted.remove(cgroup));
+        }
+        old.threads.keys().iter().for_each(|task| old.threads.remove(task));
         old.tasks.keys().iter().for_each(|tid| old.tasks.remove(tid));
         self.pins.remove_all_but(Some(&new.directory))?;
         self.start = Start::Resumed;

@@ -1,4 +1,4 @@
-//! The parts of bpf(2) that work on pinned objects without loading anything.
+//! The parts of bpf(2) that work on pinned objects, and those that aya lacks.
 
 use std::ffi::CString;
 use std::marker::PhantomData;
@@ -13,8 +13,10 @@ const MAP_LOOKUP_ELEM: i32 = 1;
 const MAP_UPDATE_ELEM: i32 = 2;
 const MAP_DELETE_ELEM: i32 = 3;
 const MAP_GET_NEXT_KEY: i32 = 4;
+const PROG_LOAD: i32 = 5;
 const OBJ_PIN: i32 = 6;
 const OBJ_GET: i32 = 7;
+const PROG_ATTACH: i32 = 8;
 const PROG_TEST_RUN: i32 = 10;
 const OBJ_GET_INFO_BY_FD: i32 = 15;
 const LINK_CREATE: i32 = 28;
@@ -67,6 +69,44 @@ pub fn attach_pinned(
     Errno::result(unsafe { bpf(OBJ_PIN, &mut [pin.as_ptr() as u64, number(&link)]) }).map(drop)
 }
 
+/// Loads a program of this type, for this hook, that uses no map.
+pub fn load(kind: u32, hook: u32, instructions: &[u64]) -> nix::Result<OwnedFd> {
+    let mut attributes = [0; 9];
+    attributes[0] = u64::from(kind) | (instructions.len() as u64) << 32;
+    attributes[1] = instructions.as_ptr() as u64;
+    attributes[2] = c"Dual MIT/GPL".as_ptr() as u64;
+    attributes[8] = u64::from(hook) << 32;
+    // SAFETY: the kernel only reads the instructions and the licence, and returns a new descriptor.
+    unsafe { super::owned(bpf(PROG_LOAD, &mut attributes)) }
+}
+
+/// Attaches a program to a cgroup, beside any others, for as long as the cgroup exists.
+pub fn attach_for_good(
+    program: BorrowedFd<'_>,
+    cgroup: BorrowedFd<'_>,
+    hook: u32,
+) -> nix::Result<()> {
+    const ALLOW_MULTI: u64 = 2;
+    let attributes =
+        &mut [number(cgroup) | number(program) << 32, u64::from(hook) | ALLOW_MULTI << 32];
+    // SAFETY: no address is passed.
+    Errno::result(unsafe { bpf(PROG_ATTACH, attributes) }).map(drop)
+}
+
+/// Fills `info` with the start of what the kernel says of a map or a program.
+fn describe(object: BorrowedFd<'_>, info: &mut [u8]) -> nix::Result<()> {
+    let request = &mut [number(object) | (info.len() as u64) << 32, info.as_mut_ptr() as u64];
+    // SAFETY: the kernel writes at most the given size to `info`, in which every address is null.
+    Errno::result(unsafe { bpf(OBJ_GET_INFO_BY_FD, request) }).map(drop)
+}
+
+/// How often the kernel has not run a program because a run of it was under way on that CPU.
+pub fn times_skipped(program: BorrowedFd<'_>) -> nix::Result<u64> {
+    const RECURSION_MISSES_WORD: usize = 26;
+    let mut info = [0u64; RECURSION_MISSES_WORD + 1];
+    describe(program, bytemuck::cast_slice_mut(&mut info)).map(|()| info[RECURSION_MISSES_WORD])
+}
+
 /// Runs a raw-tracepoint program on this thread. Allocates nothing, so it is safe after fork.
 pub fn run(program: BorrowedFd<'_>, arguments: &[u64; 12]) -> nix::Result<i32> {
     let mut attributes = [0; 8];
@@ -87,10 +127,7 @@ impl<K: Pod, V: Pod> Map<K, V> {
     pub fn open(path: &Path) -> nix::Result<Self> {
         let map = open_pin(path)?;
         let mut info = [0u32; 4];
-        let request =
-            &mut [number(&map) | (size_of_val(&info) as u64) << 32, info.as_mut_ptr() as u64];
-        // SAFETY: the kernel writes at most the given size to `info`.
-        Errno::result(unsafe { bpf(OBJ_GET_INFO_BY_FD, request) })?;
+        describe(map.as_fd(), bytemuck::cast_slice_mut(&mut info))?;
         let [kind, _, key, value] = info;
         let is_plain_hash = kind == 1 || kind == 9;
         let fits =

@@ -46,15 +46,32 @@ pub fn open_as_described(directory: Fd<'_>, path: &CStr, how: [u64; 3]) -> nix::
     }
 }
 
-/// A copy of descriptor `number` of another thread.
-pub fn take_descriptor(thread: u32, process: u32, number: i32) -> nix::Result<OwnedFd> {
+/// A copy of descriptor `number` of another thread. `None` if this kernel can give only those of the
+/// first thread of its `process`, and the two do not share theirs.
+pub fn take_descriptor(thread: u32, process: u32, number: i32) -> nix::Result<Option<OwnedFd>> {
+    const KCMP_FILES: i32 = 2;
     // SAFETY: plain numbers, and the call returns a new descriptor.
     let handle = |id: u32, flags: i32| unsafe {
         super::owned(libc::syscall(libc::SYS_pidfd_open, id, flags))
     };
-    let handle = handle(thread, PIDFD_THREAD).or_else(|_| handle(process, 0))?;
     // SAFETY: as above.
-    unsafe { super::owned(libc::syscall(libc::SYS_pidfd_getfd, handle.as_raw_fd(), number, 0)) }
+    let take = |handle: OwnedFd| unsafe {
+        super::owned(libc::syscall(libc::SYS_pidfd_getfd, handle.as_raw_fd(), number, 0))
+    };
+    match handle(thread, PIDFD_THREAD) {
+        Err(Errno::EINVAL) => {}
+        handle => return take(handle?).map(Some),
+    }
+    let taken = take(handle(process, 0)?);
+    // Asked afterwards, since a table that has been left is never shared again.
+    // SAFETY: plain numbers.
+    let is_shared =
+        || unsafe { libc::syscall(libc::SYS_kcmp, thread, process, KCMP_FILES, 0, 0) } == 0;
+    (thread == process || is_shared()).then_some(taken).transpose()
+}
+
+pub fn is_alive(thread: u32) -> bool {
+    nix::unistd::getpgid(Some(nix::unistd::Pid::from_raw(thread as i32))).is_ok()
 }
 
 pub fn socket_family(socket: Fd<'_>) -> nix::Result<i32> {
@@ -69,6 +86,29 @@ pub fn socket_family(socket: Fd<'_>) -> nix::Result<i32> {
 
 pub fn connect(socket: Fd<'_>, address: &[u8]) -> nix::Result<()> {
     call!(SYS_connect(socket.as_raw_fd(), address.as_ptr(), address.len()))
+}
+
+/// `control` may name only descriptors that the caller of this function holds.
+pub fn send_message(
+    socket: Fd<'_>,
+    address: &[u8],
+    data: &[u8],
+    control: &[u8],
+    flags: i32,
+) -> nix::Result<usize> {
+    let mut part = libc::iovec { iov_base: data.as_ptr().cast_mut().cast(), iov_len: data.len() };
+    let message = libc::msghdr {
+        msg_name: address.as_ptr().cast_mut().cast(),
+        msg_namelen: address.len() as u32,
+        msg_iov: &raw mut part,
+        msg_iovlen: 1,
+        msg_control: control.as_ptr().cast_mut().cast(),
+        msg_controllen: control.len(),
+        msg_flags: 0,
+    };
+    // SAFETY: every buffer that `message` names is borrowed for the call, and the kernel only reads it.
+    let sent = unsafe { libc::sendmsg(socket.as_raw_fd(), &message, flags | libc::MSG_NOSIGNAL) };
+    Errno::result(sent).map(|length| length as usize)
 }
 
 pub fn make_directory(directory: Fd<'_>, name: &CStr, mode: u64) -> nix::Result<()> {

@@ -2,6 +2,7 @@
 
 pub mod bpf;
 pub mod calls;
+pub mod gate;
 pub mod memory;
 pub mod notify;
 pub mod process;

@@ -20,25 +20,38 @@ pub struct Notification {
 #[derive(Debug)]
 pub struct Listener(OwnedFd);
 
-/// Puts this thread under `filter`. Allocates nothing, so it is safe after fork.
-pub fn install(filter: &[libc::sock_filter]) -> nix::Result<OwnedFd> {
+/// As the fourth argument of `sendmsg`, which the kernel ignores, this lets the one call pass that
+/// brings the broker its listener.
+pub const FIRST_MESSAGE: u64 = 0x6261_696c_6966_6621;
+
+/// What a session's first process installs.
+pub struct Filters {
+    pub trapping: Vec<libc::sock_filter>,
+    /// Refuses any further call with [`FIRST_MESSAGE`].
+    pub sealing: Vec<libc::sock_filter>,
+}
+
+fn add_filter(filter: &[libc::sock_filter], flags: libc::c_ulong) -> libc::c_long {
     let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_ptr().cast_mut() };
-    // Once a call is received, a signal must not cancel it: it may have happened already.
-    let flags = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER
-        | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV
-        | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
-    // SAFETY: the kernel only reads the program, and returns a new descriptor.
-    unsafe {
-        super::owned(libc::syscall(
-            libc::SYS_seccomp,
-            libc::SECCOMP_SET_MODE_FILTER,
-            flags,
-            &program,
-        ))
+    let flags = flags | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+    // SAFETY: the kernel only reads the program.
+    unsafe { libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, flags, &program) }
+}
+
+impl Filters {
+    /// Puts this thread under them, and has `send` pass the listener on. Allocates nothing, so it is
+    /// safe after fork.
+    pub fn install(&self, send: impl FnOnce(BorrowedFd<'_>) -> nix::Result<()>) -> nix::Result<()> {
+        // Once a call is received, a signal must not cancel it: it may have happened already.
+        let flags =
+            libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
+        // SAFETY: with these flags the call returns a new descriptor.
+        send(unsafe { super::owned(add_filter(&self.trapping, flags)) }?.as_fd())?;
+        Errno::result(add_filter(&self.sealing, 0)).map(drop)
     }
 }
 
-/// Whether the kernel has the flags that [`install`] needs. Installs nothing. A session's own
+/// Whether the kernel has the flags that [`Filters`] need. Installs nothing. A session's own
 /// filter answers `EBUSY`, which shows as much.
 pub fn is_supported() -> bool {
     let flags =

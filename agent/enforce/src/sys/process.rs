@@ -22,8 +22,8 @@ pub enum Way {
 /// What a child does to enter a session. It is all made beforehand, since the child must not allocate.
 pub struct Entry {
     pub way: Way,
-    /// The filter, and the socket over which its listener goes to the broker.
-    pub broker: Option<(Vec<libc::sock_filter>, OwnedFd)>,
+    /// The filters, and the socket over which their listener goes to the broker.
+    pub broker: Option<(notify::Filters, OwnedFd)>,
     /// User, group and supplementary groups.
     pub ids: Option<(u32, u32, Vec<u32>)>,
     pub signal_mask: SigSet,
@@ -60,8 +60,12 @@ impl Entry {
                 }
             }
         }
-        if let Some((filter, socket)) = &self.broker {
-            send_descriptor(socket.as_fd(), notify::install(filter)?.as_fd())?;
+        if let Some((filters, socket)) = &self.broker {
+            filters.install(|listener| {
+                let listener = listener.as_raw_fd();
+                transfer(socket.as_fd(), libc::SYS_sendmsg, listener, notify::FIRST_MESSAGE)
+                    .map(drop)
+            })?;
         }
         if let Some((user, group, groups)) = &self.ids {
             // SAFETY: `groups` is valid for its length, and the other calls take plain numbers.
@@ -100,7 +104,12 @@ fn go_on_in(cgroup: &OwnedFd) -> bool {
 #[repr(C)]
 struct Rights(libc::cmsghdr, [i32; 2]);
 
-fn transfer(socket: BorrowedFd<'_>, call: libc::c_long, fd: i32) -> nix::Result<Option<i32>> {
+fn transfer(
+    socket: BorrowedFd<'_>,
+    call: libc::c_long,
+    fd: i32,
+    mark: u64,
+) -> nix::Result<Option<i32>> {
     let cmsg_len = size_of::<libc::cmsghdr>() + 4;
     let header =
         libc::cmsghdr { cmsg_len, cmsg_level: libc::SOL_SOCKET, cmsg_type: libc::SCM_RIGHTS };
@@ -119,20 +128,20 @@ fn transfer(socket: BorrowedFd<'_>, call: libc::c_long, fd: i32) -> nix::Result<
     Errno::result(unsafe {
         let flags =
             if call == libc::SYS_recvmsg { libc::MSG_CMSG_CLOEXEC } else { libc::MSG_NOSIGNAL };
-        libc::syscall(call, socket.as_raw_fd(), &raw mut message, flags)
+        libc::syscall(call, socket.as_raw_fd(), &raw mut message, flags, mark)
     })?;
     Ok(Some(rights.1[0])
         .filter(|_| message.msg_controllen != 0 && rights.0.cmsg_type == libc::SCM_RIGHTS))
 }
 
 pub fn send_descriptor(socket: BorrowedFd<'_>, fd: BorrowedFd<'_>) -> nix::Result<()> {
-    transfer(socket, libc::SYS_sendmsg, fd.as_raw_fd()).map(drop)
+    transfer(socket, libc::SYS_sendmsg, fd.as_raw_fd(), 0).map(drop)
 }
 
 /// `None` if the other end closed without sending one.
 pub fn receive_descriptor(socket: BorrowedFd<'_>) -> nix::Result<Option<OwnedFd>> {
     // SAFETY: a descriptor in a received message is new, and nothing else owns it.
-    transfer(socket, libc::SYS_recvmsg, -1)?
+    transfer(socket, libc::SYS_recvmsg, -1, 0)?
         .map(|fd| unsafe { super::owned(fd.into()) })
         .transpose()
 }
@@ -224,7 +233,7 @@ pub fn interrupt_on(signal: Signal) -> nix::Result<()> {
     unsafe { sigaction(signal, &action) }.map(drop)
 }
 
-/// Signals one thread: a worker, or its helper in a user namespace.
+/// Signals one thread, which need not be in this process.
 pub fn signal_thread(thread: i32, signal: Signal) {
     // SAFETY: plain numbers.
     unsafe { libc::syscall(libc::SYS_tkill, thread, signal as i32) };

@@ -6,8 +6,11 @@ use nix::errno::Errno;
 
 const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
 
+pub const CAP_DAC_OVERRIDE: u64 = 1 << 1;
 pub const CAP_DAC_READ_SEARCH: u64 = 1 << 2;
 pub const CAP_KILL: u64 = 1 << 5;
+pub const CAP_SETGID: u64 = 1 << 6;
+pub const CAP_SETUID: u64 = 1 << 7;
 pub const CAP_NET_ADMIN: u64 = 1 << 12;
 pub const CAP_SYS_PTRACE: u64 = 1 << 19;
 pub const CAP_SYS_ADMIN: u64 = 1 << 21;

@@ -128,7 +128,7 @@ impl Engine {
         else {
             // A process that a rule has enrolled is governed wherever it is. Zero is one that the
             // daemon cannot see.
-            processes.retain(|pid| *pid != 0 && self.kernel.member(*pid).is_none());
+            processes.retain(|pid| self.kernel.is_outside(*pid));
             return processes;
         };
         self.console.intruders.retain(|number| self.sessions.contains_key(number));

@@ -70,7 +70,7 @@ pub fn is_own(order: &Order, operator: Option<&Operator>) -> bool {
 
 /// `refusal` is why the order is not an operator's. True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str) -> Result<bool> {
-    let is_outside = peer.pid != 0 && engine.borrow().kernel.member(peer.pid).is_none();
+    let is_outside = engine.borrow().kernel.is_outside(peer.pid);
     ensure!(is_outside, "a session cannot administer bailiff, or start another");
     let uid = peer.uid;
     let reply = match order {

@@ -76,3 +76,30 @@ fn an_old_kernel_and_old_cgroups_get_the_distributions_remedy() {
     let fedora = [("run/systemd/system/x", ""), ("usr/sbin/grubby", "")];
     assert!(on_host(&fedora, Boot::unified_cgroups).ends_with("unified_cgroup_hierarchy=1"));
 }
+
+#[test]
+fn preemption_is_read_from_the_build_the_options_and_the_present_mode() {
+    let build = |words| ("proc/sys/kernel/version", words);
+    let (dynamic, config) = (build("#1 SMP PREEMPT_DYNAMIC Debian"), "boot/config-6.8.0");
+    let voluntary = (config, "CONFIG_PREEMPT_VOLUNTARY=y\n# CONFIG_PREEMPT is not set\n");
+    let hosts: [(&[_], _); 8] = [
+        (&[build("#1 SMP Debian")], false),
+        (&[build("#1 SMP PREEMPT_RT Debian")], true),
+        (&[dynamic], true),
+        (&[dynamic, voluntary], false),
+        (&[dynamic, (config, "CONFIG_PREEMPT=y\n")], true),
+        (&[dynamic, voluntary, ("proc/cmdline", "ro preempt=full\n")], true),
+        (&[dynamic, ("proc/cmdline", "ro preempt=none\n")], false),
+        (
+            &[dynamic, voluntary, ("sys/kernel/debug/sched/preempt", "none voluntary (full)\n")],
+            true,
+        ),
+    ];
+    for (files, preempts) in hosts {
+        assert_eq!(
+            on_host(files, |boot| boot.preempts().to_string()),
+            preempts.to_string(),
+            "{files:?}"
+        );
+    }
+}
