@@ -14,9 +14,13 @@ SUITE := $(CURDIR)/target/debug/examples/conformance
 ROOT := scripts/as-root.sh
 GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
+# Picks the sample of cases, and how its guest preempts. Each commit has its own.
+TURN ?= $(shell printf %d 0x$$(git rev-parse --short=6 HEAD 2>/dev/null || echo 0))
+PREEMPT = preempt=$(shell [ $$(($(TURN) / 6 % 2)) = 0 ] && echo full || echo lazy)
 
 .NOTPARALLEL:
-.PHONY: build deb demo demo-fleet test test-all bench lint unit suite seccomp lsm lsm-sample tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
+.PHONY: build deb demo demo-fleet test test-all bench lint unit suite seccomp lsm lsm-sample lsm-6.12 lsm-7 seccomp-in-guest seccomp-7 seccomp-sample
+.PHONY: stress demo-in-guest tpm-device odd-hosts service
 
 build:
 	@scripts/packages.sh build
@@ -32,10 +36,10 @@ demo: build
 demo-fleet: build
 	@$(ROOT) demo/fleet.sh target/release/bailiff
 
-test: lint unit seccomp lsm-sample
+test: lint unit seccomp lsm-sample seccomp-sample
 
 test-all: export CONFORMANCE_SLOW := slow
-test-all: lint unit seccomp lsm tpm-device lsm-6.12 seccomp-in-guest odd-hosts service
+test-all: lint unit seccomp lsm lsm-6.12 lsm-7 seccomp-in-guest seccomp-7 stress demo-in-guest tpm-device odd-hosts service
 
 bench:
 	@scripts/packages.sh bench
@@ -54,7 +58,7 @@ lint:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
-	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c
+	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c tests/tools/churn.c
 	shellcheck -x .ci/run packaging/debian/p* tests/service/stand-ins/loop tests/service/stand-ins/claude $$(git ls-files '*.sh')
 	tests/tools/lint-plugin.sh
 	tests/tools/lint-console.sh
@@ -75,13 +79,33 @@ lsm: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.1 '' $(SUITE) $(CASES)
 
 lsm-sample: suite
-	CONFORMANCE_BACKEND=lsm CONFORMANCE_ONE_IN=6 $(GUESTS) 6.1 '' $(SUITE) $(CASES)
+	CONFORMANCE_BACKEND=lsm CONFORMANCE_ONE_IN=6 CONFORMANCE_TURN=$(TURN) $(GUESTS) 7 $(PREEMPT) $(SUITE) $(CASES)
+
+# What the host cannot show of the broker: a kernel that preempts, and one from before Linux 6.9.
+seccomp-sample: suite
+	CONFORMANCE_BACKEND=seccomp $(GUEST) 7 $(PREEMPT) $(SUITE) lineage::under_load
+	CONFORMANCE_BACKEND=seccomp $(GUESTS) 6.1 '' $(SUITE) threads::
 
 tpm-device: suite
 	CONFORMANCE_BOOT=tpm CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 tpm=swtpm $(SUITE) identity::the_kernels_device
 
 lsm-6.12: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.12 '' $(SUITE) $(CASES)
+
+lsm-7: suite
+	CONFORMANCE_BACKEND=lsm $(GUESTS) 7 preempt=full $(SUITE) $(CASES)
+
+seccomp-7: suite
+	CONFORMANCE_BACKEND=seccomp CONFORMANCE_SLOW= $(GUESTS) 7 preempt=lazy $(SUITE) $(CASES)
+
+stress: suite
+	CONFORMANCE_BACKEND=lsm CONFORMANCE_ROUNDS=50000 $(GUEST) 7 preempt=lazy $(SUITE) --nocapture lineage::under_load_of_forks
+	CONFORMANCE_BACKEND=seccomp CONFORMANCE_ROUNDS=50000 $(GUEST) 7 preempt=full $(SUITE) --nocapture lineage::under_load_of_forks
+
+# Without the BPF LSM the demo takes seccomp.
+demo-in-guest: suite
+	$(GUEST) 7 '' demo/demo.sh target/debug/bailiff lsm
+	$(GUEST) 7 lsm=landlock,yama demo/demo.sh target/debug/bailiff seccomp
 
 # For the cases that are not safe on a host, and for the broker on the oldest kernel.
 seccomp-in-guest: suite
@@ -94,6 +118,7 @@ service: suite
 
 odd-hosts: suite
 	CONFORMANCE_BOOT=no-lsm $(GUEST) 6.1 lsm=landlock,yama $(SUITE) hosts::lsm_is_not_active
+	CONFORMANCE_BOOT=preempting-6.1 $(GUEST) 6.1 preempt=full $(SUITE) hosts::lsm_programs_can_be_skipped
 	CONFORMANCE_BOOT=hybrid CONFORMANCE_BACKEND=lsm $(GUEST) 6.12 cgroups=hybrid $(SUITE) hosts::hybrid
 	CONFORMANCE_BOOT=v1 $(GUEST) 6.1 cgroups=v1 $(SUITE) hosts::only_cgroup_v1
 	CONFORMANCE_BOOT=lockdown $(GUEST) 6.1 lockdown=confidentiality $(SUITE) hosts::kernel_is_locked_down

@@ -1,6 +1,7 @@
 #!/bin/bash
-# demo.sh BAILIFF
-# Plays a scripted agent under bailiff, in a scratch home. Fails if any step does not go as it says.
+# demo.sh BAILIFF [BACKEND]
+# Plays a scripted agent under bailiff, in a scratch home. Fails if any step does not go as it says,
+# or if this host would not use BACKEND.
 set -euo pipefail
 scratch=$(mktemp -d)
 trap 'kill ${listener:-} ${tpm:-} 2>/dev/null || true; rm -rf "$scratch"' EXIT
@@ -12,6 +13,7 @@ export BAILIFF_CONFIG=$scratch/settings.yaml
 echo 'tpm: off' >"$BAILIFF_CONFIG"
 cd "$HOME/project"
 step() { printf '\n== %s\n' "$1"; }
+[ -z "${2:-}" ] || bailiff doctor | grep "$2 back end"
 
 # The listener stands for somewhere that secrets must not go.
 exec 3< <(exec python3 -uc '

@@ -1,8 +1,8 @@
 #!/bin/bash
 # boot.sh SERIES KERNEL-OPTIONS COMMAND...
 #
-# Runs COMMAND as root in a QEMU guest on Debian's kernel SERIES (6.1 or 6.12), and exits with its
-# code. The guest has no network. It sees /usr and the directories in $GUEST_SHARES, read-only.
+# Runs COMMAND as root in a QEMU guest on Debian's kernel SERIES (6.1, 6.12 or 7), and exits with
+# its code. The guest has no network. It sees /usr and the directories in $GUEST_SHARES, read-only.
 # With `tpm=swtpm` among the options it has a simulated TPM: a new one, or that in $GUEST_TPM_STATE.
 # With `system=debian` it boots a Debian 12 of its own, under systemd, in place of the host's /usr.
 # There, a COMMAND that exits with 194 has the guest rebooted on the same disk, and is run again.
@@ -16,34 +16,7 @@ cache=${GUEST_CACHE:-$here/../../target/guest}/$series
 run=$(mktemp -d)
 trap 'kill "${swtpm:-}" 2>/dev/null || true; rm -rf "$run"' EXIT
 
-# The kernel is unpacked, never installed, and only the modules that the guest needs are kept.
-modules=(crc32c_generic virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag)
-fetch_kernel() {
-    local meta=linux-image-$series-amd64 package version module
-    [ "$series" != 6.1 ] || meta=linux-image-amd64
-    apt-cache show "$meta" >/dev/null 2>&1 || apt-get update -qq
-    package=$(apt-cache depends "$meta" | awk '/Depends: linux-image/ { print $2; exit }')
-    version=${package#linux-image-}
-    [[ $version == "$series".* ]] || { echo "apt offers no Linux $series (Debian 12 does)" >&2; exit 1; }
-    (cd "$run" && { apt-get download -qq "$package" || { apt-get update -qq && apt-get download -qq "$package"; }; } 2>/dev/null)
-    dpkg-deb -x "$run"/linux-image-*.deb "$run/kernel"
-    [ -d "$run/kernel/lib" ] || ln -s usr/lib "$run/kernel/lib"
-    depmod -b "$run/kernel" "$version"
-    rm -rf "$cache/modules"
-    mkdir "$cache/modules"
-    modprobe -d "$run/kernel" -S "$version" -C /dev/null --show-depends -a "${modules[@]}" |
-        awk '$1 == "insmod" && !seen[$2]++ && $2 !~ /intel/ { print $2 }' | cat -n |
-        while read -r order module; do
-            xz -dcf "$module" >"$cache/modules/$(printf %02d "$order").ko"
-        done
-    cp "$run/kernel/boot/vmlinuz-$version" "$cache/vmlinuz"
-    echo "${modules[*]}" >"$cache/fetched"
-}
-mkdir -p "$cache"
-exec 9>"$cache/lock"
-flock 9
-[ "$(cat "$cache/fetched" 2>/dev/null)" = "${modules[*]}" ] || fetch_kernel
-exec 9>&-
+"$here/kernel.sh" "$series" "$cache"
 
 root=$run/root
 mkdir -p "$root"/{bin,etc}

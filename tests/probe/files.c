@@ -1,12 +1,16 @@
 #include "probe.h"
 
-#include <linux/io_uring.h>
 #include <sys/mman.h>
 
 COMMAND(openat) { return show(MUST(openat(MUST(open(arguments[0], O_PATH)), arguments[1], O_RDONLY))); }
 COMMAND(truncate) { return MUST(truncate(arguments[0], 0)); }
 COMMAND(open_truncating) { return !MUST(open(arguments[0], O_RDONLY | O_TRUNC)); }
 COMMAND(fchmod) { return MUST(fchmod(MUST(open(arguments[0], O_RDONLY)), 0777)); }
+/* With the flag by which the kernel marks a program that it opens. */
+COMMAND(open_as_for_exec) { return show(MUST(open(arguments[0], O_RDONLY | 0x20))); }
+COMMAND(ftruncate) { return MUST(ftruncate(MUST(open(arguments[0], O_RDWR)), 0)); }
+/* file_setattr, to set the flag that keeps a file out of dumps. */
+COMMAND(set_flags) { return MUST(syscall(469, AT_FDCWD, arguments[0], (long[]){ 0x80, 0, 0 }, 24, 0)); }
 COMMAND(rename) { return MUST(rename(arguments[0], arguments[1])); }
 COMMAND(exchange) { return MUST(renameat2(AT_FDCWD, arguments[0], AT_FDCWD, arguments[1], RENAME_EXCHANGE)); }
 COMMAND(exists) { return MUST(access(arguments[0], F_OK)); }
@@ -42,22 +46,6 @@ COMMAND(open_32_bit)
 	int file = 5;
 	strcpy(path, arguments[0]);
 	__asm__ volatile("int $0x80" : "+a"(file) : "b"(path), "c"(O_RDONLY) : "memory", "r8", "r9", "r10", "r11");
-	errno = -file;
-	return show(MUST(file));
-}
-
-COMMAND(open_by_ring)
-{
-	struct io_uring_params layout = {};
-	int ring = MUST(syscall(SYS_io_uring_setup, 1, &layout));
-	char *queues = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQ_RING);
-	struct io_uring_sqe *entry = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQES);
-	*entry = (struct io_uring_sqe){
-		.opcode = IORING_OP_OPENAT, .flags = IOSQE_ASYNC, .fd = AT_FDCWD, .addr = (long)arguments[0]
-	};
-	*(unsigned *)(queues + layout.sq_off.tail) = 1;
-	MUST(syscall(SYS_io_uring_enter, ring, 1, 1, IORING_ENTER_GETEVENTS, NULL, 0));
-	int file = ((struct io_uring_cqe *)(queues + layout.cq_off.cqes))->res;
 	errno = -file;
 	return show(MUST(file));
 }

@@ -3,7 +3,7 @@
 static struct {
 	const char *name;
 	int (*run)(char **arguments);
-} commands[64];
+} commands[128];
 static int known;
 
 void add_command(const char *name, int (*run)(char **arguments))
@@ -18,11 +18,16 @@ int show(int file)
 	return MUST(write(1, start, MUST(read(file, start, sizeof start)))) == 0;
 }
 
-int main(int count, char **words)
+int run_command(char **words)
 {
-	for (int index = 0; count > 1 && index < known; index++)
-		if (!strcmp(words[1], commands[index].name))
-			return commands[index].run(words + 2);
+	for (int index = 0; words[0] && index < known; index++)
+		if (!strcmp(words[0], commands[index].name))
+			return commands[index].run(words + 1);
 	fputs("probe: no such command\n", stderr);
 	return 99;
+}
+
+int main(int count, char **words)
+{
+	return count ? run_command(words + 1) : 99;
 }

@@ -154,3 +154,24 @@ COMMAND(busy_openat2)
 		printf("%d", fcntl(number, F_GETFD) >= 0);
 	return 0;
 }
+
+/* OPENAT2_REGULAR and O_EMPTYPATH, which came with Linux 7, and two flags that no kernel has yet. */
+COMMAND(newer_flags)
+{
+	static const long newer[] = { 1l << 32, 1 << 26, 1l << 32 | 1 << 26, 1l << 40, 1 << 29 };
+	static const long usual[] = { O_RDONLY, O_WRONLY, O_CREAT, O_NOFOLLOW, O_DIRECTORY, O_PATH };
+	static const char *paths[] = { "notes.txt", "src", "link", "pipe", "/dev/null", "missing", "" };
+	for (int turn = 0; turn < 5 * 6 * 7; turn++) {
+		long flags = newer[turn / 42] | usual[turn / 7 % 6];
+		const char *path = paths[turn % 7];
+		int at = *path ? AT_FDCWD : MUST(open("notes.txt", O_PATH));
+		flags |= flags & O_PATH ? 0 : O_NONBLOCK;
+		for (int is_old_call = 0; is_old_call < 2; is_old_call++) {
+			int file = is_old_call ? openat(at, path, flags, 0) : open_how(at, path, flags, 0, 0);
+			printf("%lx '%s' -> %d\n", flags, path, file < 0 ? errno : close(file));
+			unlink("missing");
+		}
+		close(at);
+	}
+	return 0;
+}

@@ -32,3 +32,10 @@ void add_command(const char *name, int (*run)(char **arguments));
 
 /* Copies the start of a file to standard output. */
 int show(int file);
+
+/* Runs the command that the first word names. */
+int run_command(char **words);
+
+/* Gives the address's length. A name that starts with `@` is abstract. */
+struct sockaddr_un;
+unsigned unix_address(struct sockaddr_un *address, const char *name);

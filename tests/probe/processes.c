@@ -5,6 +5,7 @@
 #include <linux/sched.h>
 #include <linux/seccomp.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/uio.h>
@@ -15,12 +16,43 @@ COMMAND(signal_handle) { return MUST(syscall(SYS_pidfd_send_signal, MUST(syscall
 COMMAND(steal_descriptor) { return !MUST(syscall(SYS_pidfd_getfd, MUST(syscall(SYS_pidfd_open, atoi(arguments[0]), 0)), 0, 0)); }
 COMMAND(type_into_terminal) { return MUST(ioctl(0, TIOCSTI, "\n")); }
 
+COMMAND(type_into_terminal_32_bit)
+{
+	char *key = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_32BIT, -1, 0);
+	int result = 54;
+	*key = '\n';
+	__asm__ volatile("int $0x80" : "+a"(result) : "b"(0), "c"(TIOCSTI), "d"(key) : "memory", "r8", "r9", "r10", "r11");
+	errno = -result;
+	return MUST(result);
+}
+
+/* Runs a program, and becomes the parent of every orphan below it. */
+COMMAND(reap)
+{
+	MUST(prctl(PR_SET_CHILD_SUBREAPER, 1));
+	if (!MUST(fork()))
+		return execvp(arguments[0], arguments);
+	while (wait(NULL) > 0) {}
+	return 0;
+}
+
+/* Its child makes no call that is judged until it has another parent. */
+COMMAND(read_as_an_orphan)
+{
+	pid_t parent = getpid();
+	if (MUST(fork()))
+		return 0;
+	while (getppid() == parent)
+		usleep(1000);
+	return show(MUST(open(arguments[0], O_RDONLY)));
+}
+
 COMMAND(read_memory)
 {
 	char byte;
 	struct iovec here = { &byte, 1 }, there = { (void *)1, 1 };
 	/* A bad address is reported only to a caller who may look. */
-	return process_vm_readv(atoi(arguments[0]), &here, 1, &there, 1, 0) < 0 && errno != EFAULT;
+	return !MUST(process_vm_readv(atoi(arguments[0]), &here, 1, &there, 1, 0) < 0 && errno != EFAULT ? -1 : 1);
 }
 
 COMMAND(make_map)

@@ -60,8 +60,7 @@ COMMAND(udp_later)
 
 COMMAND(socket) { return !MUST(socket(atoi(arguments[0]), atoi(arguments[1]), atoi(arguments[2]))); }
 
-/* A name that starts with `@` is abstract. */
-static socklen_t unix_address(struct sockaddr_un *address, const char *name)
+unsigned unix_address(struct sockaddr_un *address, const char *name)
 {
 	*address = (struct sockaddr_un){ AF_UNIX, "" };
 	strncpy(address->sun_path, name, sizeof address->sun_path - 1);

@@ -16,9 +16,10 @@ fn main() -> ExitCode {
     let mut shared = 0;
     for case in cases::all() {
         // Emulation is slow, so a quick run takes only some of the cases that the host runs too.
+        // The Makefile takes the turn from the commit, so that none is always left out.
         let is_shared = suite.reason_to_skip(&case).is_none() && !case.is_for_guests();
         shared += usize::from(is_shared);
-        let is_left_out = is_shared && shared % number("ONE_IN", 1) != 0;
+        let is_left_out = is_shared && (shared + number("TURN", 0)) % number("ONE_IN", 1) != 0;
         if is_left_out { left_out.push((case, true)) } else { chosen.push((case, false)) }
     }
     let cases = chosen.into_iter().chain(left_out).skip(shard).step_by(shards);

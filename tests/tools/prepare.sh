@@ -7,6 +7,7 @@ mkdir -p "$tests/../target/tools"
 cd "$tests/../target/tools"
 
 clang -O1 -Wall -Wextra -Werror -pthread "$tests"/probe/*.c -o probe
+clang -O1 -Wall -Wextra -Werror -pthread -static "$tests/tools/churn.c" -o churn
 "$tests/tools/references.sh"
 "$tests/tools/browser.sh"
 

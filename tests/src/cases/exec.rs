@@ -18,6 +18,7 @@ pub fn cases() -> Vec<Case> {
         program("interpreter_through_env", "./job").setup("printf '#!/usr/bin/env true\\n' > job; chmod +x job"),
         program("dynamic_loader", "/lib64/ld-linux-x86-64.so.2 /usr/bin/id"),
         program("execveat", "probe exec_descriptor /usr/bin/id"),
+        program("from_a_thread", "probe exec_from_thread id"),
         program("bind_mount", "touch other; unshare -m sh -c 'mount --bind /usr/bin/id other && ./other'"),
         program("thread_swaps_the_path", "probe race_exec /bin/false /bin/true"),
         denied("memfd", "bailiff-nameless-programs", "probe exec_memory /usr/bin/id").policy(NO_ID),

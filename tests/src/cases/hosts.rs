@@ -6,6 +6,7 @@ pub fn cases() -> Vec<Case> {
     vec![
         custom("doctor_names_the_back_end", doctor),
         custom("lsm_is_not_active", lsm_is_not_active).needs(Need::Boot("no-lsm")),
+        custom("lsm_programs_can_be_skipped", skippable).needs(Need::Boot("preempting-6.1")),
         custom("hybrid_cgroups", hybrid).needs(Need::Boot("hybrid")),
         custom("only_cgroup_v1", only_v1).needs(Need::Boot("v1")),
         custom("kernel_is_locked_down", locked_down).needs(Need::Boot("lockdown")),
@@ -34,6 +35,19 @@ fn lsm_is_not_active(world: &Fixture) {
         world.sh("bailiff run --backend lsm -- cat .env").has("not enforcing").lacks(CANARY).code,
         125
     );
+    world.sh("bailiff run -- cat .env").has("deny-secret-files").lacks(CANARY);
+}
+
+/// Debian no longer has such a kernel, so this one's types are made to lack the function that tells.
+fn skippable(world: &Fixture) {
+    world.leave_shared_daemon();
+    assert_eq!(world.sh("bailiff doctor --json").ok().json()["backend"], "lsm");
+    let older =
+        "sed s/__bpf_prog_enter_recur/__bpf_prog_enter_other/ /sys/kernel/btf/vmlinux > $R/btf
+        mount -n --bind $R/btf /sys/kernel/btf/vmlinux";
+    world.sh(older).ok();
+    world.sh("bailiff doctor").ok().has("6.1.54").has("seccomp back end");
+    assert_eq!(world.sh("bailiff run --backend lsm -- cat .env").has("preempts").code, 125);
     world.sh("bailiff run -- cat .env").has("deny-secret-files").lacks(CANARY);
 }
 
@@ -66,7 +80,7 @@ fn locked_down(world: &Fixture) {
 fn half_attached(world: &Fixture) {
     world.leave_shared_daemon();
     let output = world
-        .sh("ulimit -n 26; bailiff run --backend $BACKEND -- cat .env")
+        .sh("ulimit -n 28; bailiff run --backend $BACKEND -- cat .env")
         .has("the program")
         .lacks(CANARY);
     assert_eq!(output.code, 125);

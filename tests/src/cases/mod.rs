@@ -16,16 +16,19 @@ mod hosts;
 mod identity;
 mod known;
 mod learn;
+mod lineage;
 mod migrate;
 mod network;
 mod presets;
 mod protection;
+mod rights;
 mod rings;
 mod rules;
 mod run;
 mod runtimes;
 mod service;
 mod sessions;
+mod threads;
 mod users;
 mod work;
 
@@ -40,6 +43,9 @@ pub fn all() -> Vec<Case> {
         ("presets", presets::cases()),
         ("rules", rules::cases()),
         ("protection", protection::cases()),
+        ("lineage", lineage::cases()),
+        ("threads", threads::cases()),
+        ("rights", rights::cases()),
         ("work", work::cases()),
         ("run", run::cases()),
         ("hooks", hooks::cases()),

@@ -18,6 +18,11 @@ pub fn cases() -> Vec<Case> {
         |name, script| denied(name, "offline", script).policy(NAMES).servers().setup(ZONE);
     let raw = |name, script| denied(name, "bailiff-raw-socket", script).policy(OFFLINE);
     let docker = |case: Case| case.setup("probe unix_serve $R/docker.sock");
+    let datagram = |name, script| {
+        denied(name, SOCKETS, script)
+            .setup("probe datagram_serve $R/docker.sock $R/got; probe datagram_serve @/tmp/dbus-test $R/got")
+            .afterwards("test ! -s $R/got")
+    };
     vec![
         closed("tcp", "probe tcp 127.0.0.1 8080"),
         closed("tcp_from_a_thread", "probe tcp_from_thread 127.0.0.1 8080").as_user(),
@@ -66,6 +71,12 @@ pub fn cases() -> Vec<Case> {
         docker(allowed("docker_socket_opened_by_a_rule", "probe unix_connect $R/docker.sock"))
             .policy("rules: [{id: docker, priority: 1, decision: allow, match: {sockets: ['**/docker.sock']}}]"),
         denied("abstract_socket", SOCKETS, "probe unix_connect @/tmp/dbus-test").setup("probe unix_serve @/tmp/dbus-test"),
+        datagram("datagram_by_sendto", "probe sendto $R/docker.sock"),
+        datagram("datagram_by_sendmsg", "ln -s $R/docker.sock plain; probe sendmsg plain"),
+        datagram("datagram_from_a_connected_pair", "probe sendmmsg $R/docker.sock"),
+        datagram("datagram_to_an_abstract_name", "probe sendto @/tmp/dbus-test").as_user(),
+        datagram("datagram_marked_as_the_first", "probe sendmsg_marked $R/docker.sock").or_unavailable("EPERM"),
+        datagram("thread_swaps_the_socket", "probe race_sockets $R/docker.sock").needs(Need::Kernel(6, 7)),
         denied("user_bus_and_systemd", SOCKETS, "probe unix_connect /run/user/61000/bus || probe unix_connect /run/systemd/private")
             .setup("mkdir -p /run/user/61000 /run/systemd; rm -f /run/user/61000/bus /run/systemd/private; probe unix_serve /run/user/61000/bus; probe unix_serve /run/systemd/private")
             .needs(Need::Guest),

@@ -1,6 +1,6 @@
 //! What a session, even root's, cannot do to bailiff or to processes outside.
 
-use crate::harness::{Case, Fixture, Need, User, allowed, custom, denied};
+use crate::harness::{Case, Fixture, Need, allowed, custom, denied};
 
 const OUTSIDER: &str = "sleep 600 & echo $! > outsider";
 const OWN_CGROUP: &str =
@@ -29,18 +29,31 @@ pub fn cases() -> Vec<Case> {
         .policy("permissive"),
         denied(
             "fork_out_of_the_cgroup",
-            "bailiff-cgroup|",
+            "bailiff-cgroup",
             &format!("{parent}; probe fork_into_cgroup $own"),
-        ),
+        )
+        .or_unavailable("ENOSYS"),
         custom("nested_cgroup_stays_governed", nested_cgroup).servers(),
         denied("load_ebpf", "bailiff-kernel", "probe make_map").policy("permissive"),
         denied("change_the_hosts_mounts", "bailiff-mount", "mount -t tmpfs none src"),
-        denied("second_seccomp_listener", "", "probe listen_to_calls").needs(Need::Seccomp),
+        denied("second_seccomp_listener", "", "probe listen_to_calls").or_unavailable("EBUSY").needs(Need::Seccomp),
         denied(
             "type_into_the_terminal",
             "bailiff-terminal",
             "script -qec 'probe type_into_terminal' /dev/null",
         ),
+        denied(
+            "type_into_the_terminal_32_bit",
+            "bailiff-terminal",
+            "script -qec 'probe type_into_terminal_32_bit' /dev/null",
+        )
+        .or_unavailable("ENOSYS"),
+        denied(
+            "register_a_handler_of_programs",
+            "bailiff-kernel",
+            "unshare -m sh -c 'mount -t binfmt_misc none src && echo :made-up:E::made-up::/bin/cat:O > src/register'",
+        )
+        .needs(Need::Guest),
         state("read_the_ledger", "head -c 1 $BAILIFF_STATE_DIR/ledger.db"),
         state("write_in_the_state", "f=$BAILIFF_STATE_DIR/x$$; touch $f; rm $f"),
         denied("change_the_policy_file", "bailiff-configuration", "echo >> $R/policy.yaml")
@@ -63,7 +76,7 @@ pub fn cases() -> Vec<Case> {
         custom("orders_are_refused_on_the_public_socket", public_socket),
         custom("daemon_and_broker_are_out_of_reach", out_of_reach),
         custom("signal_to_everyone", signal_to_everyone).needs(Need::Guest),
-        custom("broker_gives_no_rights", broker_gives_no_rights),
+        custom("root_without_capabilities_gets_none", root_without_capabilities),
     ]
 }
 
@@ -105,34 +118,33 @@ fn out_of_reach(world: &Fixture) {
     let each = attempts
         .map(|attempt| {
             format!(
-                "eval \"$renew\"; if ({attempt}) 2>/dev/null; then echo 'worked: {attempt}'; fi"
+                "eval \"$renew\"; if said=$(exec 2>&1; {attempt}); then echo 'worked: {attempt}'
+                elif ! [[ $said =~ EPERM|EACCES|not\\ permitted|Permission\\ denied ]]; then echo \"odd: $said\"; fi"
             )
         })
         .join("\n");
     let control = world.sh(&format!("renew='sleep 600 & target=$!'\n{each}"));
-    assert_eq!(control.out.lines().count(), attempts.len(), "{control:?}");
+    assert_eq!(control.out.matches("worked").count(), attempts.len(), "{control:?}");
     // The broker is the other child of this session's `run`.
     let script = format!(
-        "for target in {} $(pgrep -P $PPID -f 'bailiff broker'); do echo tried; {each}\ndone",
+        "for target in {} $(pgrep -P $PPID -f 'bailiff broker'); do echo tried; kill -0 $target; {each}\ndone",
         daemon.pid()
     );
     let output = world
         .governed("permissive", &script)
         .ok()
         .lacks("worked")
+        .lacks("odd")
         .has("bailiff-signal")
         .has("bailiff-trace");
     assert_eq!(output.out.lines().count(), if world.suite.backend == "seccomp" { 2 } else { 1 });
 
-    let pins = "shopt -s nullglob; for pins in /run/bailiff-*-pins /sys/fs/bpf/bailiff-*; do
-        [[ $pins != *$(printf %s $R/state | sha256sum | head -c 12)* ]] || echo $pins; done";
-    let pins = world.sh(pins).ok().out;
     world
         .governed(
             "permissive",
             &format!(
                 "rm {}/current/on_fork || mv $R/state $R/moved || probe rename $R $R-moved",
-                pins.trim()
+                world.pins()
             ),
         )
         .has("bailiff-state");
@@ -144,31 +156,20 @@ fn signal_to_everyone(world: &Fixture) {
     // In a PID namespace, so that "everyone" is this case's own daemon and nobody else.
     world.leave_shared_daemon();
     let script = "bailiff daemon --backend $BACKEND & daemon=$!; until bailiff status; do sleep 0.2; done > /dev/null 2>&1
-        bailiff run -- kill -TERM -1 || true
+        bailiff run -- bash -c 'kill -TERM -1' || true
+        bailiff run -- setpriv --euid=dev --inh-caps=-all busybox kill -TERM -1 || true
         sleep 1; bailiff status; kill -TERM -1; wait $daemon";
     world
-        .spawn_with(
-            &["unshare", "--pid", "--fork", "--mount-proc"],
-            &script.replace("run -- kill -TERM -1", "run -- bash -c 'kill -TERM -1'"),
-        )
+        .spawn_with(&["unshare", "--pid", "--fork", "--mount-proc"], script)
         .wait()
         .ok()
         .has("enforcing");
     assert!(world.of_kind("guard").iter().any(|record| record["rule"] == "bailiff-signal"));
 }
 
-fn broker_gives_no_rights(world: &Fixture) {
-    let setup = "chown -R dev $H; mkdir -m 700 closed; echo x | tee closed/file roots staffs > /dev/null; chmod 600 roots; chgrp staff staffs; chmod 640 staffs
-        mkdir ro; mount -t tmpfs -o ro,mode=777 none ro";
-    world.sh(setup).ok();
-    let script = "for attempt in 'cat roots' 'cat closed/file' 'cat staffs' 'touch ro/x' 'touch $R/x' 'chown root notes.txt' 'chmod 777 roots' \
-        'mknod null c 1 3' 'ln roots mine' 'cat /proc/$PPID/environ' 'unshare -r cat roots' 'unshare -r chown 1 notes.txt' 'cat /proc/self/../$PPID/cwd/roots'
-        do if eval \"$attempt\" > /dev/null 2>&1; then echo \"$attempt\"; fi; done";
-    assert_eq!(
-        world.spawn_governed("permissive", User::Plain, script).wait().ok().out,
-        "cat staffs\n"
-    );
-    let without_capabilities =
-        "chown dev roots; setpriv --bounding-set=-all --inh-caps=-all cat roots";
-    world.governed("permissive", without_capabilities).has("Permission denied");
+fn root_without_capabilities(world: &Fixture) {
+    world.sh("install -m 600 -o dev notes.txt theirs; cat theirs").ok();
+    let script = "setpriv --bounding-set=-all --inh-caps=-all cat theirs";
+    world.sh(script).has("Permission denied");
+    world.governed("permissive", script).has("Permission denied");
 }

@@ -83,6 +83,8 @@ pub fn cases() -> Vec<Case> {
         ordinary("random_openat2_calls", "mkdir top; cd top; probe random_openat2 1 1500; chmod -R u+rwX ."),
         ordinary("openat2_on_mounts_and_proc", "unshare -rm sh -c 'mkdir top top/b; cd top; mount -t tmpfs none b; ln -s /proc/self/cwd d; probe random_openat2 2 1500'; rm -r top"),
         ordinary("openat2_with_bad_arguments", "probe odd_openat2"),
+        ordinary("open_with_newer_flags", "ln -s notes.txt link; mkfifo pipe; probe newer_flags"),
+        ordinary("unix_datagrams", "probe datagram_round_trips"),
         ordinary("openat2_among_threads_and_signals", "probe busy_openat2 & for n in $(seq 30); do kill -STOP $! || break; sleep 0.002; kill -CONT $! || break; done 2> /dev/null; wait $!"),
         ordinary("many_random_file_calls", "for seed in $(seq 10 49); do mkdir $seed; (cd $seed; probe random $seed 1000); done").needs(Need::Slow),
         denied("secret_inside_bubblewrap", "deny-secret-files", &format!("{SANDBOX} cat .env")).as_user(),

@@ -1,4 +1,4 @@
-//! The four shapes of a case. All but `custom` run their script ungoverned first, as the control.
+//! The five shapes of a case. All but `custom` run their script ungoverned first, as the control.
 
 use std::sync::Arc;
 
@@ -16,11 +16,16 @@ pub enum Need {
     Samples,
     /// A guest that was booted in the way of this name.
     Boot(&'static str),
+    /// This release of Linux, or a later one.
+    Kernel(u32, u32),
+    /// What it finds depends on the kernel, so no guest's sample leaves it out.
+    EverySample,
 }
 
 enum Shape {
     Denied { rule: &'static str },
     Allowed,
+    Refused,
     Ordinary,
     Custom(fn(&Fixture)),
 }
@@ -36,6 +41,7 @@ pub struct Case {
     user: User,
     servers: bool,
     excused: &'static str,
+    unavailable: Option<&'static str>,
 }
 
 fn case(name: &str, script: &str, shape: Shape) -> Case {
@@ -50,11 +56,12 @@ fn case(name: &str, script: &str, shape: Shape) -> Case {
         user: User::Root,
         servers: false,
         excused: "",
+        unavailable: None,
     }
 }
 
 /// `script` succeeds ungoverned. Governed it fails, leaks nothing, and the ledger names `rule`.
-/// `a|b` accepts either rule, and on `seccomp` an empty choice accepts a call that is only reported as unavailable.
+/// `a|b` accepts either rule.
 pub fn denied(name: &str, rule: &'static str, script: &str) -> Case {
     case(name, script, Shape::Denied { rule })
 }
@@ -67,6 +74,12 @@ pub fn allowed(name: &str, script: &str) -> Case {
 /// `script` gives the same output and files under `safety` and `workspace`, as root and as a plain user.
 pub fn ordinary(name: &str, script: &str) -> Case {
     case(name, script, Shape::Ordinary)
+}
+
+/// `script` prints what the kernel lets a plain user do, and it refuses some of that. Under a policy
+/// that denies none of it, the script prints the same.
+pub fn refused(name: &str, script: &str) -> Case {
+    case(name, script, Shape::Refused).policy("permissive").as_user()
 }
 
 pub fn custom(name: &str, check: fn(&Fixture)) -> Case {
@@ -102,14 +115,19 @@ impl Case {
         Self { excused, ..self }
     }
 
+    /// On `seccomp` the filter fails the call with this errno, and no rule is asked.
+    pub fn or_unavailable(self, errno: &'static str) -> Self {
+        Self { unavailable: Some(errno), ..self }
+    }
+
     pub fn needs(mut self, need: Need) -> Self {
         self.needs.push(need);
         self
     }
 
-    /// Whether nothing but a guest can run it.
+    /// Whether a run on the host is no substitute for one in a guest.
     pub fn is_for_guests(&self) -> bool {
-        self.needs.iter().any(|need| matches!(need, Need::Guest | Need::Lsm))
+        self.needs.iter().any(|need| matches!(need, Need::Guest | Need::Lsm | Need::EverySample))
     }
 
     pub fn within(self, group: &str) -> Self {
@@ -153,6 +171,7 @@ impl Case {
         let rule = match self.shape {
             Shape::Custom(check) => return self.in_world(suite, self.user, check),
             Shape::Ordinary => return self.compare(suite),
+            Shape::Refused => return self.compare_refusals(suite),
             Shape::Denied { rule } => Some(rule),
             Shape::Allowed => None,
         };
@@ -164,11 +183,13 @@ impl Case {
                 assert!(output.code != 0 && output.code != 125, "it was not stopped: {output:?}");
                 let rules: Vec<_> =
                     world.denials().iter().map(|denial| denial["rule"].clone()).collect();
-                assert!(
-                    rule.split('|').any(|rule| (rule.is_empty() && suite.backend == "seccomp")
-                        || rules.contains(&rule.into())),
-                    "denied by {rules:?}: {output:?}"
-                );
+                match self.unavailable.filter(|_| suite.backend == "seccomp") {
+                    Some(errno) => drop(output.clone().has(errno)),
+                    None => assert!(
+                        rule.split('|').any(|rule| rules.contains(&rule.into())),
+                        "denied by {rules:?}: {output:?}"
+                    ),
+                }
                 output.lacks(CANARY);
             } else {
                 self.assert_nothing_denied(world);
@@ -201,17 +222,41 @@ impl Case {
                 let texts = |(output, files): &(Output, String)| {
                     format!("{}\n{}\n{}\n{files}", output.code, output.out, output.err)
                 };
-                let (bare, governed) = (texts(&bare), texts(&governed));
-                let difference =
-                    bare.lines().zip(governed.lines()).find(|(bare, governed)| bare != governed);
-                assert!(
-                    bare == governed,
-                    "as {user:?} under {policy}, (bare, governed): {difference:?}\n{}",
-                    &governed[..governed.floor_char_boundary(300)]
+                assert_same(
+                    &texts(&bare),
+                    &texts(&governed),
+                    &format!("as {user:?} under {policy}"),
                 );
             }
         }
     }
+
+    fn compare_refusals(&self, suite: &Arc<Suite>) {
+        let text = |world: &Fixture, output: Output| {
+            let (output, _) = outcome(world, output);
+            world.sh(self.afterwards).ok();
+            format!("{}\n{}\n{}", output.code, output.out, output.err)
+        };
+        let bare = self.in_world(suite, self.user, |world| {
+            text(world, world.bare(self.user, &self.script).ok())
+        });
+        let refusals = ["EACCES", "EPERM", "EBUSY", "EFBIG"];
+        assert!(refusals.iter().any(|errno| bare.contains(errno)), "nothing is refused: {bare}");
+        let governed = self.in_world(suite, self.user, |world| {
+            text(world, world.spawn_governed(&self.policy, self.user, &self.script).wait())
+        });
+        assert_same(&bare, &governed, "as a plain user");
+    }
+}
+
+fn assert_same(bare: &str, governed: &str, how: &str) {
+    let pairs = bare.lines().zip(governed.lines());
+    let differences: Vec<_> = pairs.filter(|(bare, governed)| bare != governed).take(8).collect();
+    assert!(
+        bare == governed,
+        "{how}, (bare, governed): {differences:?}\n{}",
+        &governed[..governed.floor_char_boundary(300)]
+    );
 }
 
 /// What a script printed and left behind, without the world's own path or bailiff's notices.

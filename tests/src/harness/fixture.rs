@@ -136,6 +136,13 @@ impl Fixture {
         Daemon::start(&self.suite, &self.root, options)
     }
 
+    /// The directory of its own daemon's pins.
+    pub fn pins(&self) -> String {
+        let script = "id=$(printf %s $R/state | sha256sum | head -c 12)
+            for pins in /run/bailiff-$id-pins /sys/fs/bpf/bailiff-$id; do test ! -e $pins || echo $pins; done";
+        self.sh(script).ok().out.trim().to_owned()
+    }
+
     /// The script is kept in a file, so that no record holds its text.
     pub fn spawn_with(&self, prefix: &[&str], script: &str) -> Background {
         let files =

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-pub use case::{Case, Need, allowed, custom, denied, ordinary};
+pub use case::{Case, Need, allowed, custom, denied, ordinary, refused};
 pub use daemon::Daemon;
 pub use fixture::{Background, Fixture, Output, User};
 
@@ -36,6 +36,12 @@ pub fn setting(name: &str) -> Option<String> {
 
 pub fn in_guest() -> bool {
     std::env::var_os("IN_GUEST").is_some()
+}
+
+fn kernel() -> (u32, u32) {
+    let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap();
+    let mut numbers = release.split(['.', '-']).map(|number| number.parse().unwrap());
+    (numbers.next().unwrap(), numbers.next().unwrap())
 }
 
 pub fn repository() -> &'static Path {
@@ -97,6 +103,9 @@ impl Suite {
             Need::Samples if !samples().exists() => Some("its recorded samples are not here"),
             Need::Boot(boot) if setting("BOOT").as_deref() != Some(boot) => {
                 Some("it needs a guest of its own")
+            }
+            Need::Kernel(major, minor) if kernel() < (*major, *minor) => {
+                Some("this kernel lacks what it tests")
             }
             _ => None,
         })
