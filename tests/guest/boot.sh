@@ -62,11 +62,12 @@ boot() {
     fi
 
     # With a thread per CPU, QEMU 7.2 can hang while the kernel patches itself to attach a program.
+    # It translates a library anew at each address, so `norandmaps` halves the time of a case.
     timeout --foreground "${GUEST_SECONDS:-3000}" qemu-system-x86_64 -accel "${GUEST_ACCEL:-tcg,thread=single}" \
         -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt \
         -m 4G -nodefaults -display none -no-reboot -serial stdio -serial "file:$run/code" \
         -kernel "$cache/vmlinuz" -initrd "$run/initramfs" \
-        -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off $options" \
+        -append "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off norandmaps $options" \
         -drive "file=$run/disk,format=raw,if=virtio,cache=unsafe" "${shares[@]}" "${tpm[@]}" "${clock[@]}" </dev/null |
         sed -u 's/\r$//; /reboot: Power down/d; /reboot: Restarting system/d'
 }
