@@ -50,6 +50,7 @@ ln -s fd/0 /dev/stdin
 ln -s fd/1 /dev/stdout
 ln -s fd/2 /dev/stderr
 echo 'root:x:0:0::/root:/bin/bash' >/etc/passwd
+/busybox ip link set lo up
 if [ "${cgroups:-v2}" = v2 ]; then
     mount -t cgroup2 none /sys/fs/cgroup
     mount -t bpf none /sys/fs/bpf
