@@ -1,6 +1,6 @@
 //! `run`, `status` and `doctor`.
 
-use crate::harness::{CANARY, Case, Fixture, Need, User, custom, wait_until};
+use crate::harness::{Background, CANARY, Case, Fixture, Need, User, custom, wait_until};
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -105,7 +105,14 @@ fn transient_daemon(world: &Fixture) {
     let script = |name| {
         format!("bailiff status --json > {name}; until test -s a -a -s b; do sleep 0.1; done")
     };
-    let sessions = ["a", "b"].map(|name| world.spawn_governed("safety", User::Root, &script(name)));
+    let mut sessions =
+        ["a", "b"].map(|name| world.spawn_governed("safety", User::Root, &script(name)));
+    // One that fails leaves the other waiting, so it is heard first.
+    let has_ended = |session: &mut Background| session.process.try_wait().unwrap().is_some();
+    wait_until("a session ends", || sessions.iter_mut().any(has_ended));
+    if !has_ended(&mut sessions[0]) {
+        sessions.reverse();
+    }
     sessions.into_iter().for_each(|session| drop(session.wait().ok()));
     let daemon = ["a", "b"].map(|name| world.sh(&format!("cat {name}")).json()["pid"].clone());
     assert_eq!(daemon[0], daemon[1]);
