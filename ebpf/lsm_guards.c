@@ -3,7 +3,7 @@
 #include "lsm.h"
 
 #define PTRACE_MODE_ATTACH 0x2
-/* A driver loads this when a device is opened. Only root can choose the file, and it is not run here. */
+/* A driver loads this when a device is opened. It does not run in the kernel, and file_open judges its file. */
 #define FIRMWARE 1
 #define TIOCSTI 0x5412
 #define TIOCLINUX 0x541c

@@ -6,7 +6,7 @@
 # a guest needs are kept.
 set -euo pipefail
 series=$1 cache=$2
-modules=(virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag binfmt_misc)
+modules=(virtio_pci virtio_blk 9pnet_virtio 9p ext4 overlay loop btrfs tcp_diag binfmt_misc test_firmware)
 [[ $series == 7 ]] || modules=(crc32c_generic "${modules[@]}")
 mkdir -p "$cache"
 exec 9>"$cache/lock"

@@ -61,6 +61,11 @@ COMMAND(make_map)
 	return !MUST(syscall(SYS_bpf, BPF_MAP_CREATE, &map, sizeof map));
 }
 
+/* What is no module is turned down for its format, but only if the caller may load one. */
+static int offered(long result) { return MUST(result < 0 && errno == ENOEXEC ? 0 : result); }
+COMMAND(load_module) { return offered(syscall(SYS_init_module, (char[4096]){ 0 }, 4096, "")); }
+COMMAND(load_module_file) { return offered(syscall(SYS_finit_module, MUST(open(arguments[0], O_RDONLY)), "", 0)); }
+
 COMMAND(fork_into_cgroup)
 {
 	struct clone_args child = { .flags = CLONE_INTO_CGROUP, .exit_signal = SIGCHLD, .cgroup = MUST(open(arguments[0], O_PATH)) };

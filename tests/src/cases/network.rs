@@ -41,6 +41,8 @@ pub fn cases() -> Vec<Case> {
             .servers(),
         raw("raw_socket", "probe socket 2 3 255"),
         raw("packet_socket", "probe socket 17 3 0"),
+        // The kernel makes raw sockets of its own for each new network namespace.
+        raw("raw_socket_in_a_new_namespace", "unshare -n sh -c 'echo > made; probe socket 2 3 1'").afterwards("test -s made"),
         allowed("raw_socket_without_network_rules", "probe socket 2 3 1"),
         allowed("names", "probe tcp PKG.test 8080; probe tcp twin.test 8081; probe tcp a.b.mirror.test 8081; probe tcp listed.test 8080")
             .policy(NAMES)

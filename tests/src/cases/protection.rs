@@ -1,6 +1,6 @@
 //! What a session, even root's, cannot do to bailiff or to processes outside.
 
-use crate::harness::{Case, Fixture, Need, allowed, custom, denied};
+use crate::harness::{CANARY, Case, Fixture, Need, allowed, custom, denied};
 
 const OUTSIDER: &str = "sleep 600 & echo $! > outsider";
 const OWN_CGROUP: &str =
@@ -35,6 +35,10 @@ pub fn cases() -> Vec<Case> {
         .or_unavailable("ENOSYS"),
         custom("nested_cgroup_stays_governed", nested_cgroup).servers(),
         denied("load_ebpf", "bailiff-kernel", "probe make_map").policy("permissive"),
+        denied("load_a_module", "bailiff-kernel", "probe load_module || probe load_module_file notes.txt")
+            .policy("permissive")
+            .needs(Need::Guest),
+        custom("firmware_is_judged_as_a_file", firmware).needs(Need::Guest).needs(Need::Lsm),
         denied("change_the_hosts_mounts", "bailiff-mount", "mount -t tmpfs none src"),
         denied("second_seccomp_listener", "", "probe listen_to_calls").or_unavailable("EBUSY").needs(Need::Seccomp),
         denied(
@@ -87,6 +91,17 @@ fn nested_cgroup(world: &Fixture) {
     );
     world.governed(policy, &script).has("deny-secret-files").has("rule closed");
     world.sh("test ! -e $(cat path); cat .env; probe tcp 127.0.0.1 8080").ok();
+}
+
+/// The kernel's test driver loads the firmware that it is told to, and shows it.
+fn firmware(world: &Fixture) {
+    world.sh("printf $W > /sys/module/firmware_class/parameters/path").ok();
+    let script = "for name in notes.txt .env; do
+        printf $name > /sys/class/misc/test_firmware/trigger_request && cat /dev/test_firmware || echo refused
+    done";
+    world.sh(script).ok().has("notes\n").has(CANARY);
+    let policy = "{preset: permissive, enforce: true, rules: [{id: secret, decision: deny, match: {paths: ['**/.env']}}]}";
+    world.governed(policy, script).ok().has("notes\nrefused").has("rule secret").lacks(CANARY);
 }
 
 fn public_socket(world: &Fixture) {
