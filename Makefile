@@ -85,6 +85,7 @@ lsm-sample: suite
 seccomp-sample: suite
 	CONFORMANCE_BACKEND=seccomp $(GUEST) 7 $(PREEMPT) $(SUITE) lineage::under_load
 	CONFORMANCE_BACKEND=seccomp $(GUESTS) 6.1 '' $(SUITE) threads::
+	CONFORMANCE_BACKEND=seccomp $(GUEST) 6.1 '' $(SUITE) work::open_with_newer_flags
 
 tpm-device: suite
 	CONFORMANCE_BOOT=tpm CONFORMANCE_BACKEND=lsm $(GUEST) 6.1 tpm=swtpm $(SUITE) identity::the_kernels_device

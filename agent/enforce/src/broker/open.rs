@@ -76,13 +76,14 @@ impl Call<'_> {
             return Err(Errno::E2BIG);
         }
         let [flags, mode, limits]: [u64; 3] = bytemuck::pod_read_unaligned(known);
-        let unknown_to_the_kernel = flags as i32 & O_EMPTYPATH != 0 && !self.knows_empty_paths();
         // The broker could not honour a flag that is newer than it, so it answers as an older kernel would.
-        if (flags & !OPENAT2_REGULAR) >> 32 != 0 || unknown_to_the_kernel {
+        if (flags & !OPENAT2_REGULAR) >> 32 != 0 {
             return Err(Errno::EINVAL);
         }
-        // The kernel checks all three before it looks at the path.
-        let how = [flags & !(O_EMPTYPATH as u64), mode, limits];
+        // The kernel checks all three before it looks at the path. One that knows O_EMPTYPATH would go
+        // on to open /proc; of the others, some refuse that bit and some ignore it.
+        let would_open = flags as i32 & O_EMPTYPATH != 0 && self.knows_empty_paths();
+        let how = [if would_open { flags & !(O_EMPTYPATH as u64) } else { flags }, mode, limits];
         match calls::open_as_described(self.broker.proc.as_fd(), c"", how) {
             Err(Errno::ENOENT) | Ok(_) => {}
             Err(errno) => return Err(errno),
