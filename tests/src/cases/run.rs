@@ -12,6 +12,9 @@ pub fn cases() -> Vec<Case> {
         custom("starts_nothing_under_a_bad_policy", bad_policy),
         custom("background_work_stays_governed", background_work),
         custom("own_daemon_is_shared_and_leaves", transient_daemon).needs(Need::SlowInGuest),
+        custom("waits_for_a_daemon_that_starts_slowly", slow_daemon)
+            .needs(Need::Slow)
+            .needs(Need::Host),
         custom("pid_namespace", pid_namespace),
         custom("hostile_names_stay_text", hostile_names),
     ]
@@ -119,6 +122,14 @@ fn transient_daemon(world: &Fixture) {
     wait_until("the daemon leaves", || !world.root.join("state/serving").exists());
     world.sh("! bailiff status; ! grep $(printf %s $R/state | sha256sum | head -c 12) /proc/mounts; bailiff audit verify").ok().has("intact");
     assert_eq!(world.sessions().len(), 2);
+}
+
+/// A daemon holds the ledger while it loads its programs, which takes over a minute on a slow host.
+fn slow_daemon(world: &Fixture) {
+    world.leave_shared_daemon();
+    let script = "mkdir -p $R/state; flock $R/state/ledger.lock sh -c 'echo > held; sleep 65' &
+        until test -e held; do sleep 0.1; done; bailiff run --backend $BACKEND -- cat notes.txt";
+    world.spawn_with(&[], script).wait_long().ok().has("notes");
 }
 
 fn pid_namespace(world: &Fixture) {

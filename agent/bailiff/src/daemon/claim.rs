@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 
 use super::{TICK, engine, supervisor};
 use crate::cli::Daemon;
-use crate::client::Connection;
+use crate::client::{Connection, ORDER_TIMEOUT};
 use crate::paths::Paths;
 
 /// How long another daemon may take to leave or to start answering.
@@ -21,6 +21,8 @@ pub fn open_ledger(paths: &Paths, options: &Daemon) -> Result<Option<Writer>> {
     paths.create_state()?;
     // A `run` starts a daemon whenever it finds none, as while the service restarts.
     let outranks_transient = !options.transient && (options.unload || supervisor::is_present());
+    // Of two that start at once, the second must not give up while its `run` would still wait.
+    let patience = if options.transient { ORDER_TIMEOUT } else { HANDOVER };
     let started = Instant::now();
     loop {
         if let Ok(other) = Connection::open(&paths.socket, TICK) {
@@ -40,7 +42,7 @@ pub fn open_ledger(paths: &Paths, options: &Daemon) -> Result<Option<Writer>> {
         }
         let elsewhere =
             engine::socket_in_use(&paths.state).is_some_and(|socket| socket != paths.socket);
-        if elsewhere || started.elapsed() > HANDOVER {
+        if elsewhere || started.elapsed() > patience {
             bail!("another daemon is already writing the ledger in {}", paths.state.display());
         }
         std::thread::sleep(Duration::from_millis(20));
