@@ -168,9 +168,9 @@ fn trust_switches(world: &Fixture) {
 /// Started from a cgroup that holds processes, as a login shell's does.
 fn limits(world: &Fixture) {
     // One process: a second that asks for memory while the first is dying can get the shell killed too.
-    let hungry = "dd if=/dev/zero of=/dev/null bs=60M count=1 status=none && echo fed";
+    let hungry = "dd if=/dev/zero of=/dev/null bs=60M count=1 status=none && echo overfed";
     let many = "sh -c 'for n in $(seq 30); do sleep 5 > /dev/null & done; echo forked'";
-    world.sh(&format!("{hungry}; {many}")).ok().has("fed").has("forked");
+    world.sh(&format!("{hungry}; {many}")).ok().has("overfed").has("forked");
     let inside = format!(
         "own=/sys/fs/cgroup$(sed -n s/^0:://p /proc/self/cgroup); echo max > $own/../memory.max || true
         cat $own/../cpu.max; {hungry} || true; {many} || true"
@@ -187,7 +187,7 @@ fn limits(world: &Fixture) {
         .ok()
         .has("90000 100000")
         .has("bailiff-cgroup")
-        .lacks("fed")
+        .lacks("overfed")
         .lacks("forked")
         .lacks("NOT");
     let gone = format!("! ls -d /sys/fs/cgroup/*-limits && rmdir /sys/fs/cgroup/{}", world.name());

@@ -52,9 +52,12 @@ fn certificate_from_a_file(world: &Fixture) {
         bailiff identity init > said 2>&1
         bailiff run -- true
         bailiff audit verify > verified 2>&1
+        key=$(bailiff identity show --json | jq -r .host_key)
         for file in said verified; do
             test $(grep -c 'hardware origin is unproven' $file) = 1
-            test -z "$(grep -iE 'error|0x|esys|warning' $file)"
+            # The key is random base64, which now and then spells `0x`.
+            text=$(<$file)
+            test -z "$(grep -iE 'error|0x|esys|warning' <<<"${text//"$key"}")"
         done
         exits 1 "no endorsement certificate" bailiff audit verify --ek-roots maker.pem
 

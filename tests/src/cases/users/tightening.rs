@@ -91,9 +91,9 @@ fn crowding(world: &Fixture) {
     let spellings = spellings.collect::<Vec<_>>().join(", ");
     let own = format!("rules: [{{id: many, decision: warn, match: {{programs: [{spellings}]}}}}]");
     let own = write(world, "own.yaml", &own);
-    bare(world, "dev", "id").ok().has("61000");
+    bare(world, "dev", "id").ok().has("uid=61000");
     let output = bare(world, "dev", &format!("bailiff run --policy {own} -- id"));
-    assert_eq!(output.lacks("61000").code, 126);
+    assert_eq!(output.lacks("uid=61000").code, 126);
 }
 
 fn at_the_hook(world: &Fixture) {
