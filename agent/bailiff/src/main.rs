@@ -1,27 +1,10 @@
 //! bailiff governs AI agents from the kernel and signs the record.
 #![forbid(unsafe_code)]
 
-mod allowance;
-mod approval;
 mod cli;
 mod client;
 mod commands;
-mod daemon;
-mod explanation;
-mod hook;
-mod identity;
-mod journal;
-mod length;
-mod paths;
-mod policy_file;
-mod protocol;
-mod replace;
 mod run;
-mod settings;
-mod surroundings;
-mod terminal;
-mod trial;
-mod verification;
 
 use std::process::ExitCode;
 
@@ -53,10 +36,10 @@ fn main() -> ExitCode {
     };
     let outcome = match command {
         Command::Run(options) => run::run(&options),
-        Command::Daemon(options) => daemon::serve(&options),
+        Command::Daemon(options) => bailiff_core::serve(&options.into()),
         Command::Status { json, root } => commands::status::status(json, &root),
         Command::Doctor { json } => commands::status::doctor(json),
-        Command::Hook(options) => Ok(hook::answer(&options)),
+        Command::Hook(options) => Ok(bailiff_hook::answer(options.runtime, options.timeout_ms)),
         Command::Integrate(options) => commands::integrate::integrate(&options),
         Command::Policy(command) => commands::policy::policy(&command),
         Command::Audit(command) => commands::audit::audit(&command),
@@ -66,13 +49,13 @@ fn main() -> ExitCode {
         Command::Console(options) => commands::console::console(&options),
         Command::Trust(command) => commands::trust::trust(&command),
         Command::Redeem { words } => commands::redeem::redeem(&words).map(|never| match never {}),
-        Command::Identity(command) => identity::identity(&command),
+        Command::Identity(command) => commands::identity::identity(&command),
         Command::Completions { shell } => commands::manual::completions(shell),
         Command::Manual { directory } => commands::manual::manual(&directory),
         Command::Fleet(command) => commands::fleet::fleet(&command),
         Command::Collector(options) => commands::fleet::collector(&options),
-        Command::TpmWorker => identity::worker::serve(),
-        Command::PolicyTrial => trial::serve(),
+        Command::TpmWorker => bailiff_identity::worker::serve(),
+        Command::PolicyTrial => bailiff_core::trial::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
@@ -82,11 +65,11 @@ fn main() -> ExitCode {
         let closed = |cause: &(dyn std::error::Error + 'static)| {
             cause
                 .downcast_ref()
-                .is_some_and(|error: &terminal::OutputClosed| error.is_broken_pipe())
+                .is_some_and(|error: &bailiff_terminal::OutputClosed| error.is_broken_pipe())
         };
         // Whoever was reading, such as `head`, has all that they wanted.
         if !error.chain().any(closed) {
-            terminal::warn(format_args!("{error:#}"));
+            bailiff_terminal::warn(format_args!("{error:#}"));
         }
         failure
     }))

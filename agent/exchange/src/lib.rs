@@ -5,6 +5,7 @@
 pub mod export;
 pub mod import;
 pub mod report;
+pub mod words;
 
 use serde_json::Value;
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use clap::Args;
 
-use crate::allowance::parse_id;
-use crate::length::Length;
+use bailiff_allowances::parse_id;
+use bailiff_settings::length::Length;
 
 #[derive(Debug, Args)]
 pub struct Allow {

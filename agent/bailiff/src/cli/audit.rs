@@ -7,7 +7,7 @@ use clap::{Args, Subcommand, ValueEnum};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp, civil};
 
-use crate::length::Length;
+use bailiff_settings::length::Length;
 
 // A record must meet every condition.
 #[derive(Debug, Args)]

@@ -9,7 +9,7 @@ use bailiff_fleet::collector::Share;
 use bailiff_fleet::office::Address;
 use clap::{Args, Subcommand, ValueEnum};
 
-use crate::length::Length;
+use bailiff_settings::length::Length;
 
 use super::Conditions;
 

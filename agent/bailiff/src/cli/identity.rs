@@ -8,7 +8,7 @@ use clap::{Args, Subcommand, ValueEnum};
 #[derive(Debug, Args)]
 pub struct Identity {
     /// The settings that name the TPM [default: /etc/bailiff/bailiff.yaml, if it is there]
-    #[arg(long, global = true, value_name = "FILE", env = crate::settings::VARIABLE)]
+    #[arg(long, global = true, value_name = "FILE", env = bailiff_settings::VARIABLE)]
     pub config: Option<PathBuf>,
     #[command(subcommand)]
     pub action: IdentityAction,

@@ -14,12 +14,14 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use bailiff_enforce::Backend;
+use bailiff_protocol::Runtime;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::daemon::EnrolmentRule;
 pub use allow::*;
 pub use approvals::*;
 pub use audit::*;
+use bailiff_settings::EnrolmentRule;
 pub use console::*;
 pub use fleet::*;
 pub use identity::*;
@@ -138,36 +140,6 @@ impl BackendChoice {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Runtime {
-    /// Claude Code
-    Claude,
-    /// Codex CLI
-    Codex,
-    /// Gemini CLI
-    Gemini,
-    /// OpenClaw, by way of bailiff's plugin
-    Openclaw,
-    /// Any other, in bailiff's own protocol
-    Generic,
-}
-
-impl Runtime {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Claude => "claude",
-            Self::Codex => "codex",
-            Self::Gemini => "gemini",
-            Self::Openclaw => "openclaw",
-            Self::Generic => "generic",
-        }
-    }
-
-    pub fn named(name: &str) -> Option<Self> {
-        Self::from_str(name, false).ok()
-    }
-}
-
 /// What `run` and `sessions attach` both take.
 #[derive(Debug, Args)]
 pub struct Governance {
@@ -203,7 +175,7 @@ pub struct Daemon {
     #[arg(long, value_enum, default_value_t)]
     pub backend: BackendChoice,
     /// The daemon's settings [default: /etc/bailiff/bailiff.yaml, if it is there]
-    #[arg(long, value_name = "FILE", env = crate::settings::VARIABLE)]
+    #[arg(long, value_name = "FILE", env = bailiff_settings::VARIABLE)]
     pub config: Option<PathBuf>,
     /// Govern matching processes however they start (lsm only), e.g. program=claude,user=dev
     #[arg(long, value_name = "program=…,user=…,unit=…")]
@@ -224,6 +196,7 @@ pub struct Daemon {
 
 #[derive(Debug, Args)]
 pub struct Hook {
+    #[arg(value_parser = runtime())]
     pub runtime: Runtime,
     /// Block the call if there is no verdict by then
     #[arg(long, value_name = "MS", env = "BAILIFF_HOOK_TIMEOUT_MS", default_value_t = 4000)]
@@ -232,6 +205,7 @@ pub struct Hook {
 
 #[derive(Debug, Args)]
 pub struct Integrate {
+    #[arg(value_parser = runtime())]
     pub runtime: Runtime,
     /// Treat this directory as `/`
     #[arg(long, value_name = "DIR", default_value = "/")]
@@ -277,4 +251,35 @@ pub enum Sessions {
         #[command(flatten)]
         governance: Governance,
     },
+}
+
+/// Reads a runtime's name, and lists them all in the help.
+fn runtime() -> impl TypedValueParser<Value = Runtime> {
+    let described = |runtime: Runtime| {
+        PossibleValue::new(runtime.name()).help(match runtime {
+            Runtime::Claude => "Claude Code",
+            Runtime::Codex => "Codex CLI",
+            Runtime::Gemini => "Gemini CLI",
+            Runtime::Openclaw => "OpenClaw, by way of bailiff's plugin",
+            Runtime::Generic => "Any other, in bailiff's own protocol",
+        })
+    };
+    PossibleValuesParser::new(Runtime::ALL.map(described))
+        .try_map(|name| Runtime::named(&name).ok_or("no such runtime"))
+}
+
+impl From<Daemon> for bailiff_core::Options {
+    fn from(given: Daemon) -> Self {
+        let Daemon { policy, backend, config, enrol, ring_kib, unload, check, transient } = given;
+        Self {
+            policy,
+            backend: backend.wanted(),
+            config,
+            enrol,
+            ring_kib,
+            unload,
+            check,
+            transient,
+        }
+    }
 }

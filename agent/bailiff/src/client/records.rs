@@ -6,8 +6,8 @@ use anyhow::Result;
 use bailiff_ledger::{Error, Filter, Reader, Record};
 
 use super::{ask_admin, unexpected};
-use crate::paths::Paths;
-use crate::protocol::{Order, Page, Reply};
+use bailiff_messages::{Order, Page, Reply};
+use bailiff_paths::Paths;
 
 pub enum Records {
     Ledger(Reader),

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use bailiff_enforce::{Backend, detach};
 
 use super::{Connection, ORDER_TIMEOUT};
-use crate::paths::{Paths, SOCKET_VARIABLE, STATE_VARIABLE};
+use bailiff_paths::{Paths, SOCKET_VARIABLE, STATE_VARIABLE};
 
 const RETRY: Duration = Duration::from_millis(10);
 
@@ -36,7 +36,7 @@ pub fn connect_or_start(paths: &Paths, backend: Option<Backend>) -> Result<Conne
         }
         Err(_) => {}
     }
-    let mut command = crate::run::own_program();
+    let mut command = bailiff_paths::own_program();
     command
         .args(["daemon", "--transient"])
         .env(STATE_VARIABLE, &paths.state)

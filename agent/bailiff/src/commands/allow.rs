@@ -8,12 +8,12 @@ use jiff::{SignedDuration, Timestamp};
 use nix::unistd::{User, geteuid};
 use serde_json::json;
 
-use crate::allowance::{self, Allowed};
 use crate::cli::Allow;
 use crate::client;
-use crate::paths::Paths;
-use crate::protocol::{AllowOrder, Offered, Order, Reply};
-use crate::terminal::{beyond_doubt, print, say, table};
+use bailiff_allowances::{self as allowance, Allowed};
+use bailiff_messages::{AllowOrder, Offered, Order, Reply};
+use bailiff_paths::Paths;
+use bailiff_terminal::{beyond_doubt, print, say, table};
 
 pub fn allow(options: &Allow) -> Result<u8> {
     let paths = Paths::from_environment();

@@ -1,15 +1,16 @@
 //! `approvals`.
 
 use anyhow::{Context, Result, bail};
+use bailiff_approvals::public;
 use jiff::Timestamp;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::approval::{self, Request, State};
 use crate::cli::{Approvals, Decide};
 use crate::client;
-use crate::paths::Paths;
-use crate::protocol::{Order, Reply, Ruling};
-use crate::terminal::{beyond_doubt, clip, inert, print, say, table};
+use bailiff_approvals::{self as approval, Request, State};
+use bailiff_messages::{Order, Reply, Ruling};
+use bailiff_paths::Paths;
+use bailiff_terminal::{beyond_doubt, clip, inert, print, say, table};
 
 pub fn approvals(command: &Approvals) -> Result<u8> {
     let paths = Paths::from_environment();
@@ -60,12 +61,6 @@ fn requests(paths: &Paths) -> Result<Vec<Request>> {
 
 fn is_in(request: &Request, session: &Option<String>) -> bool {
     session.as_ref().is_none_or(|id| request.asker.session.starts_with(id))
-}
-
-pub fn public(request: &Request) -> Value {
-    let mut fields = json!(request);
-    fields.as_object_mut().map(|fields| fields.shift_remove("internal"));
-    fields
 }
 
 fn list(requests: &[Request], json: bool) -> Result<u8> {

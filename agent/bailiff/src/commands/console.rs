@@ -5,9 +5,9 @@ use serde_json::json;
 
 use crate::cli::Console;
 use crate::client::{self, Connection, ORDER_TIMEOUT};
-use crate::paths::Paths;
-use crate::protocol::{ConsoleLink, ConsoleOrder, Order, Reply};
-use crate::terminal::{print, say, warn};
+use bailiff_messages::{ConsoleLink, ConsoleOrder, Order, Reply};
+use bailiff_paths::Paths;
+use bailiff_terminal::{print, say, warn};
 
 pub fn console(options: &Console) -> Result<u8> {
     if options.sign_out {
@@ -28,7 +28,10 @@ pub fn console(options: &Console) -> Result<u8> {
     show(&link, options.json)?;
     if link.transient {
         warn("no service is running, so the console lasts until you press Ctrl-C");
-        while daemon.receive().is_err_and(|error| error.kind() == std::io::ErrorKind::TimedOut) {}
+        while daemon
+            .receive::<Reply>()
+            .is_err_and(|error| error.kind() == std::io::ErrorKind::TimedOut)
+        {}
         bail!("the daemon has stopped, and the console with it");
     }
     Ok(0)

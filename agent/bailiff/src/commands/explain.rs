@@ -3,23 +3,27 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use bailiff_core::explanation::target_parameter;
 use bailiff_enforce::{Cgroup, View};
 use bailiff_policy::{
-    Adjustment, Bindings, Category, Compiled, Policy, Profile, REAL_PATHS_KEY, ToolCall, Variable,
-    identify,
+    Adjustment, Bindings, Compiled, Policy, Profile, REAL_PATHS_KEY, ToolCall, Variable,
 };
 use jiff::Timestamp;
 use nix::unistd::geteuid;
 use serde_json::{Value, json};
 
-use crate::allowance::{self, Allowed};
-use crate::cli::{Governance, PolicyTest, Runtime};
-use crate::explanation::{Explanation, Maker, Question, explain};
-use crate::paths::{CONFIG_DIR, Paths, real};
-use crate::protocol::{NewSession, Order, Rehearsal, Reply};
+use crate::cli::{Governance, PolicyTest};
+use crate::client;
 use crate::run::{Plan, claims};
-use crate::terminal::{print, table, warn};
-use crate::{client, hook, journal};
+use bailiff_allowances::{self as allowance, Allowed};
+use bailiff_core::explanation::{Maker, explain};
+use bailiff_core::journal;
+use bailiff_hook as hook;
+use bailiff_messages::{Explanation, Question};
+use bailiff_messages::{NewSession, Order, Rehearsal, Reply};
+use bailiff_paths::{CONFIG_DIR, Paths, real};
+use bailiff_protocol::Runtime;
+use bailiff_terminal::{print, table, warn};
 
 const SESSION_ID_CHARS: usize = 12;
 
@@ -88,16 +92,6 @@ fn params(options: &PolicyTest, session: &NewSession) -> Result<Value> {
         params[REAL_PATHS_KEY] = json!(real_paths);
     }
     Ok(params)
-}
-
-/// The parameter that holds a tool's command, path or URL.
-pub fn target_parameter(tool: &str) -> &'static str {
-    match identify(tool).1 {
-        Category::Command => "command",
-        Category::FileRead | Category::FileWrite => "file_path",
-        Category::Network => "url",
-        _ => "pattern",
-    }
 }
 
 /// Without the daemon: one policy, with as much of the host's state as the asker may read.

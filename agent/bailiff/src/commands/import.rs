@@ -10,8 +10,8 @@ use serde_json::json;
 
 use super::learn::deliver;
 use crate::cli::PolicyImport;
-use crate::policy_file;
-use crate::terminal::{print, warn};
+use bailiff_settings::policy_file;
+use bailiff_terminal::{print, warn};
 
 pub fn import(options: &PolicyImport) -> Result<()> {
     for file in options.output.iter().chain(&options.settings) {

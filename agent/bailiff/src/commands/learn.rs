@@ -10,9 +10,9 @@ use bailiff_migrate::Learner;
 use serde_json::Value;
 
 use crate::cli::PolicyLearn;
-use crate::paths::real;
-use crate::surroundings::home_of;
-use crate::terminal::{print, warn};
+use bailiff_paths::real;
+use bailiff_surroundings::home_of;
+use bailiff_terminal::{print, warn};
 
 pub fn learn(options: &PolicyLearn) -> Result<()> {
     let ledger = super::audit::reader()?;

@@ -37,7 +37,7 @@ fn public() -> Command {
 pub fn completions(shell: Shell) -> Result<u8> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut public(), NAME, &mut script);
-    crate::terminal::print(String::from_utf8_lossy(&script).trim_end())?;
+    bailiff_terminal::print(String::from_utf8_lossy(&script).trim_end())?;
     Ok(0)
 }
 

@@ -7,6 +7,7 @@ mod compliance;
 pub mod console;
 pub mod explain;
 pub mod fleet;
+pub mod identity;
 mod import;
 pub mod integrate;
 mod learn;

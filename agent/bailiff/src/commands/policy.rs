@@ -2,12 +2,15 @@
 
 use anyhow::{Context, Result};
 use bailiff_policy::{Compiled, PRESETS, Policy, Preset, Source};
+use bailiff_settings::policy_file::rules_json;
 use serde_json::{Value, json};
 
 use crate::cli::{self, PolicyView};
-use crate::protocol::{Order, PolicyStatus, Reply, Request};
-use crate::terminal::{clip, print, say, table, warn};
-use crate::{client, policy_file};
+use crate::client;
+use bailiff_messages::{Order, PolicyStatus, Reply};
+use bailiff_protocol::Request;
+use bailiff_settings::policy_file;
+use bailiff_terminal::{clip, print, say, table, warn};
 
 pub fn policy(command: &cli::Policy) -> Result<u8> {
     match command {
@@ -74,14 +77,6 @@ fn check(compiled: &Compiled, json: bool) -> Result<()> {
     warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
     notes.iter().for_each(|note| warn(format_args!("note: {note}")));
     Ok(say(format_args!("ok: {}", super::status::describe_policy(&(&**policy).into())))?)
-}
-
-pub fn rules_json(policy: &Policy) -> Value {
-    Value::from_iter(policy.rules.iter().map(|rule| {
-        let mut fields = json!(rule);
-        fields["enforcedAt"] = json!(rule.layer());
-        fields
-    }))
 }
 
 fn rules(policy: &Policy, json: bool) -> Result<()> {

@@ -10,12 +10,10 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
+use bailiff_messages::redeem::{GRANTED, REFUSED, WAITING};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::alarm;
 
-pub const WAITING: &str = "--waiting";
-pub const GRANTED: Signal = Signal::SIGUSR1;
-pub const REFUSED: Signal = Signal::SIGUSR2;
 /// As a shell says of a command that it may not run.
 pub const NOT_RUN: u8 = 126;
 const PATIENCE_SECONDS: u32 = 30;

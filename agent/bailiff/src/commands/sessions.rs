@@ -3,9 +3,11 @@
 use anyhow::Result;
 
 use crate::cli::Sessions;
-use crate::protocol::Order;
-use crate::terminal::{print, table};
-use crate::{client, paths, policy_file};
+use crate::client;
+use bailiff_messages::Order;
+use bailiff_paths as paths;
+use bailiff_settings::policy_file;
+use bailiff_terminal::{print, table};
 
 pub fn sessions(command: Sessions) -> Result<u8> {
     client::order(&match command {

@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use bailiff_enforce::{Backend, check_host, probe_lsm};
 use serde_json::json;
 
 use super::integrate::{Installed, Launch, installed};
 use crate::client;
-use crate::paths::real;
-use crate::protocol::{PolicyStatus, Reply, Request, SessionStatus, Status};
-use crate::surroundings::home_of;
-use crate::terminal::{print, say, table};
+use bailiff_messages::{PolicyStatus, Reply, SessionStatus, Status};
+use bailiff_paths::real;
+use bailiff_protocol::Request;
+use bailiff_surroundings::home_of;
+use bailiff_terminal::{print, say, table};
 
 pub fn fetch() -> Result<Status> {
     match client::ask(&Request::Status)? {
@@ -106,25 +107,13 @@ fn describe_hooks(installed: &[Installed], status: &Status) -> String {
     if all.is_empty() { "none seen working".into() } else { all.join("; ") }
 }
 
-/// Fails with all that the host lacks, and the fix for each.
-pub fn require_host() -> Result<()> {
-    let lacking = check_host()
-        .into_iter()
-        .filter_map(|check| Some(format!("{}: {}; {}", check.name, check.found, check.fix?)));
-    let lacking: Vec<_> = lacking.collect();
-    if !lacking.is_empty() {
-        bail!("{}", lacking.join(". Also, "));
-    }
-    Ok(())
-}
-
 pub fn doctor(json: bool) -> Result<u8> {
     let mut checks = check_host();
     let can_enforce = checks.iter().all(|check| check.ok);
     checks.extend(can_enforce.then(probe_lsm));
     let best = if checks.iter().all(|check| check.ok) { Backend::Lsm } else { Backend::Seccomp };
     let backend = can_enforce.then_some(best);
-    checks.push(crate::identity::doctor());
+    checks.push(bailiff_identity::doctor());
     if json {
         print(json!({ "ok": can_enforce, "backend": backend, "checks": checks }))?;
         return Ok((!can_enforce).into());

@@ -6,8 +6,8 @@ use anyhow::Result;
 use bailiff_ledger::Filter;
 use serde_json::Value;
 
-use super::audit::{deed, text};
-use crate::terminal::{clip, say, warn};
+use bailiff_exchange::words::{deed, text};
+use bailiff_terminal::{clip, say, warn};
 
 /// Deeper processes are drawn at this depth.
 const MAX_DEPTH: usize = 40;

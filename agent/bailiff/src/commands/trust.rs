@@ -8,10 +8,11 @@ use bailiff_policy::{Adjustment, Report, Standing};
 use serde_json::{Value, json};
 
 use crate::cli::{Trust, TrustSet};
-use crate::paths::Paths;
-use crate::protocol::{Order, Reply};
-use crate::terminal::{print, say, table};
-use crate::{client, journal};
+use crate::client;
+use bailiff_core::journal;
+use bailiff_messages::{Order, Reply};
+use bailiff_paths::Paths;
+use bailiff_terminal::{print, say, table};
 
 pub fn trust(command: &Trust) -> Result<u8> {
     let paths = Paths::from_environment();

@@ -3,29 +3,21 @@
 use std::io::{BufRead, BufReader};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Stdio;
 
 use anyhow::{Context, Result};
-use bailiff_enforce::{Cgroup, detach};
-use serde::{Deserialize, Serialize};
+use bailiff_enforce::detach;
 
-use crate::paths::at_socket;
-
-/// They come over the socket, since systemd would expand a `$` in the name of a user's cgroup.
-#[derive(Serialize, Deserialize)]
-pub struct Orders {
-    pub pins: PathBuf,
-    pub cgroup: Cgroup,
-}
+use bailiff_paths::at_socket;
 
 pub fn start(meeting: &Path) -> Result<u8> {
     let socket =
         at_socket(meeting, |path| UnixStream::connect(path)).context("cannot reach the daemon")?;
     let mut line = String::new();
     BufReader::new(&socket).read_line(&mut line)?;
-    let Orders { pins, cgroup } = serde_json::from_str(&line)?;
-    let mut command = super::own_program();
+    let bailiff_messages::BrokerOrders { pins, cgroup } = serde_json::from_str(&line)?;
+    let mut command = bailiff_paths::own_program();
     command.arg("broker").arg(pins).env_clear();
     command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
     let mut broker = detach(&mut command).spawn().context("cannot start the broker")?;

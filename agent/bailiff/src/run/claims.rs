@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::protocol::Claims;
-use crate::surroundings::{Surroundings, variables};
+use bailiff_messages::Claims;
+use bailiff_surroundings::{Surroundings, variables};
 
 /// An interpreter's own options come before its script.
 const ARGUMENTS: usize = 8;

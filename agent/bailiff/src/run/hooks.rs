@@ -2,10 +2,10 @@
 
 use std::ffi::OsString;
 
-use crate::cli::Runtime;
 use crate::commands::integrate::{Launch, warning_at_start};
-use crate::surroundings::Surroundings;
-use crate::terminal::warn;
+use bailiff_protocol::Runtime;
+use bailiff_surroundings::Surroundings;
+use bailiff_terminal::warn;
 
 pub struct HookCheck {
     runtime: Option<Runtime>,

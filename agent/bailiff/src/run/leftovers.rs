@@ -1,7 +1,7 @@
 //! Names the processes that outlive the command.
 
-use crate::protocol::Leftovers;
-use crate::terminal::warn;
+use bailiff_messages::Leftovers;
+use bailiff_terminal::warn;
 
 /// A server among them, such as gpg-agent, goes on serving the user under the session's rules.
 pub fn announce(session: &str, Leftovers { count, first }: &Leftovers) {

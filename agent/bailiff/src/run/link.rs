@@ -10,9 +10,9 @@ use bailiff_enforce::{Admission, Ticket};
 use super::notices::Notices;
 use crate::cli::BackendChoice;
 use crate::client::{Connection, ORDER_TIMEOUT, connect_or_start, unexpected};
-use crate::paths::Paths;
-use crate::protocol::{Admitted, Claims, NewSession, Order, Reply};
-use crate::terminal::warn;
+use bailiff_messages::{Admitted, Claims, NewSession, Order, Reply};
+use bailiff_paths::Paths;
+use bailiff_terminal::warn;
 
 const RETRY: Duration = Duration::from_millis(10);
 /// How long a service gets to come back before `run` starts a daemon to save the records.
@@ -105,7 +105,7 @@ impl Link {
         let Reply::Recorded { leaving, left } = reply? else { return Err(unexpected()) };
         super::leftovers::announce(&self.session, &left);
         if let Some(connection) = self.connection.as_mut().filter(|_| leaving) {
-            while connection.receive().is_ok() {}
+            while connection.receive::<Reply>().is_ok() {}
         }
         Ok(())
     }

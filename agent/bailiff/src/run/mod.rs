@@ -11,16 +11,13 @@ mod supervise;
 mod user;
 
 use std::io::ErrorKind;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
 
 use anyhow::{Context, Result};
 use bailiff_policy::Variable;
 
 use crate::cli::Run;
-use crate::commands;
-use crate::paths::{Paths, SOCKET_VARIABLE};
-use crate::terminal::warn;
+use bailiff_paths::{Paths, SOCKET_VARIABLE};
+use bailiff_terminal::warn;
 use hooks::HookCheck;
 use link::Link;
 pub use plan::Plan;
@@ -37,9 +34,9 @@ pub fn run(options: &Run) -> Result<u8> {
     let is_root = nix::unistd::geteuid().is_root();
     if is_root {
         session.policy.clone().map(bailiff_policy::Policy::parse).transpose()?;
-        commands::status::require_host().context("nothing was started")?;
+        bailiff_core::require_host().context("nothing was started")?;
     } else {
-        session.policy.iter().try_for_each(crate::trial::check_size)?;
+        session.policy.iter().try_for_each(bailiff_core::trial::check_size)?;
         // The session runs as the same user, and must not put code into this process, which is
         // ungoverned, or take its connection. Not every policy forbids that.
         nix::sys::prctl::set_dumpable(false).context("cannot protect this process")?;
@@ -62,7 +59,7 @@ pub fn run(options: &Run) -> Result<u8> {
         let ticket;
         (link, ticket) = Link::start(paths, session, options.backend)?;
         signals = Signals::take_over()?;
-        let (mut broker, user) = (own_program(), user.map(|user| user.credentials));
+        let (mut broker, user) = (bailiff_paths::own_program(), user.map(|user| user.credentials));
         broker.arg("broker");
         launched = bailiff_enforce::launch_by_id(&ticket, command, user, signals.before, broker);
     } else {
@@ -90,11 +87,4 @@ pub fn run(options: &Run) -> Result<u8> {
     });
     hook_check.look();
     outcome.and_then(|code| recorded.map(|()| code))
-}
-
-/// This very program, even if its file has been replaced since.
-pub fn own_program() -> Command {
-    let mut command = Command::new("/proc/self/exe");
-    command.arg0("bailiff");
-    command
 }

@@ -2,7 +2,7 @@
 
 use nix::sys::termios::{LocalFlags, tcgetattr};
 
-use crate::terminal::warn;
+use bailiff_terminal::warn;
 
 const MAX_SHOWN: usize = 100;
 

@@ -9,10 +9,10 @@ use bailiff_policy::Variable;
 
 use super::user::{self, Target};
 use crate::cli::Governance;
-use crate::policy_file;
-use crate::protocol::NewSession;
-use crate::surroundings::{Surroundings, home_of, own_environment};
-use crate::terminal::quote;
+use bailiff_messages::NewSession;
+use bailiff_settings::policy_file;
+use bailiff_surroundings::{Surroundings, home_of, own_environment};
+use bailiff_terminal::quote;
 
 pub struct Plan {
     pub session: NewSession,

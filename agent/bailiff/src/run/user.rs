@@ -17,13 +17,13 @@ pub struct Target {
 pub fn target(named: Option<&str>) -> Result<Option<Target>> {
     let own = nix::unistd::geteuid();
     if !own.is_root() {
-        let named = named.map(crate::surroundings::find_user).transpose()?;
+        let named = named.map(bailiff_surroundings::find_user).transpose()?;
         ensure!(named.is_none_or(|named| named.uid == own), "only root can run as another user");
         return Ok(None);
     }
     let by_sudo = std::env::var("SUDO_UID").ok().filter(|uid| uid != "0");
     let Some(wanted) = named.or(by_sudo.as_deref()) else { return Ok(None) };
-    let account = crate::surroundings::find_user(wanted)?;
+    let account = bailiff_surroundings::find_user(wanted)?;
     let groups = getgrouplist(&CString::new(&*account.name)?, account.gid)
         .context("cannot list the user's groups")?;
     let groups = groups.into_iter().map(Into::into).collect();

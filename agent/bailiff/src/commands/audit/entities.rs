@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::{each_json, text};
-use crate::terminal::{print, say};
+use bailiff_terminal::{print, say};
 
 const SESSIONS_SHOWN: usize = 10;
 

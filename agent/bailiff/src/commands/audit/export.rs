@@ -5,14 +5,14 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_exchange::export::{DailyFiles, csv, ocsf};
-use bailiff_ledger::{Error, Filter, Reader, Record, Selection};
+use bailiff_exchange::export::{DailyFiles, csv};
+use bailiff_exchange::words::{host_name, ocsf_line};
+use bailiff_ledger::{Error, Filter, Reader, Selection};
 
-use super::sentence;
 use super::verify::held_checkpoints;
 use crate::cli::{AuditExport, ExportFormat};
-use crate::paths::{Paths, real};
-use crate::terminal::{OutputClosed, exact_stdout, say};
+use bailiff_paths::{Paths, real};
+use bailiff_terminal::{OutputClosed, exact_stdout, say};
 
 pub fn export(options: &AuditExport) -> Result<()> {
     let (reader, filter) = (super::reader()?, options.conditions.filter());
@@ -130,15 +130,6 @@ fn lines(
     })?;
     out.flush().map_err(Error::Output)?;
     Ok(count)
-}
-
-/// The name of the ledger's first key, which no rotation changes.
-pub fn host_name(reader: &Reader) -> Result<String, Error> {
-    Ok(reader.host_keys()?.first().map(|key| key.name().to_owned()).unwrap_or_default())
-}
-
-pub fn ocsf_line(record: &Record, host: &str) -> Result<String, Error> {
-    Ok(ocsf::event(record, host, &sentence(&record.json()?))?.to_string())
 }
 
 fn daily(reader: &Reader, filter: &Filter, directory: &Path) -> Result<u64> {

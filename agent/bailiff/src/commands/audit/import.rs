@@ -13,9 +13,9 @@ use serde_json::{Value, json};
 
 use super::{NOT_INTACT, each_json, keeper, text, verify};
 use crate::cli::{AuditImport, ImportFormat};
-use crate::daemon::upkeep::Change;
-use crate::paths::{Paths, real};
-use crate::terminal::{clip, print, say};
+use bailiff_paths::{Paths, real};
+use bailiff_recorder::upkeep::Change;
+use bailiff_terminal::{clip, print, say};
 
 const MAX_TEXT_CHARS: usize = 8192;
 const MAX_NAME_CHARS: usize = 512;

@@ -6,11 +6,11 @@ use anyhow::{Context, Result, bail, ensure};
 use bailiff_ledger::{Error, Writer};
 
 use crate::client::{Connection, ORDER_TIMEOUT, unexpected};
-use crate::daemon::upkeep::Change;
-use crate::identity::Attester;
-use crate::paths::Paths;
-use crate::protocol::{Order, Reply};
-use crate::settings::Settings;
+use bailiff_identity::Attester;
+use bailiff_messages::{Order, Reply};
+use bailiff_paths::Paths;
+use bailiff_recorder::upkeep::Change;
+use bailiff_settings::Settings;
 
 /// How long a daemon may take to start answering, or to leave.
 const PATIENCE: Duration = Duration::from_secs(60);

@@ -13,15 +13,15 @@ mod verify;
 mod witnessed;
 
 use anyhow::{Context, Result};
+use bailiff_exchange::words::text;
 use bailiff_ledger::{Filter, Reader};
 pub use entities::entities;
-pub use export::{host_name, ocsf_line, write_out};
-pub use list::{deed, sentence, text, verb};
+pub use export::write_out;
 use serde_json::Value;
 
 use crate::cli::{Audit, Query};
-use crate::paths::Paths;
-use crate::terminal::{print, say};
+use bailiff_paths::Paths;
+use bailiff_terminal::{print, say};
 
 const NOT_INTACT: u8 = 1;
 pub const COULD_NOT_CHECK: u8 = 2;

@@ -9,17 +9,17 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
 use super::{COULD_NOT_CHECK, NOT_INTACT};
-use crate::daemon::{Announcer, log};
-use crate::paths::Paths;
-use crate::protocol::Order;
-use crate::settings::Settings;
-use crate::terminal::{clip, inert};
-use crate::verification::{Verdict, Verification};
+use bailiff_core::{Announcer, log};
+use bailiff_messages::Order;
+use bailiff_paths::Paths;
+use bailiff_recorder::verification::{Verdict, Verification};
+use bailiff_settings::Settings;
+use bailiff_terminal::{clip, inert};
 
 pub fn patrol(options: &[OsString]) -> Result<u8> {
     ensure!(nix::unistd::geteuid().is_root(), "only root can patrol the ledger");
     log::start();
-    let mut verify = crate::run::own_program();
+    let mut verify = bailiff_paths::own_program();
     let ran =
         verify.args(["audit", "verify", "--json"]).args(options).stdin(Stdio::null()).output();
     let outcome = match ran {

@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::keeper;
 use crate::cli::AuditPrune;
-use crate::daemon::upkeep::{self, Change};
-use crate::paths::{Paths, real};
-use crate::settings::Settings;
-use crate::terminal::{print, say};
+use bailiff_paths::{Paths, real};
+use bailiff_recorder::upkeep::{self, Change};
+use bailiff_settings::Settings;
+use bailiff_terminal::{print, say};
 
 pub fn prune(options: &AuditPrune) -> Result<()> {
     let (state, now) = (Paths::from_environment().state, Timestamp::now());

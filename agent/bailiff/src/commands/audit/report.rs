@@ -5,7 +5,7 @@ use bailiff_ledger::Filter;
 use serde_json::Value;
 
 use super::text;
-use crate::terminal::{clip, inert, print, say, table};
+use bailiff_terminal::{clip, inert, print, say, table};
 
 /// The text form shows only the busiest minutes.
 const MINUTES_SHOWN: usize = 10;

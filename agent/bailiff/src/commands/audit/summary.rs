@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::report::{name, section};
 use super::{each_json, text};
-use crate::terminal::{print, table};
+use bailiff_terminal::{print, table};
 
 const KINDS: [&str; 8] = ["call", "exec", "file", "connect", "guard", "approval", "alert", "gap"];
 const DECISIONS: [&str; 4] = ["allow", "warn", "ask", "deny"];

@@ -13,10 +13,10 @@ use serde_json::json;
 use super::witnessed::{Witnessed, Witnesses};
 use super::{NOT_INTACT, reader};
 use crate::cli::AuditVerify;
-use crate::identity::Audit;
-use crate::paths::Paths;
-use crate::settings::Settings;
-use crate::terminal::{print, say};
+use crate::commands::identity::Audit;
+use bailiff_paths::Paths;
+use bailiff_settings::Settings;
+use bailiff_terminal::{print, say};
 
 const MAX_TEXT_BYTES: u64 = 64 << 10;
 

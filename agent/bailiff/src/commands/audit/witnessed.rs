@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::verify::read_text;
 use crate::cli::AuditVerify;
-use crate::paths::Paths;
+use bailiff_paths::Paths;
 
 /// A witness's word that the ledger had these records by then.
 #[derive(Serialize)]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::terminal::clip;
+use bailiff_terminal::clip;
 
 pub const MAX_EXAMPLES: usize = 3;
 

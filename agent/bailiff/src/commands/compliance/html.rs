@@ -5,7 +5,7 @@ use std::fmt::Display;
 use super::assess::{Assessment, Report};
 use super::controls::Strength;
 use super::gather::Tally;
-use crate::terminal::inert;
+use bailiff_terminal::inert;
 
 const HEAD: &str = r#"<!doctype html>
 <html lang="en">

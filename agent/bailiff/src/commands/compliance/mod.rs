@@ -15,7 +15,7 @@ use anyhow::Result;
 use bailiff_ledger::{Filter, Reader};
 use serde_json::{Value, json};
 
-use crate::terminal::print;
+use bailiff_terminal::print;
 use gather::Period;
 
 pub fn report(ledger: &Reader, filter: &Filter, json: bool) -> Result<()> {

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::word;
 use crate::cli::{Collected, CollectorDir};
-use crate::terminal::{clip, print, say, table};
+use bailiff_terminal::{clip, print, say, table};
 
 /// The collection, and those of its hosts that were asked for.
 pub fn choose(asked: &Collected) -> Result<(Collection, Vec<Host>)> {

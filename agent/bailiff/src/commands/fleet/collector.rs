@@ -7,8 +7,8 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::cli::Collector;
-use crate::identity::files;
-use crate::paths::real;
+use crate::commands::identity::files;
+use bailiff_paths::real;
 
 /// Files that are open beside the copies.
 const SPARE_FILES: u64 = 128;
@@ -34,7 +34,7 @@ pub fn collector(options: &Collector) -> Result<u8> {
     if let Some(path) = &options.token {
         collector::install(&settings.dir, &super::read_token(path)?)?;
     }
-    crate::daemon::log::start();
+    bailiff_core::log::start();
     let share = settings.share;
     let ready = || {
         tracing::info!(event = "ready", "collecting share {share}");

@@ -9,14 +9,14 @@ use bailiff_fleet::collection::Outcome;
 use bailiff_fleet::host::{self, Enrolled, Standing};
 
 use super::block_on;
-use crate::identity::{self, Attester};
-use crate::paths::Paths;
-use crate::settings::Settings;
-use crate::terminal::{print, say, table};
+use bailiff_identity::Attester;
+use bailiff_paths::Paths;
+use bailiff_settings::Settings;
+use bailiff_terminal::{print, say, table};
 
 pub fn enrol(token: &Token, patience: Duration) -> Result<()> {
     let (state, tpm) = (Paths::from_environment().state, Settings::from_environment()?.tpm);
-    identity::ensure(&tpm).context("this host has no identity to enrol")?;
+    crate::commands::identity::ensure(&tpm).context("this host has no identity to enrol")?;
     let prover = Arc::new(Attester::new(&tpm, &state));
     let Enrolled { name, collector } =
         block_on(host::enrol(&state, token, prover, patience))?.context("not enrolled")?;

@@ -16,8 +16,8 @@ pub use collector::collector;
 use serde::Serialize;
 
 use crate::cli::{Fleet, FleetPolicy};
-use crate::identity::files;
-use crate::terminal::say;
+use crate::commands::identity::files;
+use bailiff_terminal::say;
 
 pub fn fleet(command: &Fleet) -> Result<u8> {
     match command {

@@ -11,9 +11,9 @@ use serde_json::json;
 
 use super::block_on;
 use crate::cli::{Addressed, FleetInit, FleetToken, OperatorDir};
-use crate::identity::files;
-use crate::policy_file;
-use crate::terminal::{clip, print, say, table, warn};
+use crate::commands::identity::files;
+use bailiff_settings::policy_file;
+use bailiff_terminal::{clip, print, say, table, warn};
 
 const NOT_EVERYWHERE: u8 = 1;
 const MAX_REASON_CHARS: usize = 500;

@@ -12,9 +12,10 @@ use bailiff_ledger::{Error, Filter, Reader, Record};
 
 use super::collected::choose;
 use crate::cli::{Collected, FleetExport, FleetFormat};
-use crate::commands::audit::{host_name, sentence, text, write_out};
-use crate::paths::real;
-use crate::terminal::{OutputClosed, exact_stdout};
+use crate::commands::audit::write_out;
+use bailiff_exchange::words::{host_name, sentence, text};
+use bailiff_paths::real;
+use bailiff_terminal::{OutputClosed, exact_stdout};
 
 /// Calls `each` with every match and its ledger's name, host by host. A copy that follows a gap
 /// repeats the few records that pruning keeps, which are given once.

@@ -12,8 +12,8 @@ use super::collected::choose;
 use super::word;
 use crate::cli::{Collected, TpmEvidence};
 use crate::commands::audit::COULD_NOT_CHECK;
-use crate::identity::Audit;
-use crate::terminal::{print, say};
+use crate::commands::identity::Audit;
+use bailiff_terminal::{print, say};
 
 const NOT_INTACT: u8 = 1;
 

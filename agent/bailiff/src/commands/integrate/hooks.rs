@@ -1,13 +1,14 @@
 //! The handlers that Claude Code, Codex and Gemini CLI are given.
 
 use anyhow::{Result, bail};
+use bailiff_protocol::hook_program;
 use serde_json::{Map, Value, json};
 
 use super::Hook;
 use super::installed::Switched;
 use super::json::items;
-use crate::cli::Runtime;
-use crate::terminal::quote;
+use bailiff_protocol::Runtime;
+use bailiff_terminal::quote;
 
 /// The runtime waits so much longer than the hook's own deadline, so that the hook answers first.
 const SPARE_MS: u64 = 6000;
@@ -28,19 +29,6 @@ pub fn events(runtime: Runtime) -> &'static [&'static str] {
         Runtime::Gemini => &["BeforeTool", "AfterTool", "SessionStart", "BeforeAgent"],
         Runtime::Openclaw | Runtime::Generic => &[],
     }
-}
-
-/// The program of a shell command that starts `PROGRAM hook RUNTIME`.
-pub fn hook_program(command: &str) -> Option<String> {
-    let names_runtime = |rest: &str| rest.split(' ').nth(2).and_then(Runtime::named).is_some();
-    let (end, _) =
-        command.rmatch_indices(" hook ").find(|(at, _)| names_runtime(&command[*at..]))?;
-    let program = &command[..end];
-    let plain = program
-        .strip_prefix('\'')
-        .and_then(|rest| rest.strip_suffix('\''))
-        .map(|inner| inner.replace(r"'\''", "'"));
-    Some(plain.unwrap_or(program.to_owned())).filter(|plain| quote(plain) == program)
 }
 
 /// Whether it starts this program, or another copy of bailiff.

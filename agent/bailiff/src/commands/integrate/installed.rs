@@ -11,10 +11,11 @@ use serde_json::Value;
 use super::json::items;
 use super::openclaw::PLUGIN_DIRECTORY;
 use super::switches::{self, Hooked, Launch, Off};
-use super::{below, hook_program, hooks, json, read, system_file, toml, write};
-use crate::cli::Runtime;
-use crate::paths::{CONFIG_DIR, real};
-use crate::terminal::quote;
+use super::{below, hooks, json, read, system_file, toml, write};
+use bailiff_paths::{CONFIG_DIR, real};
+use bailiff_protocol::Runtime;
+use bailiff_protocol::hook_program;
+use bailiff_terminal::quote;
 
 const FORMAT: u32 = 1;
 

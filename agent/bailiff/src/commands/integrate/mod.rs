@@ -14,11 +14,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::cli::{Integrate, Runtime};
-use crate::paths::real;
-use crate::replace::replace;
-use crate::terminal::{say, warn};
-pub use hooks::hook_program;
+use crate::cli::Integrate;
+use bailiff_ledger::file::replace;
+use bailiff_paths::real;
+use bailiff_protocol::Runtime;
+use bailiff_terminal::{say, warn};
 pub use installed::{Installed, installed, warning_at_start};
 pub use switches::Launch;
 

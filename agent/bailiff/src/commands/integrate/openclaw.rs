@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Map, Value, json};
 
 use super::{Hook, below, write};
-use crate::surroundings::find_user;
+use bailiff_surroundings::find_user;
 
 /// Sessions cannot change anything in /etc/bailiff.
 pub const PLUGIN_DIRECTORY: &str = "/etc/bailiff/openclaw-plugin";

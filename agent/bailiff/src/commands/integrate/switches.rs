@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::{below, json, read};
-use crate::cli::Runtime;
-use crate::surroundings::{find_user, own_environment};
+use bailiff_protocol::Runtime;
+use bailiff_surroundings::{find_user, own_environment};
 
 /// Who would start a runtime, and where.
 #[derive(Debug, Default)]

@@ -7,7 +7,7 @@ use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, value};
 use super::Hook;
 use super::hooks::{events, is_ours};
 use super::installed::Switched;
-use crate::cli::Runtime;
+use bailiff_protocol::Runtime;
 
 fn open(text: &str) -> Result<DocumentMut> {
     text.trim_start_matches('\u{feff}').parse().map_err(|error: toml_edit::TomlError| {

@@ -7,9 +7,9 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{each, text};
-use crate::allowance::Allowed;
 use crate::client::Records;
-use crate::paths::Paths;
+use bailiff_allowances::Allowed;
+use bailiff_paths::Paths;
 
 /// Each with `expires` at the time that it really ended.
 #[derive(Default)]

@@ -16,9 +16,9 @@ use serde_json::Value;
 
 use crate::cli::PolicyReplay;
 use crate::client::Records;
-use crate::policy_file;
-use crate::terminal::warn;
 use allowances::History;
+use bailiff_settings::policy_file;
+use bailiff_terminal::warn;
 use judge::{Judge, Layer};
 use report::{Doubt, Report};
 use session::{Session, Tables};

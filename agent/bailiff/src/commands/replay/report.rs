@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::judge::{Fate, Layer, Outcome};
 use super::text;
-use crate::terminal::{clip, print, say};
+use bailiff_terminal::{clip, print, say};
 
 const MAX_EXAMPLES: usize = 3;
 /// The name of each group, in JSON and for people.

@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::allowances::History;
 use super::text;
 use crate::commands::explain::compile_here;
-use crate::surroundings::{Surroundings, home_of};
+use bailiff_surroundings::{Surroundings, home_of};
 
 /// Compiling looks through the workspace, and most sessions share theirs with an earlier one.
 const MAX_TABLES_KEPT: usize = 64;

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::super::hooks::blocking_handler;
 use super::{Hooked, Launch, Off, load, off};
-use crate::cli::Runtime;
+use bailiff_protocol::Runtime;
 
 const DIRECTORY: &str = "etc/claude-code";
 /// It starts each hook through the program that this names.
@@ -45,7 +45,7 @@ pub fn check(hooked: Hooked<'_>, launch: &Launch) -> Result<(), Off> {
     let users = sources.len();
     sources.extend(managed(hooked));
     let is_managed =
-        sources[users..].iter().any(|(file, _)| crate::paths::real(file) == hooked.file);
+        sources[users..].iter().any(|(file, _)| bailiff_paths::real(file) == hooked.file);
 
     // It keeps a copy of the settings that an organisation's server gave it.
     let (copy, served) = source(state.join("remote-settings.json"));

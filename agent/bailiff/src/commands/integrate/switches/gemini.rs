@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::super::hooks::{blocking_handler, handlers, is_ours};
 use super::{Hooked, Launch, Off, load, off};
-use crate::cli::Runtime;
-use crate::paths::real;
+use bailiff_paths::real;
+use bailiff_protocol::Runtime;
 
 const DIRECTORY: &str = "etc/gemini-cli";
 const SYSTEM_PATH: &str = "GEMINI_CLI_SYSTEM_SETTINGS_PATH";

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::Launch;
-use crate::paths::real;
+use bailiff_paths::real;
 
 pub fn settings_in_use(launch: &Launch) -> PathBuf {
     let path = |variable| {

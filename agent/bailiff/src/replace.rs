@@ -1,3 +1,0 @@
-//! Replaces a file in one step.
-
-pub use bailiff_ledger::file::{replace, replace_unsynced};

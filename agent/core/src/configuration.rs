@@ -1,0 +1,87 @@
+//! The daemon's two files, its policy and its settings, which are accepted or refused together.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use bailiff_enforce::{MAX_ENROLMENTS, probe_lsm};
+use bailiff_policy::Policy;
+
+use crate::Options;
+use bailiff_settings::EnrolmentRule;
+use bailiff_settings::Settings;
+use bailiff_settings::policy_file;
+use bailiff_terminal::say;
+
+pub struct Configuration {
+    pub policy: Arc<Policy>,
+    pub settings: Settings,
+    pub warnings: Vec<String>,
+}
+
+impl Configuration {
+    pub fn read(policy: Option<&Path>, settings: Option<&Path>) -> Result<Self> {
+        let checked = policy_file::check(policy_file::read_or_default(policy)?)?;
+        let (settings, mut warnings) = (Settings::read(settings)?, policy_file::warnings(&checked));
+        let doubts = settings.ambiguities.iter().chain(&settings.retention.doubts);
+        warnings.extend(doubts.map(ToString::to_string));
+        Ok(Self { policy: Arc::clone(checked.policy()), settings, warnings })
+    }
+
+    /// A fault in a file must not keep bailiff from being taken out of the kernel.
+    pub fn for_start(options: &Options) -> Result<Self> {
+        match Self::read(options.policy.as_deref(), options.config.as_deref()) {
+            Err(error) if options.unload => {
+                let checked = policy_file::check(policy_file::read("safety".as_ref())?)?;
+                let settings = Settings::read(options.config.as_deref());
+                Ok(Self {
+                    policy: Arc::clone(checked.policy()),
+                    settings: settings.or_else(|_| Settings::defaults())?,
+                    warnings: vec![format!("unloading all the same: {error:#}")],
+                })
+            }
+            read => read,
+        }
+    }
+}
+
+/// Those of the command line, and then those of the settings.
+pub fn enrolment_rules(given: &[EnrolmentRule], settings: &Settings) -> Result<Vec<EnrolmentRule>> {
+    let mut rules = Vec::new();
+    for rule in given.iter().chain(&settings.enrol) {
+        if !rules.contains(rule) {
+            rules.push(rule.clone());
+        }
+    }
+    ensure!(rules.len() <= MAX_ENROLMENTS, "`enrol` may have {MAX_ENROLMENTS} rules at most");
+    Ok(rules)
+}
+
+/// `daemon --check`.
+pub fn check(options: &Options) -> Result<u8> {
+    let Configuration { policy, settings, warnings } =
+        Configuration::read(options.policy.as_deref(), options.config.as_deref())?;
+    let ambiguities: Vec<_> = settings.ambiguities.iter().map(ToString::to_string).collect();
+    ensure!(ambiguities.is_empty(), "{}", ambiguities.join("; "));
+    // Only root can try the kernel.
+    if !enrolment_rules(&options.enrol, &settings)?.is_empty() && nix::unistd::geteuid().is_root() {
+        let lsm = probe_lsm();
+        ensure!(lsm.ok, "`enrol` needs the lsm back end: {}; see `bailiff doctor`", lsm.found);
+    }
+    warnings.iter().try_for_each(|warning| say(format_args!("warning: {warning}")))?;
+    let file = settings.file.map_or("the default settings".into(), |f| f.display().to_string());
+    say(format_args!("{} and {file} are valid", policy.source.origin))?;
+    Ok(0)
+}
+
+/// Fails with all that the host lacks, and the fix for each.
+pub fn require_host() -> Result<()> {
+    let lacking = bailiff_enforce::check_host()
+        .into_iter()
+        .filter_map(|check| Some(format!("{}: {}; {}", check.name, check.found, check.fix?)));
+    let lacking: Vec<_> = lacking.collect();
+    if !lacking.is_empty() {
+        anyhow::bail!("{}", lacking.join(". Also, "));
+    }
+    Ok(())
+}

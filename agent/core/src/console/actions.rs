@@ -1,0 +1,128 @@
+//! What operators do in the console. Each action needs the role that its command needs.
+
+use anyhow::{Result, ensure};
+use bailiff_console::{Action, Caller, Decisions, ExportFormat, Failure, Right};
+use bailiff_policy::{Role, redact};
+use serde_json::{Value, json};
+
+use super::bridge::{Outcome, operator};
+use super::verifying;
+use crate::operators::Operator;
+use crate::{Shared, reload, stop};
+use bailiff_messages::{Order, Ruling};
+use bailiff_terminal::clip;
+
+const MAX_TARGET_CHARS: usize = 4096;
+
+fn check(operator: &Operator, right: Right) -> Result<()> {
+    let freeze = |frozen| Order::Freeze { session: String::new(), frozen };
+    let ruling = Ruling { ids: Vec::new(), approve: false, note: None, by: String::new() };
+    operator.may_give(&match right {
+        Right::Freeze => freeze(true),
+        Right::Resume => freeze(false),
+        Right::Kill => Order::Kill { session: None, spared: Vec::new() },
+        // Whoever decides sees calls as they are.
+        Right::Decide | Right::ReadContent => Order::Decide(ruling),
+        Right::Reload => Order::Reload,
+        Right::ExportBundle => {
+            let Operator { name, role, .. } = operator;
+            ensure!(
+                *role == Role::Admin,
+                "this needs the role admin, and {name} has the role {role}"
+            );
+            return Ok(());
+        }
+    })
+}
+
+pub fn rights(operator: &Operator) -> Vec<Right> {
+    use Right::*;
+    let all = [Freeze, Resume, Kill, Decide, ReadContent, Reload, ExportBundle];
+    all.into_iter().filter(|right| check(operator, *right).is_ok()).collect()
+}
+
+/// Its name and subject in the ledger, and the right that it takes.
+fn describe(action: &Action) -> (&'static str, String, Option<Right>) {
+    match action {
+        Action::SignIn => ("sign_in", String::new(), None),
+        Action::SignOut => ("sign_out", String::new(), None),
+        Action::Freeze(id) => ("freeze", id.clone(), Some(Right::Freeze)),
+        Action::Resume(id) => ("resume", id.clone(), Some(Right::Resume)),
+        Action::Kill(id) => ("kill", id.clone(), Some(Right::Kill)),
+        Action::Decide(Decisions { ids, approve, .. }) => {
+            (if *approve { "approve" } else { "reject" }, ids.join(" "), Some(Right::Decide))
+        }
+        Action::Reload => ("reload", "policy".into(), Some(Right::Reload)),
+        Action::Verify => ("verify", "ledger".into(), None),
+        Action::Export(format, conditions) => {
+            let subject = format!("{} {conditions}", json!(format).as_str().unwrap_or_default());
+            ("export", subject, (*format == ExportFormat::Bundle).then_some(Right::ExportBundle))
+        }
+    }
+}
+
+/// One record says who did what, or tried to.
+pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
+    let operator = operator(engine, caller.uid).await?;
+    let (name, subject, right) = describe(&action);
+    let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name.clone());
+    let who = json!({
+        "via": "console", "uid": caller.uid, "sign_in": caller.sign_in,
+        "pid": caller.peer_pid, "peer_uid": caller.peer_uid,
+    });
+    let is_export = matches!(action, Action::Export(..));
+    let outcome = match right.map_or(Ok(()), |right| check(&operator, right)) {
+        Ok(()) => carry_out(engine, action, &by, caller, &who).await,
+        Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
+    };
+    let mut fields = who;
+    (fields["action"], fields["operator"], fields["role"]) =
+        (name.into(), by.into(), json!(operator.role));
+    fields["outcome"] = match &outcome {
+        Ok(_) => "done",
+        Err(Failure::Forbidden(_)) => "refused",
+        Err(_) => "failed",
+    }
+    .into();
+    let fit = |text: &str| clip(&redact(text), MAX_TARGET_CHARS);
+    fields["error"] = outcome.as_ref().err().map(|failure| fit(&failure.to_string())).into();
+    engine.borrow().record_order("console", fit(&subject), Some(caller.peer_pid), fields);
+    let confirmed = engine.borrow().recorder.confirm();
+    let recorded = confirmed.await;
+    match (outcome?, recorded) {
+        (notes, Ok(())) => Ok(notes),
+        // Nothing leaves unrecorded. What stops an agent must work even on a full disk.
+        (_, Err(error)) if is_export => Err(Failure::internal(error)),
+        (notes, Err(error)) => Ok([notes, vec![format!("warning: {error}")]].concat()),
+    }
+}
+
+async fn carry_out(
+    engine: &Shared,
+    action: Action,
+    by: &str,
+    caller: &Caller,
+    who: &Value,
+) -> Outcome<Vec<String>> {
+    let pid = Some(caller.peer_pid);
+    if let Action::Freeze(id) | Action::Resume(id) | Action::Kill(id) = &action
+        && !engine.borrow().sessions.values().any(|session| session.saved.id == *id)
+    {
+        return Err(Failure::Missing(format!("there is no live session `{}`", clip(id, 64))));
+    }
+    let done = match action {
+        Action::SignIn | Action::SignOut | Action::Export(..) => Ok(Vec::new()),
+        Action::Freeze(id) => stop::freeze(engine, &id, true, pid).await.map(|note| vec![note]),
+        Action::Resume(id) => stop::freeze(engine, &id, false, pid).await.map(|note| vec![note]),
+        Action::Kill(id) => stop::kill(engine, Some(&id), &[], pid).await,
+        Action::Decide(Decisions { ids, approve, note }) => {
+            let note = note.filter(|note| !note.trim().is_empty());
+            engine.borrow_mut().decide(&Ruling { ids, approve, note, by: by.to_owned() }, who)
+        }
+        Action::Reload => reload::reload(engine, pid).await,
+        Action::Verify => {
+            verifying::start(engine, by).map(|()| vec!["verifying the ledger".into()])
+        }
+    };
+    done.map_err(|error| Failure::Conflict(format!("{error:#}")))
+}

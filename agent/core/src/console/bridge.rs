@@ -1,0 +1,103 @@
+//! Carries the console's requests from its threads to the one that owns the engine.
+
+use std::io::Write;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::Duration;
+
+use bailiff_console::{Action, Caller, ExportFormat, Failure, Host, Operator, Pulse, Question};
+use bailiff_ledger::{Filter, Reader};
+use serde_json::Value;
+use tokio::sync::{mpsc, oneshot};
+
+use super::{actions, answers, export};
+use crate::{Shared, operators};
+use bailiff_approvals::State;
+
+/// Once no page has been open for this long, the memory that reading took is given back.
+const IDLE: Duration = Duration::from_secs(12);
+
+pub type Outcome<T> = Result<T, Failure>;
+type Job = Box<dyn FnOnce(Shared) + Send>;
+
+pub struct Bridge {
+    /// Each of the console's few threads has one job here at most.
+    jobs: mpsc::UnboundedSender<Job>,
+    reader: Reader,
+}
+
+impl Bridge {
+    pub fn start(engine: Shared, reader: Reader) -> Self {
+        let (jobs, mut queue) = mpsc::unbounded_channel::<Job>();
+        tokio::task::spawn_local(async move {
+            while let Some(job) = queue.recv().await {
+                job(Rc::clone(&engine));
+                while let Ok(Some(job)) = tokio::time::timeout(IDLE, queue.recv()).await {
+                    job(Rc::clone(&engine));
+                }
+                bailiff_enforce::release_memory();
+            }
+        });
+        Self { jobs, reader }
+    }
+
+    fn on_engine<T: Send + 'static>(
+        &self,
+        work: impl AsyncFnOnce(&Shared) -> Outcome<T> + Send + 'static,
+    ) -> Outcome<T> {
+        let (done, outcome) = oneshot::channel();
+        let _ = self.jobs.send(Box::new(|engine| {
+            tokio::task::spawn_local(async move { drop(done.send(work(&engine).await)) });
+        }));
+        outcome.blocking_recv().map_err(|_| Failure::internal("the daemon is stopping"))?
+    }
+}
+
+/// By the policy in force now, not that of the sign-in.
+pub async fn operator(engine: &Shared, uid: u32) -> Outcome<operators::Operator> {
+    operators::of_uid(engine, uid).await.map_err(|error| Failure::SignedOut(format!("{error:#}")))
+}
+
+impl Host for Bridge {
+    fn ungoverned(&self, cgroup: &Path, processes: Vec<u32>) -> Outcome<Vec<u32>> {
+        let cgroup = cgroup.to_owned();
+        self.on_engine(async move |engine| {
+            Ok(engine.borrow_mut().console_users(&cgroup, processes))
+        })
+    }
+
+    fn operator(&self, uid: u32) -> Outcome<Operator> {
+        self.on_engine(async move |engine| {
+            let operator = operator(engine, uid).await?;
+            let may = actions::rights(&operator);
+            Ok(Operator { name: operator.name, role: operator.role.to_string(), may })
+        })
+    }
+
+    fn pulse(&self) -> Outcome<Pulse> {
+        self.on_engine(async |engine| {
+            let engine = engine.borrow();
+            let (ledger, requests) = (engine.recorder.status(), engine.approvals.requests.iter());
+            Ok(Pulse {
+                records: ledger.records,
+                sessions: engine.sessions.len(),
+                pending: requests.filter(|request| request.status == State::Pending).count(),
+                healthy: ledger.writable && engine.kernel.is_intact(),
+            })
+        })
+    }
+
+    fn answer(&self, caller: &Caller, question: Question) -> Outcome<Value> {
+        let uid = caller.uid;
+        self.on_engine(async move |engine| answers::answer(engine, uid, question).await)
+    }
+
+    fn act(&self, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
+        let caller = caller.clone();
+        self.on_engine(async move |engine| actions::act(engine, &caller, action).await)
+    }
+
+    fn export(&self, format: ExportFormat, filter: &Filter, out: &mut dyn Write) -> Outcome<()> {
+        Ok(export::write(&self.reader, format, filter, out)?)
+    }
+}

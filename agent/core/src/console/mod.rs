@@ -1,0 +1,146 @@
+//! The daemon's side of the console. Nothing listens until it is asked for or has a port.
+
+mod actions;
+mod answers;
+mod bridge;
+mod export;
+mod fleet;
+mod tester;
+mod verifying;
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_console::{Console, Options};
+use bailiff_enforce::Cgroup;
+use bailiff_ledger::Reader;
+use bailiff_policy::{Compiled, Role};
+use serde_json::{Value, json};
+
+use super::Shared;
+use super::alerts::Alert;
+use super::engine::Engine;
+use super::operators::Operator;
+use super::peer::Peer;
+use bailiff_messages::{ConsoleLink, ConsoleOrder, Reply};
+use bailiff_terminal::clip;
+
+#[derive(Default)]
+pub struct State {
+    server: Option<Rc<Console>>,
+    /// The daemon's policy as it was last compiled for the tester.
+    tested: Option<Arc<Compiled>>,
+    verification: Value,
+    /// The live sessions that have tried the console. Each raises one alert.
+    intruders: HashSet<u32>,
+}
+
+/// Takes a configured port at the daemon's start. If that fails, `bailiff console` tries again.
+pub fn reserve_port(engine: &Shared) {
+    let has_port = engine.borrow().settings.console.port.is_some();
+    if let Some(Err(error)) = has_port.then(|| server(engine)) {
+        tracing::error!("{error:#}");
+    }
+}
+
+fn server(shared: &Shared) -> Result<Rc<Console>> {
+    let mut engine = shared.borrow_mut();
+    if let Some(server) = &engine.console.server {
+        return Ok(Rc::clone(server));
+    }
+    let (settings, own) = (&engine.settings.console, Cgroup::of_process(std::process::id())?);
+    ensure!(settings.is_on, "the console is turned off in the daemon's settings");
+    let above = own.path().ancestors().take_while(|path| path.join("cgroup.controllers").exists());
+    let (port, reader) = (settings.port.unwrap_or(0), Reader::open(&engine.paths.state)?);
+    let options = Options {
+        port,
+        proxy: settings.url.clone(),
+        lifetime: settings.lifetime,
+        cgroups: above.last().unwrap_or(own.path()).to_owned(),
+    };
+    let host = bridge::Bridge::start(Rc::clone(shared), reader.clone());
+    let server = Console::start(options, reader, Box::new(host))
+        .with_context(|| format!("the console cannot listen on 127.0.0.1:{port}"))?;
+    tracing::info!("the console listens on 127.0.0.1:{}", server.port());
+    Ok(Rc::clone(engine.console.server.insert(Rc::new(server))))
+}
+
+pub async fn serve(
+    engine: &Shared,
+    peer: &mut Peer,
+    operator: &Operator,
+    order: ConsoleOrder,
+) -> Result<()> {
+    let (mut who, by) = (json!({ "role": operator.role, "uid": peer.uid }), Some(peer.pid));
+    who["operator"] = operator.name.as_str().into();
+    let reply = match order {
+        ConsoleOrder::SignOut { everyone } => {
+            ensure!(!everyone || operator.role == Role::Admin, "--everyone needs the role admin");
+            let (server, whose) = (engine.borrow().console.server.clone(), Some(peer.uid));
+            let count = server.map_or(0, |server| server.revoke(whose.filter(|_| !everyone)));
+            let note = format!("ended {count} sign-ins and links");
+            who["everyone"] = everyone.into();
+            engine.borrow().record_order("console_revoke", note.clone(), by, who);
+            Reply::Done { notes: vec![note] }
+        }
+        ConsoleOrder::Link { through_sudo } => {
+            let through_sudo =
+                through_sudo.filter(|_| operator.is_root).map(|name| clip(&name, 200));
+            let name = through_sudo.clone().unwrap_or_else(|| operator.name.clone());
+            let server = server(engine)?;
+            let (link, port) = (server.invite(peer.uid, through_sudo)?, server.port());
+            (who["operator"], who["sign_in"]) = (name.as_str().into(), link.id.into());
+            let engine = engine.borrow();
+            engine.record_order("console_link", name.clone(), by, who);
+            let origin = engine.settings.console.url.clone();
+            Reply::Console(ConsoleLink {
+                origin: origin.unwrap_or_else(|| format!("http://127.0.0.1:{port}")),
+                port,
+                code: link.code,
+                expires: link.expires,
+                operator: name,
+                role: operator.role,
+                transient: engine.transient,
+            })
+        }
+    };
+    // A full disk must not shut out whoever comes to look at it. The record waits in memory.
+    let confirmed = engine.borrow().recorder.confirm();
+    confirmed.await.inspect_err(|error| tracing::warn!("{error}")).ok();
+    peer.send(&reply).await?;
+    if matches!(reply, Reply::Console(ConsoleLink { transient: true, .. })) {
+        peer.receive::<Value>().await?;
+    }
+    Ok(())
+}
+
+impl Engine {
+    /// Those of a cgroup's processes that may use the console.
+    fn console_users(&mut self, cgroup: &Path, mut processes: Vec<u32>) -> Vec<u32> {
+        let holder = self.sessions.iter().find(|(_, session)| {
+            session.saved.spec.cgroup.as_ref().is_some_and(|own| cgroup.starts_with(own.path()))
+        });
+        let Some((number, id)) =
+            holder.map(|(number, session)| (*number, session.saved.id.clone()))
+        else {
+            // A process that a rule has enrolled is governed wherever it is. Zero is one that the
+            // daemon cannot see.
+            processes.retain(|pid| self.kernel.is_outside(*pid));
+            return processes;
+        };
+        self.console.intruders.retain(|number| self.sessions.contains_key(number));
+        if self.console.intruders.insert(number) {
+            self.alert(Alert {
+                name: "console_refused",
+                message: "a process of the session connected to the console, and was refused"
+                    .into(),
+                session: Some(id),
+                ..Alert::default()
+            });
+        }
+        Vec::new()
+    }
+}

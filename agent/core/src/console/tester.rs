@@ -1,0 +1,76 @@
+//! The policy page's tester: `policy test`, under the policy and the state that are in force.
+
+use std::sync::Arc;
+
+use bailiff_console::{Failure, PolicyTest};
+use bailiff_policy::{Bindings, Compiled, Occasion, Profile, ToolCall};
+use jiff::ZonedDateTime;
+use serde_json::{Value, json};
+
+use super::answers::elsewhere;
+use super::bridge::Outcome;
+use crate::Shared;
+use crate::explanation::target_parameter;
+use bailiff_surroundings::home_of;
+
+const MAX_NAME_BYTES: usize = 512;
+
+pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value> {
+    let PolicyTest { tool, target, mut params, agent, session } = test;
+    let [target, agent, session] =
+        [target, agent, session].map(|text| text.filter(|t| !t.is_empty()));
+    if tool.is_empty() || tool.len().max(agent.as_ref().map_or(0, String::len)) > MAX_NAME_BYTES {
+        let limit = format!("`tool` and `agent` must have 1 to {MAX_NAME_BYTES} bytes");
+        return Err(Failure::Invalid(limit));
+    }
+    params.extend(target.map(|target| (target_parameter(&tool).to_owned(), target.into())));
+    let (compiled, agent) = match &session {
+        Some(id) => {
+            let engine = engine.borrow();
+            let live = engine.sessions.values().find(|session| session.saved.id == *id);
+            let live = live.ok_or_else(|| Failure::Missing("that session has ended".into()))?;
+            (Arc::clone(&live.compiled), agent.unwrap_or_else(|| live.saved.agent.clone()))
+        }
+        None => {
+            let agent = agent.unwrap_or_default();
+            (compile(engine, uid, &agent).await?, agent)
+        }
+    };
+    let (policy, name) = (Arc::clone(&compiled), agent.clone());
+    let examined = elsewhere(move || {
+        let (params, cwd) = (&params.into(), &policy.bindings().workspace);
+        policy.examine(ToolCall { tool: &tool, params, cwd }, &name)
+    })
+    .await?;
+    let (engine, now) = (engine.borrow(), ZonedDateTime::now());
+    let at = Occasion { agent: &agent, session: session.as_deref().unwrap_or_default(), now: &now };
+    let state = &engine.conduct.state;
+    let verdict = compiled.decide(&examined, at, state);
+    let mut fields = json!(verdict);
+    fields["blocked"] = verdict.blocks().into();
+    fields["workspace"] = compiled.bindings().workspace.as_str().into();
+    fields["standing"] = json!(state.standing(compiled.policy(), at));
+    fields["considered"] = json!(compiled.explain(&examined, at, state));
+    Ok(fields)
+}
+
+/// The daemon's policy, for a session of this user's in `~/project`.
+async fn compile(engine: &Shared, uid: u32, agent: &str) -> Outcome<Arc<Compiled>> {
+    let home = elsewhere(move || home_of(uid)).await?;
+    let home = home.as_deref().and_then(|home| home.to_str()).filter(|home| home.len() > 1);
+    let home = home.unwrap_or("/home/user").trim_end_matches('/');
+    let mut bindings = Bindings::new(home, &format!("{home}/project"));
+    Profile::named(agent).inspect(|profile| profile.bind(&mut bindings, None));
+    let policy = Arc::clone(&engine.borrow().policy);
+    bindings.in_force = engine.borrow().in_force(&policy, agent);
+    bindings.allowances = engine.borrow().allowances.of(uid, &bindings);
+    let is_same = |known: &Arc<Compiled>| {
+        *known.bindings() == bindings && Arc::ptr_eq(known.policy(), &policy)
+    };
+    if let Some(known) = engine.borrow().console.tested.clone().filter(is_same) {
+        return Ok(known);
+    }
+    let compiled =
+        elsewhere(|| Compiled::new(policy, bindings)).await?.map_err(Failure::internal)?;
+    Ok(Arc::clone(engine.borrow_mut().console.tested.insert(Arc::new(compiled))))
+}

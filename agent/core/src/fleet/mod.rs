@@ -1,0 +1,146 @@
+//! The daemon's part in a fleet. On a host that is in none, this looks for one file twice a second.
+
+mod link;
+mod obey;
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use bailiff_fleet::host::{Orders, Pulse, Standing, member_file};
+use bailiff_fleet::wire::Action;
+use bailiff_policy::Policy;
+use link::{Daemon, Link};
+use obey::Halt;
+use serde_json::json;
+use tokio::sync::{mpsc, watch};
+
+use super::engine::Engine;
+use super::{Shared, TICK};
+use bailiff_identity::{Attester, TpmState};
+use bailiff_recorder::host_entry;
+
+const LOOK_EVERY: Duration = Duration::from_millis(500);
+const RESTART_AFTER: Duration = Duration::from_secs(10);
+
+/// Tells one membership's file from the next.
+type Stamp = Option<(u64, i64, i64)>;
+
+/// What the fleet's orders have made of the daemon.
+#[derive(Default)]
+pub struct Fleet {
+    /// Takes the place of the daemon's own.
+    pub policy: Option<Arc<Policy>>,
+    halt: Option<Halt>,
+    stamp: Stamp,
+    /// It outlives the recorder, so that the daemon's last records are shipped too.
+    link: Option<Link>,
+}
+
+fn stamp(state: &Path) -> Stamp {
+    member_file(state).metadata().ok().map(|file| (file.ino(), file.mtime(), file.mtime_nsec()))
+}
+
+impl Fleet {
+    /// The orders that stand, which hold from before the first session, whether or not NATS is up.
+    pub fn load(state: &Path) -> Result<Self> {
+        let load = || {
+            let (stamp, orders) = (stamp(state), Orders::read(state)?);
+            let policy = match orders.policy()?.map(|order| (order.version, order.action)) {
+                Some((version, Action::Policy { text })) => {
+                    Some(Arc::clone(obey::compile(version, text)?.policy()))
+                }
+                _ => None,
+            };
+            Ok::<_, anyhow::Error>(Self {
+                policy,
+                halt: orders.halt()?.as_ref().and_then(Halt::of),
+                stamp,
+                link: None,
+            })
+        };
+        load().context("cannot take up the fleet's orders; `bailiff fleet leave` drops them")
+    }
+
+    /// Fails while a kill holds.
+    pub fn admit(&self, agent: &str) -> Result<()> {
+        match self.halt.as_ref().filter(|halt| halt.holds() && !halt.spares(agent)) {
+            Some(halt) => bail!("{halt}; the operator can end that with `bailiff fleet resume`"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Engine {
+    fn pulse(&self) -> Pulse {
+        let tpm = self.identity.status().state;
+        Pulse {
+            records: self.recorder.status().records,
+            is_starting: tpm == TpmState::Starting,
+            is_foreign: tpm == TpmState::Foreign,
+        }
+    }
+}
+
+/// Keeps the link in step with the host's membership, and carries out its orders.
+pub async fn tend(engine: Shared) {
+    let ((errands, mut given), (pulse, pulses)) =
+        (mpsc::unbounded_channel(), watch::channel(engine.borrow().pulse()));
+    let (state, troubles) = (engine.borrow().paths.state.clone(), engine.borrow().troubles.clone());
+    let attester = Attester::new(&engine.borrow().settings.tpm, &state);
+    let daemon = Arc::new(Daemon { attester, pulse: pulses, errands, troubles: troubles.clone() });
+    let mut started: Option<Instant> = None;
+    loop {
+        let now = stamp(&state);
+        if now != engine.borrow().fleet.stamp {
+            troubles.note(
+                "taking up the host's new place in a fleet",
+                change(&engine, &state, now).await,
+            );
+            started = None;
+        }
+        if now.is_some() {
+            pulse.send_replace(engine.borrow().pulse());
+            let is_down = engine.borrow().fleet.link.as_ref().is_none_or(Link::has_ended);
+            if is_down && started.is_none_or(|time| time.elapsed() > RESTART_AFTER) {
+                started = Some(Instant::now());
+                let link = Link::start(&state, Arc::clone(&daemon));
+                troubles.note(
+                    "the fleet's link",
+                    link.map(|link| engine.borrow_mut().fleet.link = Some(link)),
+                );
+            }
+        }
+        obey::hold(&engine);
+        let pause = if now.is_some() { TICK } else { LOOK_EVERY };
+        if let Ok(Some((order, done))) = tokio::time::timeout(pause, given.recv()).await {
+            let engine = Rc::clone(&engine);
+            tokio::task::spawn_local(async move { done.send(obey::obey(&engine, order).await) });
+        }
+    }
+}
+
+/// The host has enrolled, or has left.
+async fn change(engine: &Shared, state: &Path, now: Stamp) -> Result<()> {
+    let (link, name) = (
+        engine.borrow_mut().fleet.link.take(),
+        Standing::read(state).ok().flatten().map(|it| it.name),
+    );
+    engine.borrow_mut().fleet.stamp = now;
+    let event = if now.is_some() { "enrolled" } else { "left" };
+    engine.borrow().recorder.append(host_entry("fleet", json!({ "event": event, "name": name })));
+    let state = state.to_owned();
+    let next = tokio::task::spawn_blocking(move || {
+        drop(link);
+        Fleet::load(&state)
+    });
+    let Fleet { policy, halt, .. } = next.await??;
+    engine.borrow_mut().fleet.halt = halt;
+    if policy.is_none() && engine.borrow().fleet.policy.is_some() {
+        obey::change_policy(engine, None).await?;
+    }
+    Ok(())
+}

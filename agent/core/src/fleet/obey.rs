@@ -1,0 +1,146 @@
+//! Carrying out the operator's orders.
+
+use std::fmt;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::release_memory;
+use bailiff_fleet::wire::{Action, Order};
+use bailiff_policy::{Compiled, Source};
+use jiff::Timestamp;
+use serde_json::json;
+
+use crate::{Shared, reload, stop};
+use bailiff_recorder::host_entry;
+use bailiff_settings::policy_file;
+
+const CHORE: &str = "halt";
+
+/// A kill, which holds until its time is up.
+pub struct Halt {
+    until: Timestamp,
+    spared: Vec<String>,
+    note: String,
+    /// Its sessions are being killed right now.
+    is_busy: bool,
+}
+
+impl Halt {
+    pub fn of(order: &Order) -> Option<Self> {
+        let Action::Kill { until, spared } = order.action.clone() else { return None };
+        Some(Self { until, spared, note: order.note.clone(), is_busy: false })
+    }
+
+    pub fn holds(&self) -> bool {
+        Timestamp::now() < self.until
+    }
+
+    pub fn spares(&self, agent_or_id: &str) -> bool {
+        self.spared.iter().any(|spared| spared == agent_or_id)
+    }
+}
+
+impl fmt::Display for Halt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a fleet-wide kill allows no session until {:.0} ({})", self.until, self.note)
+    }
+}
+
+pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
+    let outcome = match &order.action {
+        Action::Policy { text } => change_policy(engine, Some((order.version, text.clone()))).await,
+        Action::Withdraw => change_policy(engine, None).await,
+        Action::Kill { .. } => kill(engine, &order).await,
+        Action::Resume => {
+            engine.borrow_mut().fleet.halt = None;
+            Ok("sessions may start".into())
+        }
+        Action::Revoke => Ok("nothing more is shipped".into()),
+    };
+    let outcome = outcome.map_err(|error| format!("{error:#}"));
+    let fields = json!({
+        "event": "order", "action": order.action.word(), "version": order.version, "note": order.note,
+        "detail": outcome.as_ref().ok(), "error": outcome.as_ref().err(),
+    });
+    engine.borrow().recorder.append(host_entry("fleet", fields));
+    let (Ok(detail) | Err(detail)) = &outcome;
+    tracing::info!(
+        event = "order",
+        "the fleet's order {}, {}: {detail:?}",
+        order.version,
+        order.action.word()
+    );
+    outcome
+}
+
+pub fn compile(version: u64, text: String) -> Result<Compiled> {
+    policy_file::check(Source::from_bytes(&format!("fleet policy {version}"), text.as_bytes())?)
+}
+
+/// To the one pushed under that version, or else to the daemon's own. A bad one changes nothing.
+pub async fn change_policy(engine: &Shared, pushed: Option<(u64, String)>) -> Result<String> {
+    let _turn = reload::ONE_AT_A_TIME.lock().await;
+    let (own, is_pushed) = (engine.borrow().options.policy.clone(), pushed.is_some());
+    let read = tokio::task::spawn_blocking(move || match pushed {
+        Some((version, text)) => compile(version, text),
+        None => policy_file::check(policy_file::read_or_default(own.as_deref())?),
+    });
+    let outcome = async {
+        let checked = read.await??;
+        let (sessions, unlimited) = reload::follow(engine, Arc::clone(checked.policy())).await?;
+        let mut engine = engine.borrow_mut();
+        engine.fleet.policy = is_pushed.then(|| Arc::clone(checked.policy()));
+        engine.record_policy(checked.policy());
+        engine.set_admin_access();
+        let own = engine.sessions.len().saturating_sub(sessions);
+        let own = (own > 0).then(|| format!("{own} sessions brought a policy of their own"));
+        let done = format!("loaded {:.12} into {sessions} sessions", checked.policy().hash());
+        let notes =
+            [done].into_iter().chain(own).chain(policy_file::warnings(&checked)).chain(unlimited);
+        Ok::<_, anyhow::Error>(notes.collect::<Vec<_>>().join("; "))
+    };
+    let outcome = outcome.await;
+    release_memory();
+    outcome.context("the policy in force is unchanged")
+}
+
+async fn kill(engine: &Shared, order: &Order) -> Result<String> {
+    let halt = Halt::of(order).context("it is no kill")?;
+    let (until, spared, holds) = (halt.until, halt.spared.clone(), halt.holds());
+    engine.borrow_mut().fleet.halt = Some(Halt { is_busy: holds, ..halt });
+    ensure!(holds, "the order had expired, at {until:.0}, when it arrived");
+    let killed = strike(engine, &spared).await?;
+    Ok(format!("killed {killed} sessions; none may start until {until:.0}"))
+}
+
+async fn strike(engine: &Shared, spared: &[String]) -> Result<usize> {
+    let killed = stop::kill(engine, None, spared, None).await;
+    engine.borrow_mut().fleet.halt.iter_mut().for_each(|halt| halt.is_busy = false);
+    Ok(killed?.len())
+}
+
+/// While a kill holds, ends what gets into a session all the same: a process that a rule enrols or
+/// an administrator attaches, or a `run` that had just been admitted.
+pub fn hold(shared: &Shared) {
+    let engine = &mut *shared.borrow_mut();
+    engine.fleet.halt.take_if(|halt| !halt.holds());
+    engine.troubles.set(CHORE, engine.fleet.halt.as_ref().map(Halt::to_string));
+    let Some(halt) = engine.fleet.halt.as_mut().filter(|halt| !halt.is_busy) else { return };
+    let has_processes = |number, cgroup: &Option<bailiff_enforce::Cgroup>| match cgroup {
+        Some(cgroup) => cgroup.is_populated(),
+        None => engine.kernel.members().iter().any(|member| member.session == number),
+    };
+    let mut doomed = engine.sessions.values().map(|session| &session.saved);
+    if doomed.any(|it| {
+        !halt.spares(&it.agent)
+            && !halt.spares(&it.id)
+            && has_processes(it.spec.number, &it.spec.cgroup)
+    }) {
+        halt.is_busy = true;
+        let (shared, spared) = (Rc::clone(shared), halt.spared.clone());
+        tokio::task::spawn_local(async move {
+            strike(&shared, &spared).await.inspect_err(|error| tracing::error!("{error:#}")).ok()
+        });
+    }
+}

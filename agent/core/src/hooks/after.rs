@@ -1,0 +1,96 @@
+//! Records a tool call's result.
+
+use std::time::Instant;
+
+use anyhow::Result;
+use bailiff_ledger::Entry;
+use bailiff_policy::{Outcome as Ending, identify};
+use serde_json::json;
+
+use super::{MAX_NAME_BYTES, Sender, redacted};
+use crate::Shared;
+use crate::engine::Engine;
+use crate::shares::{self, Lane};
+use bailiff_attribution::{Closed, Name};
+use bailiff_protocol::{HookEvent, HookReply, Outcome};
+use bailiff_settings::audit::Level;
+use bailiff_terminal::clip;
+
+pub(super) async fn after(
+    engine: &Shared,
+    sender: Sender,
+    event: &HookEvent,
+    mut outcome: Outcome,
+) -> Result<HookReply> {
+    let result = outcome.result.take();
+    let session = engine.borrow().asker(sender, event).session;
+    let policy = engine.borrow().policy_of(&session).clone();
+    let content = shares::work(sender.uid, Lane::Call, move || redacted(&policy, result)).await?;
+    engine.borrow_mut().record_result(sender, event, &outcome, content);
+    let confirmed = engine.borrow().recorder.confirm();
+    // The model must hear of denials even while the ledger cannot be written.
+    confirmed.await.inspect_err(|error| tracing::warn!("{error}")).ok();
+    Ok(HookReply::default())
+}
+
+impl Engine {
+    fn record_result(
+        &mut self,
+        sender: Sender,
+        event: &HookEvent,
+        outcome: &Outcome,
+        content: Vec<u8>,
+    ) {
+        // Unless the kernel's account of the call is complete, its result might hold a secret.
+        let is_complete = self.catch_up() && self.lost_events == 0;
+        self.record_repeats();
+        let mut call_id = outcome.call_id.as_deref().map(|id| clip(id, MAX_NAME_BYTES));
+        let tool = identify(outcome.tool.as_deref().unwrap_or_default()).0;
+        let name = call_id.as_deref().map_or(Name::Like(tool, outcome.target.as_deref()), Name::Id);
+        let closed = self.session_of(sender).map(|session| {
+            session.calls.close(
+                event.runtime_session.as_deref(),
+                name,
+                outcome.failed,
+                Instant::now(),
+            )
+        });
+        let id = match &closed {
+            Some(Closed::Ran { call, .. }) => Some(call.id.as_str()),
+            Some(Closed::Nothing) => None,
+            _ => Some(call_id.as_deref().unwrap_or_default()),
+        };
+        if let Some(key) = id.map(|id| self.key(sender, event, id)) {
+            self.count_tokens(sender.member.map(|member| member.session), outcome.usage.tokens);
+            self.end_call(
+                &key,
+                tool,
+                if outcome.failed { Ending::Failure } else { Ending::Success },
+            );
+        }
+        let (mut candidates, mut stored) = (None, None);
+        match (closed, sender.member) {
+            (Some(Closed::Nothing), _) => return,
+            (Some(Closed::Ran { call, touched_secret, twins }), Some(member)) => {
+                self.call_returned(member.session, &call);
+                call_id = twins.is_empty().then(|| call.id.clone());
+                candidates = Some(twins).filter(|twins| !twins.is_empty());
+                let is_kept =
+                    is_complete && !touched_secret && self.settings.audit.level != Level::Minimal;
+                stored = is_kept.then_some(content);
+            }
+            _ => {}
+        }
+        let fields = json!({
+            "status": if outcome.failed { "error" } else { "success" }, "duration_ms": outcome.duration_ms,
+            "candidates": candidates, "tokens": outcome.usage.tokens, "cost_usd": outcome.usage.cost_usd,
+        });
+        if self.recorder.admit_call().is_ok() {
+            self.recorder.append(Entry {
+                call_id,
+                content: stored,
+                ..self.call_entry(sender, event, "result", fields)
+            });
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! Judges a tool call before it runs, and opens it for attribution.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use bailiff_ledger::Entry;
+use bailiff_policy::{Category, Compiled, Decision, REAL_PATHS_KEY, ToolCall, Verdict};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use super::asking::{self, Answer};
+use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy, redacted};
+use crate::Shared;
+use crate::allowances::Advice;
+use crate::conduct::Actor;
+use crate::engine::Engine;
+use crate::grants::Rights;
+use crate::review::own_among;
+use crate::shares::{self, Lane};
+use bailiff_attribution::{Announced, Call, Owner, Stage};
+use bailiff_protocol::{Announcement, HookEvent, HookReply};
+use bailiff_terminal::clip;
+
+/// The kernel reports this much of a command whole, beside a token.
+const MAX_REDEEMED_BYTES: usize = 8192;
+/// Parameters that a model words afresh when it makes the same call again.
+const INCIDENTAL: [&str; 6] =
+    ["description", "justification", "timeout", "timeout_ms", "yieldMs", REAL_PATHS_KEY];
+
+/// A call with its verdict.
+pub(super) struct Judged {
+    pub call: Call,
+    pub verdict: Verdict,
+    pub advice: Advice,
+    pub compiled: Arc<Compiled>,
+    /// For whoever is asked about it.
+    pub params: Option<String>,
+    /// Its effects happen on another machine.
+    pub is_remote: bool,
+    /// The call that it was announced from inside of.
+    pub parent: Option<String>,
+}
+
+impl Judged {
+    fn is_shell(&self) -> bool {
+        self.verdict.categories.contains(&Category::Command)
+    }
+
+    /// The grant that it would receive.
+    pub fn grant(&self) -> Option<(String, bailiff_policy::Grants)> {
+        let grant = self
+            .verdict
+            .grant
+            .as_ref()
+            .filter(|grant| grant.withheld.is_none() && self.call.can_hold_rights)?;
+        let rule = self.compiled.policy().rules.iter().find(|rule| rule.id == grant.rule)?;
+        Some((rule.id.clone(), rule.grants.clone()?))
+    }
+}
+
+fn digest(event: &HookEvent, tool: &str, params: &Value) -> String {
+    let mut params = params.clone();
+    params
+        .as_object_mut()
+        .into_iter()
+        .for_each(|params| params.retain(|key, _| !INCIDENTAL.contains(&&**key)));
+    params.sort_all_objects();
+    hex::encode(Sha256::digest(json!([event.agent, event.cwd, tool, params]).to_string()))
+}
+
+pub(super) async fn before(
+    engine: &Shared,
+    sender: Sender,
+    event: &HookEvent,
+    announced: Announcement,
+) -> Result<HookReply> {
+    let deadline = Instant::now() + Duration::from_millis(event.wait_ms.min(86_400_000));
+    engine.borrow().recorder.admit_call()?;
+    let compiled = policy::policy_for(engine, sender, event).await?;
+    let Announcement { call_id, tool, mut params, real_paths, is_remote, can_rewrite } = announced;
+    let (judging, about) = (Arc::clone(&compiled), event.clone());
+    let parent = engine.borrow().enclosing_call(sender);
+    let asker = engine.borrow().asker(sender, event);
+    let names =
+        Actor::names(compiled.policy(), &asker, event, sender.member.is_some(), parent.is_some());
+    let files = sender.member.filter(|_| !is_remote).and_then(|member| {
+        Some((
+            engine.borrow().sessions.get(&member.session)?.reviews.view()?,
+            engine.borrow().kernel.owners(member.session).ok()?,
+        ))
+    });
+    let (examined, digest, shown, content) = shares::work(sender.uid, Lane::Call, move || {
+        params
+            .as_object_mut()
+            .map(|params| params.insert(REAL_PATHS_KEY.to_owned(), json!(real_paths)));
+        let call = ToolCall { tool: &tool, params: &params, cwd: &about.cwd };
+        let examine = |name: String| {
+            let examined = judging.examine(call, &name);
+            let named = judging.files_in_question(&examined);
+            let Some((view, owners)) = files.as_ref().filter(|_| !named.is_empty()) else {
+                return (examined, name);
+            };
+            (judging.examine_knowing(call, &name, Some(&own_among(view, owners, named))), name)
+        };
+        let examined: Vec<_> = names.into_iter().map(examine).collect();
+        params.as_object_mut().map(|params| params.shift_remove(REAL_PATHS_KEY));
+        let shown =
+            examined.iter().any(|(call, _)| judging.may_ask(call)).then(|| asking::shown(&params));
+        (examined, digest(&about, &tool, &params), shown, redacted(judging.policy(), params))
+    })
+    .await?;
+
+    let decided = engine.borrow().decide_call(&compiled, &asker.session, examined);
+    let (verdict, actors) = decided.context("the call has no agent")?;
+    let is_own = sender.member.is_some() && parent.is_none() && !is_remote;
+    let can_redeem = can_rewrite
+        && verdict.target.as_ref().is_some_and(|command| command.len() <= MAX_REDEEMED_BYTES);
+    let call = Call {
+        id: call_id
+            .map_or_else(|| getrandom::u64().map(|random| format!("bailiff-{random:016x}")), Ok)?,
+        conversation: event.runtime_session.clone(),
+        agent: event.agent.clone(),
+        actors: actors.iter().map(|actor| actor.name.clone()).collect(),
+        tool: verdict.tool.clone(),
+        target: verdict.target.as_deref().map(|target| clip(target, asking::MAX_SHOWN_CHARS)),
+        cwd: event.cwd.clone(),
+        digest,
+        can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
+        lifted: if verdict.auto_approved { verdict.asks.clone() } else { Vec::new() },
+    };
+    let advice = engine.borrow().advise_on_call(&compiled, asker.uid, &verdict);
+    let mut judged = Judged { call, verdict, advice, compiled, params: shown, is_remote, parent };
+    let answer = {
+        let mut engine = engine.borrow_mut();
+        let answer = engine.consult_approvals(sender, event, &judged)?;
+        engine.record_call(sender, event, &judged, &answer, content);
+        answer
+    };
+    let answer = asking::wait(engine, answer, deadline).await?;
+    let (reply, confirmed) = {
+        let mut engine = engine.borrow_mut();
+        let has_waited = matches!(answer, Answer::Waiting(_));
+        let objection = engine.conclude_asking(sender, event, &mut judged, answer)?;
+        if has_waited && objection.is_some() {
+            let record = engine.call_entry(sender, event, "result", json!({ "status": "blocked" }));
+            engine.recorder.append(Entry { call_id: Some(judged.call.id.clone()), ..record });
+        }
+        let (key, is_nested) =
+            (engine.key(sender, event, &judged.call.id), judged.parent.is_some());
+        engine.conclude_call(
+            judged.compiled.policy(),
+            key,
+            &actors,
+            objection.is_none(),
+            is_nested,
+        );
+        let rewrite = engine.admit(sender, judged, objection.is_some())?;
+        let objection = objection.map(|reason| (Decision::Deny, reason));
+        (HookReply { objection, rewrite, ..HookReply::default() }, engine.recorder.confirm())
+    };
+    if reply.rewrite.is_some() {
+        tokio::task::spawn_local(watch_for_redeemer(Rc::clone(engine), sender));
+    }
+    confirmed.await.map(|()| reply)
+}
+
+/// An exec does not wake the daemon, and this one is waiting for it.
+async fn watch_for_redeemer(engine: Shared, sender: Sender) {
+    for _ in 0..400 {
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        let mut engine = engine.borrow_mut();
+        if !engine.session_of(sender).is_some_and(|session| session.exceptions.awaits_redeemer()) {
+            return;
+        }
+        engine.wake.notify_one();
+    }
+}
+
+impl Engine {
+    /// Makes the call known to its session, and gives the command that must run in place of its own.
+    fn admit(
+        &mut self,
+        sender: Sender,
+        judged: Judged,
+        is_refused: bool,
+    ) -> Result<Option<String>> {
+        self.catch_up();
+        let Some(number) =
+            sender.member.map(|member| member.session).filter(|n| self.sessions.contains_key(n))
+        else {
+            return Ok(None);
+        };
+        let (is_shell, grant) = (judged.is_shell(), judged.grant());
+        let Judged { call, verdict, compiled, is_remote, parent, .. } = judged;
+        let call = Rc::new(call);
+        let is_lifted = call.can_hold_rights && compiled.asks_in_kernel(&call.lifted);
+        let mut rewrite = None;
+        if !is_refused && is_shell && (is_lifted || grant.is_some()) {
+            rewrite = Some(self.issue_token(number, Rights { call: Rc::clone(&call), grant })?);
+        } else if !is_refused && is_lifted {
+            self.lift_for_runtime(number, &call)?;
+        }
+        let mut known = Announced::new(
+            Rc::clone(&call),
+            if is_refused { Stage::Refused } else { Stage::Open },
+            Instant::now(),
+        );
+        // A call announced from inside another must not claim the runtime's next shell.
+        if parent.is_none() && !is_remote && is_shell {
+            (known.holds_token, known.command) =
+                (rewrite.is_some(), rewrite.clone().or(verdict.target));
+        } else if parent.is_none() && !is_remote {
+            known.files = verdict
+                .files
+                .iter()
+                .take(MAX_FILES)
+                .map(|file| clip(file, MAX_PATH_BYTES))
+                .collect();
+            known.writes = verdict.categories.contains(&Category::FileWrite);
+            self.kernel.report_reads_afresh();
+        }
+        known.touched_secret = verdict.categories.contains(&Category::CredentialAccess);
+        let withheld = verdict.grant.filter(|_| !is_refused && rewrite.is_none()).map(|grant| {
+            let cause = grant
+                .withheld
+                .unwrap_or("it is not a command that the runtime itself runs and can rewrite");
+            format!(
+                "did not give call {} the grant of rule {}, because {cause}.",
+                call.id, grant.rule
+            )
+        });
+        if let Some(session) = self.sessions.get_mut(&number) {
+            session.calls.announce(known);
+            withheld
+                .into_iter()
+                .for_each(|news| session.calls.news.add(Owner::Exact(Rc::clone(&call)), news));
+        }
+        Ok(rewrite)
+    }
+}

@@ -1,0 +1,155 @@
+//! The `/bailiff` commands of a chat gateway.
+//!
+//! The gateway is a governed process, and only its word says who typed. So it is shown no more than
+//! its own session, and an approval needs a code that reaches the owner by another way.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+use bailiff_ledger::{Filter, Reader};
+use serde_json::{Value, json};
+
+use super::Sender;
+use crate::Shared;
+use crate::shares::{self, Lane};
+use bailiff_approvals::{Asker, State};
+use bailiff_exchange::words as audit;
+use bailiff_messages::Ruling;
+use bailiff_protocol::{ChatMessage, HookEvent};
+use bailiff_terminal::{clip, inert};
+
+const USAGE: &str = "/bailiff approvals | approve ID CODE [NOTE] | reject ID [REASON] | recent [N] | search TEXT | stats | verify";
+const MAX_LINES: usize = 30;
+/// So many of the session's newest records are searched and counted.
+const MAX_READ: u64 = 200_000;
+/// Reading the ledger can take long, so the commands that do take turns.
+static READING: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(1);
+
+pub(super) async fn answer(
+    engine: &Shared,
+    sender: Sender,
+    event: &HookEvent,
+    message: &ChatMessage,
+) -> Result<String> {
+    let owner = format!("{}:{}", message.channel.to_lowercase(), message.sender);
+    let (asker, state) =
+        (engine.borrow().asker(sender, event), engine.borrow().paths.state.clone());
+    ensure!(
+        sender.member.is_none_or(|member| member.by_runtime),
+        "a tool call cannot use the chat commands"
+    );
+    ensure!(
+        engine.borrow().settings.approvals.chat_owners.contains(&owner),
+        "{} is not among `approvals.chatOwners` in bailiff's settings",
+        inert(&clip(&owner, 100))
+    );
+    let (verb, rest) = split(&message.text);
+    let (verb, rest) = (verb.to_lowercase(), clip(rest, 2000));
+    let lines = match &*verb {
+        "approvals" | "pending" => {
+            let engine = engine.borrow();
+            let pending = engine
+                .approvals
+                .requests
+                .iter()
+                .filter(|r| r.status == State::Pending && engine.is_askers(r, &asker));
+            let lines = pending.map(|r| {
+                format!(
+                    "{}  {}  (rule {}, until {:.0})",
+                    r.id,
+                    r.public_subject(300),
+                    r.rule,
+                    r.expires
+                )
+            });
+            or_else(lines.collect(), "No request is waiting.")
+        }
+        "approve" | "reject" => decide(engine, &asker, &owner, verb == "approve", &rest).await?,
+        "recent" | "search" | "stats" | "verify" => {
+            let _turn = READING
+                .try_acquire()
+                .map_err(|_| anyhow::anyhow!("another command is reading the ledger; try again"))?;
+            shares::work(sender.uid, Lane::Query, move || read(&state, asker.session, &verb, &rest))
+                .await??
+        }
+        _ => vec![USAGE.to_owned()],
+    };
+    // In a code block, an agent's text cannot become a link, a mention or formatting.
+    let lines: Vec<_> =
+        lines.iter().take(MAX_LINES).map(|line| inert(line).replace("```", "`\\`\\`")).collect();
+    Ok(format!("```\n{}\n```", lines.join("\n")))
+}
+
+fn split(text: &str) -> (&str, &str) {
+    let (first, rest) = text.trim().split_once(char::is_whitespace).unwrap_or((text.trim(), ""));
+    (first, rest.trim())
+}
+
+fn or_else(lines: Vec<String>, none: &str) -> Vec<String> {
+    if lines.is_empty() { vec![none.to_owned()] } else { lines }
+}
+
+async fn decide(
+    engine: &Shared,
+    asker: &Asker,
+    owner: &str,
+    approve: bool,
+    words: &str,
+) -> Result<Vec<String>> {
+    let (id, rest) = split(words);
+    let (code, note) = if approve { split(rest) } else { ("", rest) };
+    ensure!(!id.is_empty() && (!approve || !code.is_empty()), "usage: {USAGE}");
+    let (notes, confirmed) = {
+        let mut engine = engine.borrow_mut();
+        if !engine.pending_request(id).is_ok_and(|request| engine.is_askers(request, asker)) {
+            bail!("this session has no waiting request `{}`", inert(&clip(id, 20)));
+        }
+        if approve {
+            engine.check_chat_code(id, code)?;
+        }
+        let note = Some(note.to_owned()).filter(|note| !note.is_empty());
+        let ruling = Ruling { ids: vec![id.to_owned()], approve, note, by: owner.to_owned() };
+        (engine.decide(&ruling, &json!({ "via": "chat" }))?, engine.recorder.confirm())
+    };
+    confirmed.await.map(|()| notes)
+}
+
+fn read(state: &Path, session: String, verb: &str, argument: &str) -> Result<Vec<String>> {
+    let reader = Reader::open(state)?;
+    if verb == "verify" {
+        return Ok(vec![match reader.verify(None, None)?.damage {
+            None => "The ledger is intact. This is the host's own word; `bailiff audit verify --key` checks who signed it.".to_owned(),
+            Some(_) => "The ledger is NOT INTACT. `bailiff audit verify` on the host says where.".to_owned(),
+        }]);
+    }
+    ensure!(verb != "search" || !argument.is_empty(), "usage: {USAGE}");
+    let wanted = if verb == "recent" { argument.parse().unwrap_or(10) } else { MAX_LINES }
+        .clamp(1, MAX_LINES);
+    let filter = match verb {
+        "recent" => {
+            Filter { kind: Some("call".into()), last: Some(wanted as u64), ..Filter::default() }
+        }
+        _ => Filter { last: Some(MAX_READ), ..Filter::default() },
+    };
+    let (mut lines, mut counts, needle) =
+        (VecDeque::new(), BTreeMap::<String, u64>::new(), argument.to_lowercase());
+    reader.query(&Filter { session: Some(session), ..filter }, |record| {
+        let record: Value = record.json().map_err(std::io::Error::other)?;
+        let (text, what) = (|key| audit::text(&record, key), audit::verb(&record));
+        let subject = record["command"].as_str().unwrap_or(text("target"));
+        if !text("decision").is_empty() {
+            *counts.entry(format!("{} {}", text("kind"), text("decision"))).or_default() +=
+                record["count"].as_u64().unwrap_or(1);
+        }
+        if verb == "recent" || (verb == "search" && subject.to_lowercase().contains(&needle)) {
+            let time = text("time").get(..19).unwrap_or_default();
+            lines.push_back(format!("{time} {} {what} {}", text("decision"), clip(subject, 120)));
+            lines.drain(..lines.len().saturating_sub(wanted));
+        }
+        Ok(())
+    })?;
+    let counted =
+        counts.iter().filter(|_| verb == "stats").map(|(what, count)| format!("{count:>8} {what}"));
+    Ok(or_else(lines.into_iter().chain(counted).collect(), "No record of this session matches."))
+}

@@ -1,0 +1,190 @@
+//! Answers hook events.
+
+mod after;
+mod asking;
+mod before;
+mod chat;
+mod policy;
+mod record;
+
+use anyhow::{Result, ensure};
+use bailiff_enforce::Member;
+use bailiff_ledger::Entry;
+use bailiff_policy::{Decision, Outcome, Policy, normalise, redact};
+use serde_json::{Value, json};
+
+use super::Shared;
+use super::conduct::Key;
+use super::engine::Engine;
+use super::peer::Peer;
+use super::session::Session;
+use bailiff_approvals::Asker;
+use bailiff_protocol::Runtime;
+use bailiff_protocol::{HookEvent, HookReply, Moment};
+use bailiff_recorder::entry;
+use bailiff_terminal::clip;
+
+const MAX_NAME_BYTES: usize = 512;
+const MAX_PATH_BYTES: usize = 4096;
+const MAX_FILES: usize = 64;
+
+/// Who sent an event.
+#[derive(Clone, Copy)]
+struct Sender {
+    member: Option<Member>,
+    uid: u32,
+}
+
+pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Result<HookReply> {
+    let _timer = super::metrics::Timer::hook();
+    let sender = Sender { member: peer.member(&engine.borrow().kernel)?, uid: peer.uid };
+    ensure!(
+        event.cwd.len().max(event.home.len()) <= MAX_PATH_BYTES,
+        "its directory's path is too long"
+    );
+    ensure!(Runtime::named(&event.runtime).is_some(), "this daemon does not know the runtime");
+    for name in [&mut event.runtime_session, &mut event.agent].into_iter().flatten() {
+        *name = clip(name, MAX_NAME_BYTES);
+    }
+    engine.borrow_mut().hear(sender, &event.runtime);
+    // What a call's own process announces must not replace, close or overhear the runtime's calls.
+    if let Some(parent) = engine.borrow().enclosing_call(sender) {
+        event.runtime_session =
+            Some(format!("{parent}>{}", event.runtime_session.unwrap_or_default()));
+    }
+    let mut returning = None;
+    let mut reply = match std::mem::replace(&mut event.moment, Moment::Other) {
+        Moment::Before(call) => {
+            let longest = call.call_id.iter().chain([&call.tool]).map(String::len).max();
+            ensure!(
+                longest <= Some(MAX_NAME_BYTES),
+                "its id or tool name is longer than {MAX_NAME_BYTES} bytes"
+            );
+            before::before(engine, sender, &event, call).await?
+        }
+        Moment::After(result) => after::after(engine, sender, &event, result).await?,
+        Moment::Returning { call_id } => {
+            returning = call_id;
+            HookReply::default()
+        }
+        Moment::Settled { call_ids } => {
+            for id in &call_ids {
+                let key = engine.borrow().key(sender, &event, id);
+                engine.borrow_mut().end_call(&key, "", Outcome::NotRun);
+            }
+            if let Some(session) = engine.borrow_mut().session_of(sender) {
+                call_ids
+                    .iter()
+                    .for_each(|id| session.calls.settle(event.runtime_session.as_deref(), id));
+            }
+            HookReply::default()
+        }
+        Moment::Usage(usage) => {
+            let mut engine = engine.borrow_mut();
+            engine.count_tokens(sender.member.map(|member| member.session), usage.tokens);
+            engine.recorder.admit_call()?;
+            engine.recorder.append(engine.call_entry(sender, &event, "usage", json!(usage)));
+            HookReply::default()
+        }
+        Moment::Chat(message) => {
+            let said = chat::answer(engine, sender, &event, &message).await;
+            HookReply {
+                text: Some(said.unwrap_or_else(|error| format!("bailiff: {error:#}"))),
+                ..HookReply::default()
+            }
+        }
+        Moment::Unreadable { cause } => {
+            let engine = engine.borrow();
+            engine.recorder.admit_call()?;
+            let fields = json!({ "reason": clip(&redact(&cause), 300), "enforced": true });
+            engine.recorder.append(Entry {
+                decision: Some(Decision::Deny.to_string()),
+                rule: Some("bailiff-unreadable".into()),
+                ..engine.call_entry(sender, &event, "call", fields)
+            });
+            HookReply::default()
+        }
+        Moment::Other => HookReply::default(),
+    };
+    if event.hears || reply.objection.is_some() {
+        reply.denials.extend(engine.borrow_mut().take_news(sender, &event, returning.as_deref()));
+    }
+    Ok(reply)
+}
+
+impl Engine {
+    fn session_of(&mut self, sender: Sender) -> Option<&mut Session> {
+        self.sessions.get_mut(&sender.member?.session)
+    }
+
+    /// Takes the events so far, so that what ran before this one is not taken for a call that it announces.
+    fn hear(&mut self, sender: Sender, runtime: &str) {
+        self.hooks_seen.insert(runtime.to_owned(), jiff::Timestamp::now());
+        self.catch_up();
+        if let (Some(member), Some(session)) = (sender.member, self.session_of(sender)) {
+            session.calls.heard_from(member.image);
+        }
+    }
+
+    /// The id of the call that the sender is itself a process of, or "" if that cannot be told.
+    fn enclosing_call(&self, sender: Sender) -> Option<String> {
+        let member = sender.member?;
+        let owner = self.sessions.get(&member.session)?.calls.owner_of_process(member.image)?;
+        (!owner.calls().is_empty()).then(|| owner.id().unwrap_or_default().to_owned())
+    }
+
+    fn asker(&self, sender: Sender, event: &HookEvent) -> Asker {
+        let session = sender.member.and_then(|member| self.sessions.get(&member.session));
+        session.map_or_else(
+            || Asker {
+                session: format!("ungoverned-{}", sender.uid),
+                uid: sender.uid,
+                agent: event.runtime.clone(),
+                workspace: normalise("/", &event.cwd),
+            },
+            Session::asker,
+        )
+    }
+
+    fn key(&self, sender: Sender, event: &HookEvent, id: &str) -> Key {
+        let (session, conversation) =
+            (self.asker(sender, event).session, event.runtime_session.clone());
+        Key { session, conversation, id: id.to_owned() }
+    }
+
+    fn call_entry(&self, sender: Sender, event: &HookEvent, kind: &str, fields: Value) -> Entry {
+        let session = Some(self.asker(sender, event).session);
+        let mut record = Entry { session, signed: true, ..entry(kind, fields) };
+        let is_governed =
+            sender.member.is_some_and(|member| self.sessions.contains_key(&member.session));
+        record.fields.insert("governed".to_owned(), is_governed.into());
+        record
+            .fields
+            .extend(event.agent.clone().map(|agent| ("call_agent".to_owned(), agent.into())));
+        record
+    }
+
+    /// The outcomes of requests and, if the model will hear it, what the kernel has denied.
+    fn take_news(
+        &mut self,
+        sender: Sender,
+        event: &HookEvent,
+        returning: Option<&str>,
+    ) -> Vec<String> {
+        let conversation = event.runtime_session.as_deref();
+        let mut news = self.take_outcomes(&self.asker(sender, event), conversation);
+        let session = self.session_of(sender).filter(|_| event.hears);
+        news.extend(
+            session
+                .into_iter()
+                .flat_map(|session| session.calls.take_news(conversation, returning)),
+        );
+        news
+    }
+}
+
+/// The JSON of `value`, without the secrets in it.
+fn redacted(policy: &Policy, mut value: Value) -> Vec<u8> {
+    policy.redact_json(&mut value);
+    value.to_string().into_bytes()
+}

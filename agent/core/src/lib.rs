@@ -1,0 +1,190 @@
+//! The daemon. Data flows one way: hook or kernel event, attribution, record, ledger.
+//!
+//! One thread owns the [`Engine`]. Whatever can take long (compiling a policy, parsing a command,
+//! writing the ledger) runs elsewhere, and no verdict of the kernel's waits for any of it.
+
+#![forbid(unsafe_code)]
+#![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
+
+mod adopt;
+mod alerts;
+mod allowances;
+mod approvals;
+mod claim;
+mod conduct;
+mod configuration;
+mod console;
+mod effects;
+mod engine;
+pub mod explanation;
+mod fleet;
+mod grants;
+mod hooks;
+pub mod journal;
+mod lifecycle;
+mod listen;
+pub mod log;
+mod metrics;
+mod operators;
+mod options;
+mod orders;
+mod peer;
+mod placement;
+mod rehearsal;
+mod reload;
+mod resettle;
+mod resume;
+mod review;
+mod runs;
+mod session;
+mod shares;
+mod status;
+mod stop;
+mod supervisor;
+pub mod trial;
+mod users;
+mod webhook;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::{Kernel, block_signals_except, release_code, release_memory};
+use nix::sys::signal::Signal;
+use tokio::io::unix::AsyncFd;
+use tokio::signal::unix::{SignalKind, signal};
+
+use bailiff_paths::Paths;
+use bailiff_recorder::{Recorder, upkeep};
+use bailiff_terminal::inert;
+use configuration::Configuration;
+pub use configuration::require_host;
+use engine::{Engine, Job};
+use listen::Sockets;
+pub use options::Options;
+use supervisor::Supervisor;
+pub use webhook::Announcer;
+
+type Shared = Rc<RefCell<Engine>>;
+
+/// How often routine events are collected. Denials wake the daemon at once.
+const TICK: Duration = Duration::from_millis(100);
+/// How long a transient daemon waits for its first client.
+const FIRST_CLIENT: Duration = Duration::from_secs(5);
+
+pub fn serve(options: &Options) -> Result<u8> {
+    if options.check {
+        return configuration::check(options);
+    }
+    let has_journal = log::start();
+    match start(options).inspect_err(supervisor::report_failure) {
+        // On standard error the journal would take it for routine.
+        Err(error) if has_journal => {
+            tracing::error!(event = "failed", "{}", inert(&format!("{error:#}")));
+            Ok(1)
+        }
+        outcome => outcome,
+    }
+}
+
+fn start(options: &Options) -> Result<u8> {
+    let ring_kib = options.ring_kib;
+    ensure!(
+        ring_kib.is_power_of_two() && (64..=1 << 20).contains(&ring_kib),
+        "--ring-kib must be a power of two from 64 to 1048576"
+    );
+    let Configuration { policy, settings, warnings } = Configuration::for_start(options)?;
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    configuration::require_host()?;
+    block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
+    nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
+
+    let paths = Paths::from_environment();
+    let Some(writer) = claim::open_ledger(&paths, options)? else { return Ok(0) };
+    let kernel = Kernel::open(&bailiff_enforce::Options {
+        state_dir: paths.state.clone(),
+        backend: options.backend,
+        ring_bytes: ring_kib << 10,
+    })?;
+    let recorder = Recorder::start(writer, metrics::commit)?;
+    let upkeep = upkeep::Upkeep::start(&settings, &paths.state, recorder.handle())?;
+    let mut engine = Engine::new(kernel, recorder, paths, policy, settings, options)?;
+    engine.troubles = upkeep.troubles.clone();
+    let engine = Rc::new(RefCell::new(engine));
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(16)
+        .build()?;
+    let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&engine, options));
+    runtime.shutdown_background();
+    let engine = Rc::into_inner(engine).context("a task still holds the engine")?;
+    outcome.and(engine.into_inner().stop()).map(|()| 0)
+}
+
+async fn work(engine: &Shared, options: &Options) -> Result<()> {
+    let [hangup, terminate, interrupt] =
+        [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()].map(signal);
+    let (mut hangup, mut terminate, mut interrupt) = (hangup?, terminate?, interrupt?);
+    resume::resume(engine, options).await?;
+    if options.unload {
+        return stop::unload(engine).await;
+    }
+    let unclosed = resettle::close_private_files(engine).await;
+    let unserved = metrics::follow_settings(engine).await;
+    unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
+    tokio::task::spawn_local(fleet::tend(Rc::clone(engine)));
+    tokio::task::spawn_local(review::tend(Rc::clone(engine)));
+    let sockets = Sockets::bind(&engine.borrow().paths)?;
+    engine.borrow().set_admin_access();
+    console::reserve_port(engine);
+    #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
+    let ring = AsyncFd::with_interest(
+        engine.borrow().kernel.ring_fd().try_clone_to_owned()?,
+        tokio::io::Interest::READABLE,
+    )?;
+    let wake = Rc::clone(&engine.borrow().wake);
+    let (started, mut tick) = (Instant::now(), tokio::time::interval(TICK));
+    tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    release_memory();
+    release_code();
+    tracing::info!(event = "ready", "ready on {}", engine.borrow().paths.socket.display());
+    let mut supervisor = Supervisor::ready(&engine.borrow());
+    loop {
+        // Under a flood some branch is always ready, and hooks and orders would get no turn.
+        tokio::task::yield_now().await;
+        tokio::select! {
+            () = sockets.accept(engine) => {}
+            ready = ring.readable() => ready?.clear_ready(),
+            () = wake.notified() => {}
+            _ = tick.tick() => {
+                engine.borrow_mut().tidy();
+                supervisor.beat(&engine.borrow());
+            }
+            _ = hangup.recv() => {
+                let engine = Rc::clone(engine);
+                tokio::task::spawn_local(async move { reload::reload(&engine, None).await });
+            }
+            _ = terminate.recv() => return Ok(()),
+            _ = interrupt.recv() => return Ok(()),
+        }
+        let mut state = engine.borrow_mut();
+        state.collect();
+        for (pid, standing) in std::mem::take(&mut state.enrolled) {
+            tokio::task::spawn_local(adopt::settle(Rc::clone(engine), pid, standing));
+        }
+        for job in std::mem::take(&mut state.jobs) {
+            let engine = Rc::clone(engine);
+            tokio::task::spawn_local(async move {
+                match job {
+                    Job::Switch => conduct::switch(&engine).await,
+                    Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
+                    Job::Renew { session, number } => grants::renew(&engine, session, number).await,
+                }
+            });
+        }
+        if state.is_done() && (state.has_served || started.elapsed() > FIRST_CLIENT) {
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,354 @@
+//! Opens and closes sessions, and changes their policy.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::{Backend, Cgroup, Process, SessionSpec, Survey, View, release_memory};
+use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
+use serde_json::json;
+
+use crate::Shared;
+use crate::engine::Engine;
+use crate::placement::Place;
+use crate::review::{self, Reviews};
+use crate::session::{FORMAT, Saved, Session, USER_FORMAT};
+use crate::users::Starter;
+use bailiff_messages::NewSession;
+use bailiff_paths::CONFIG_DIR;
+use bailiff_recorder::entry;
+use bailiff_settings::EnrolmentRule;
+use bailiff_settings::policy_file;
+use bailiff_terminal::clip;
+
+pub const MAX_AGENT_CHARS: usize = 128;
+
+/// How a session comes by its processes.
+pub enum Kind {
+    /// This process starts them.
+    Started(u32),
+    /// The same, for a plain user.
+    ForUser(Box<ForUser>),
+    /// This process and its descendants are moved in.
+    Adopted(u32),
+    Standing(EnrolmentRule),
+}
+
+pub struct ForUser {
+    pub run: Process,
+    pub starter: Starter,
+    pub terms: UserTerms,
+}
+
+impl Kind {
+    /// The process whose view of the files, and whose cgroup, the session starts from.
+    fn origin(&self) -> u32 {
+        match self {
+            Self::Started(pid) | Self::Adopted(pid) => *pid,
+            Self::ForUser(user) => user.run.id(),
+            Self::Standing(_) => std::process::id(),
+        }
+    }
+
+    pub fn view(&self) -> Result<View> {
+        Ok(self.user().map_or_else(|| View::of_process(self.origin()), |user| user.run.view())?)
+    }
+
+    fn user(&self) -> Option<&ForUser> {
+        if let Self::ForUser(user) = self { Some(user) } else { None }
+    }
+}
+
+pub async fn survey(
+    view: View,
+    policy: Arc<Policy>,
+    bindings: Bindings,
+    search_path: String,
+) -> Result<Survey> {
+    let work = move || {
+        let mut survey = view.survey_layers(&policy, &bindings, &search_path)?;
+        let compiled = &*survey.compiled;
+        // Entering the view costs a thread, and most policies spell out no path.
+        if !compiled.directory_warnings(&|_| true).is_empty() {
+            survey.warnings.extend(view.within(|| policy_file::directory_warnings(compiled))?);
+        }
+        survey.warnings.extend(compiled.exemption_warnings().iter().map(ToString::to_string));
+        survey.warnings.extend(compiled.umask_warning());
+        Ok(survey)
+    };
+    tokio::task::spawn_blocking(work).await?
+}
+
+/// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the
+/// session exists, before it can be taken for one that has ended.
+pub async fn open(
+    engine: &Shared,
+    new: NewSession,
+    kind: Kind,
+    ready: impl FnOnce(&mut Session),
+) -> Result<(u32, Vec<String>)> {
+    let random = getrandom::u64().context("cannot get random numbers")?;
+    let (id, number) = (format!("{:012x}", random >> 16), random as u32 | 1);
+    let cgroup =
+        || kind.user().map_or_else(|| Cgroup::of_process(kind.origin()), |u| u.run.cgroup());
+    let is_started = matches!(kind, Kind::Started(_) | Kind::ForUser(_));
+    if is_started {
+        engine.borrow().fleet.admit(&new.agent)?;
+    }
+    let is_transient = engine.borrow().transient;
+    let scope = is_started.then(|| cgroup().map(|origin| Place::find(&id, origin, is_transient)));
+    let scope = scope.transpose()?;
+    // A slow survey holds up no reload, and through that nobody else's start. It is made again
+    // if the daemon's policy has changed meanwhile.
+    let turn = engine.borrow().reloading.clone();
+    let (_turn, bindings, survey, found) = loop {
+        let daemons = Arc::clone(&engine.borrow().policy);
+        let (bindings, survey) = prepare(engine, &new, &kind, Arc::clone(&daemons)).await?;
+        let (view, uid) = (kind.view()?, new.uid);
+        let find = move || review::Start::find(view, uid, &survey).map(|found| (found, survey));
+        let (found, survey) = tokio::task::spawn_blocking(find).await??;
+        let turn = turn.read().await;
+        if Arc::ptr_eq(&daemons, &engine.borrow().policy) {
+            break (turn, bindings, survey, found);
+        }
+    };
+    let place = match scope {
+        Some(scope) => Some(scope.await?),
+        None => matches!(kind, Kind::Adopted(_)).then(cgroup).transpose()?.map(Place::below),
+    };
+    let new = NewSession { bindings, ..new };
+    let unlimited =
+        engine.borrow_mut().enter((id, number), new, kind, place.as_ref(), (&survey, found))?;
+    engine.borrow_mut().sessions.get_mut(&number).map(ready);
+    let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
+    place.into_iter().for_each(|place| place.hold(engine, number));
+    // On another thread, as `run` is waiting.
+    tokio::task::spawn_blocking(release_memory);
+    Ok((number, [survey.warnings, unlimited, misplaced].concat()))
+}
+
+/// The bindings and the compiled policy that a session would start with.
+pub async fn prepare(
+    engine: &Shared,
+    new: &NewSession,
+    kind: &Kind,
+    daemons: Arc<Policy>,
+) -> Result<(Bindings, Survey)> {
+    let policy = match (kind.user(), new.policy.clone()) {
+        (Some(user), _) => Arc::new(daemons.for_user(user.terms.clone())?),
+        (_, Some(source)) => {
+            Arc::new(tokio::task::spawn_blocking(|| Policy::parse(source)).await??)
+        }
+        (None, None) => daemons,
+    };
+    let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
+    bindings.in_force = engine.borrow().in_force(&policy, &clip(&new.agent, MAX_AGENT_CHARS));
+    bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings);
+    let mut survey =
+        survey(kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
+    if let Some(compiled) = Arc::get_mut(&mut survey.compiled) {
+        engine.borrow().sessions.values().any(|other| compiled.share_rules(&other.compiled));
+    }
+    Ok((bindings, survey))
+}
+
+pub fn protect_policy_file(bindings: &mut Bindings, policy: &Policy) {
+    // A preset's name and a pipe are not files.
+    if Path::new(&policy.source.origin).is_absolute() && Path::new(&policy.source.origin).is_file()
+    {
+        bindings.add_path(Variable::BailiffConfig, &policy.source.origin);
+    }
+}
+
+impl Engine {
+    /// Adds what self-protection is about.
+    fn protect_self(&self, mut bindings: Bindings, policy: &Policy) -> Result<Bindings> {
+        let state = &self.paths.state;
+        ensure!(
+            !Path::new(&bindings.workspace).starts_with(state),
+            "the workspace lies inside the state directory {}, which is closed to sessions",
+            state.display()
+        );
+        let (socket, admin) = (&self.paths.socket, &self.paths.admin_socket());
+        let paths =
+            [(Variable::BailiffState, &**state), (Variable::BailiffState, self.kernel.pins())]
+                .into_iter()
+                .chain([
+                    (Variable::BailiffProgram, self.observer.program()),
+                    (Variable::BailiffAdmin, admin),
+                ])
+                .chain(
+                    [socket, admin, Path::new(CONFIG_DIR)]
+                        .map(|path| (Variable::BailiffConfig, path)),
+                );
+        let settings = self.settings.private_files().map(|path| (Variable::BailiffState, path));
+        for (variable, path) in paths.chain(settings) {
+            bindings.add_path(
+                variable,
+                path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?,
+            );
+        }
+        bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
+        protect_policy_file(&mut bindings, &self.policy);
+        protect_policy_file(&mut bindings, policy);
+        // A user's own rules make the same exceptions for bailiff as any others, as in a ring.
+        if let Some(own) = &mut bindings.own {
+            own.add_path(Variable::BailiffConfig, &socket.to_string_lossy());
+            own.add_path(Variable::BailiffProgram, &self.observer.program().to_string_lossy());
+        }
+        Ok(bindings)
+    }
+
+    /// Gives a warning for each resource limit that does not hold.
+    fn enter(
+        &mut self,
+        (id, number): (String, u32),
+        new: NewSession,
+        kind: Kind,
+        place: Option<&Place>,
+        (survey, found): (&Survey, review::Start),
+    ) -> Result<Vec<String>> {
+        self.recorder.admit_call()?;
+        ensure!(!self.sessions.contains_key(&number), "two sessions drew one number; try again");
+        self.check_quotas(survey, None)?;
+        let (origin, adopted) =
+            (kind.origin(), matches!(kind, Kind::Adopted(_) | Kind::Standing(_)));
+        let backend = self.kernel.backend(new.backend.or(self.backend))?;
+        let (enrolment, run, starter) = match kind {
+            Kind::Standing(rule) => (Some(rule), None, None),
+            Kind::ForUser(user) => (None, Some(user.run), Some(user.starter)),
+            Kind::Started(pid) => (None, Some(Process::open(pid)?), None),
+            Kind::Adopted(_) => (None, None, None),
+        };
+        let create =
+            |place: &Place| place.create(&id, run.as_ref(), survey.compiled.policy(), &new.agent);
+        let (cgroup, unlimited) = place.map(create).transpose()?.unzip();
+        let unlimited = unlimited.unwrap_or_default();
+        // An enrolled process soon has a session of its own.
+        let reviews = cgroup
+            .as_ref()
+            .map(|_| Reviews::begin(found, &self.kernel, number))
+            .unwrap_or_default();
+        let mut saved = Saved {
+            reviews: Some(reviews.kept()),
+            format: if starter.is_some() { USER_FORMAT } else { FORMAT },
+            id,
+            spec: SessionSpec { number, backend, cgroup, adopted },
+            agent: clip(&new.agent, MAX_AGENT_CHARS),
+            uid: new.uid,
+            started: jiff::Timestamp::now(),
+            policy: survey.compiled.policy().source.clone(),
+            follows_daemon: new.policy.is_none(),
+            bindings: new.bindings,
+            search_path: new.search_path,
+            origin: (origin, survey.namespaces()),
+            tables: Default::default(),
+            table: 0,
+            enrolment,
+            frozen: false,
+            starter,
+        };
+        // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
+        let entered = saved.write(&self.paths.state).and_then(|()| {
+            if let (Some(starter), Some(place), Backend::Seccomp) =
+                (&mut saved.starter, place, backend)
+            {
+                starter.broker = Some(place.base.create(&format!("bailiff-{}-broker", saved.id))?);
+            }
+            saved.note_table(self.kernel.add_session(&saved.spec, survey)?, &survey.compiled);
+            saved.write(&self.paths.state)
+        });
+        entered.inspect_err(|_| self.discard(&saved))?;
+
+        let mut session = Session::new(saved, Arc::clone(&survey.compiled));
+        (session.labels, session.reviews) = (survey.labels(0), reviews);
+        self.rounds.wake.notify_one();
+        self.record_policy(survey.compiled.policy());
+        let saved = &session.saved;
+        let fields = json!({
+            "event": "start", "agent": saved.agent, "uid": saved.uid, "backend": backend, "adopted": adopted,
+            "workspace": saved.bindings.workspace, "home": saved.bindings.home, "policy": session.policy_hash,
+            "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
+            "token": self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
+            "unenforced": (!unlimited.is_empty()).then_some(&unlimited),
+            "started_by": saved.starter.as_ref().map(|starter| &starter.account),
+            "user_policy": survey.compiled.policy().own().map(|own| &own.source.origin),
+        });
+        let target = Some(clip(&redact(&new.command), 4096));
+        self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
+        super::log::session(saved, false);
+        self.sessions.insert(number, session);
+        self.meet_agent(number);
+        Ok(unlimited)
+    }
+
+    /// Puts a policy's rules in the ledger, once per daemon, for the records that name its hash.
+    pub fn record_policy(&mut self, policy: &Policy) {
+        let hash = policy.hash();
+        if self.recorded_policies.insert(hash.clone()) {
+            let mut record = entry("policy", json!({ "event": "loaded", "hash": hash }));
+            (record.target, record.content) =
+                (Some(policy.source.origin.clone()), Some(policy.canonical()));
+            self.recorder.append(record);
+        }
+    }
+
+    /// Swaps the policy of a live session.
+    pub fn apply(&mut self, number: u32, survey: &Survey) -> Result<()> {
+        // Events of the table before last must not wait any longer: its rules are about to go.
+        self.catch_up();
+        if self.sessions.contains_key(&number) {
+            self.check_quotas(survey, Some(number))?;
+            let table = self.kernel.set_table(number, survey)?;
+            self.note_table(number, table, survey);
+        }
+        Ok(())
+    }
+
+    pub fn note_table(&mut self, number: u32, table: u32, survey: &Survey) {
+        self.record_policy(survey.compiled.policy());
+        let Some(session) = self.sessions.get_mut(&number) else { return };
+        session.saved.note_table(table, &survey.compiled);
+        session.labels = survey.labels(session.labels);
+        session.compiled = Arc::clone(&survey.compiled);
+        let hash = session.compiled.policy().hash();
+        if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
+            self.recorder
+                .append(session.entry("session", json!({ "event": "policy", "policy": hash })));
+        }
+        if let Err(error) = session.saved.write(&self.paths.state) {
+            tracing::error!("{error:#}");
+        }
+    }
+
+    /// Ends a session that has no process left and whose events have been collected.
+    pub fn close(&mut self, number: u32) {
+        self.record_losses();
+        self.record_repeats();
+        self.tend_passes();
+        self.end_grants(number, "ended");
+        let found = self.sessions.get_mut(&number).map(|session| session.calls.conclude());
+        self.report(number, found.unwrap_or_default());
+        let Some(session) = self.sessions.remove(&number) else { return };
+        self.end_calls_of(&session.saved.id);
+        self.recorder.append(
+            session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),
+        );
+        super::log::session(&session.saved, true);
+        self.recorder.forget(&session.saved.id);
+        self.discard(&session.saved);
+        if self.sessions.is_empty() {
+            release_memory();
+        }
+    }
+
+    fn discard(&mut self, saved: &Saved) {
+        self.kernel.remove_session(&saved.spec);
+        if let Some(Err(error)) = saved.spec.cgroup.as_ref().map(Cgroup::remove) {
+            tracing::warn!("{error}");
+        }
+        // A user can keep its listener alive from outside the session.
+        saved.starter.iter().flat_map(|starter| starter.broker.clone()).for_each(Cgroup::discard);
+        saved.delete(&self.paths.state);
+    }
+}

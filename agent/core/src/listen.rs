@@ -1,0 +1,112 @@
+//! The two sockets, and what is answered on the public one.
+
+use std::fs;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::socket::{setsockopt, sockopt};
+use serde::de::DeserializeOwned;
+use tokio::net::UnixListener;
+
+use crate::peer::Peer;
+use crate::{Shared, hooks, operators, orders, shares};
+use bailiff_messages::Reply;
+use bailiff_paths::{Paths, at_socket};
+use bailiff_protocol::Request;
+
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub struct Sockets {
+    public: UnixListener,
+    admin: UnixListener,
+    files: [PathBuf; 2],
+}
+
+fn bind(path: &Path, mode: u32) -> Result<UnixListener> {
+    let bind = || {
+        path.parent().map(fs::create_dir_all).transpose()?;
+        if let Ok(existing) = path.symlink_metadata() {
+            ensure!(existing.file_type().is_socket(), "something else is there");
+            fs::remove_file(path)?;
+        }
+        let listener = at_socket(path, |path| UnixListener::bind(path))?;
+        setsockopt(&listener, sockopt::PassCred, &true)?;
+        bailiff_enforce::refuse_descriptors(listener.as_fd());
+        fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
+        Ok(listener)
+    };
+    bind().with_context(|| format!("cannot listen on {}", path.display()))
+}
+
+impl Sockets {
+    pub fn bind(paths: &Paths) -> Result<Self> {
+        // Each user may hold hundreds of connections, and each session some files.
+        let files = Resource::RLIMIT_NOFILE;
+        let _ = getrlimit(files).and_then(|(_, most)| setrlimit(files, most, most));
+        let files = [paths.socket.clone(), paths.admin_socket()];
+        Ok(Self { public: bind(&files[0], 0o666)?, admin: bind(&files[1], 0o600)?, files })
+    }
+
+    /// Waits for one connection and starts a task for it.
+    pub async fn accept(&self, engine: &Shared) {
+        let (accepted, is_admin) = tokio::select! {
+            accepted = self.public.accept() => (accepted, false),
+            accepted = self.admin.accept() => (accepted, true),
+        };
+        let Ok(mut peer) = accepted.and_then(|(stream, _)| Peer::new(stream)) else {
+            // Out of descriptors, most likely: give the open connections time to end.
+            return tokio::time::sleep(Duration::from_millis(20)).await;
+        };
+        let (engine, counted) = (Rc::clone(engine), shares::connect(peer.uid));
+        engine.borrow_mut().clients += 1;
+        tokio::task::spawn_local(async move {
+            let served = match &counted {
+                Err(full) => Err(anyhow::anyhow!("{full}")),
+                Ok(_) if is_admin => orders::serve(&engine, &mut peer).await,
+                Ok(_) => answer(&engine, &mut peer).await.map(|()| false),
+            };
+            if let Err(error) = &served {
+                let _ = peer.send(&Reply::Failed(format!("{error:#}"))).await;
+            }
+            let mut engine = engine.borrow_mut();
+            engine.clients -= 1;
+            engine.has_served |= is_admin;
+            if matches!(served, Ok(true)) && engine.is_done() {
+                engine.farewells.extend(peer.stream.into_std());
+            }
+            engine.wake.notify_one();
+        });
+    }
+}
+
+impl Drop for Sockets {
+    fn drop(&mut self) {
+        self.files.iter().for_each(|file| drop(fs::remove_file(file)));
+    }
+}
+
+/// A connection's first message, once it is the user's turn.
+pub async fn first_message<T: DeserializeOwned>(peer: &mut Peer) -> Result<Option<T>> {
+    let message = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive()).await;
+    shares::pace(peer.uid, peer.last_bytes).await;
+    message.context("the request took too long")?
+}
+
+async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
+    let request = first_message(peer).await?;
+    let reply = match request {
+        Some(Request::Hook(event)) => Reply::Hook(hooks::answer(engine, peer, *event).await?),
+        Some(Request::Status) => {
+            let sees_all = operators::identify(engine, peer).await.is_ok();
+            Reply::Status(Box::new(engine.borrow().status(if sees_all { 0 } else { peer.uid })))
+        }
+        Some(Request::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),
+        None => return Ok(()),
+    };
+    peer.send(&reply).await
+}

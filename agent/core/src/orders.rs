@@ -1,0 +1,171 @@
+//! Requests on the administrative socket.
+
+use anyhow::{Result, bail, ensure};
+use bailiff_ledger::Entry;
+use bailiff_policy::Role;
+use serde_json::{Value, json};
+
+use crate::engine::Engine;
+use crate::lifecycle::Kind;
+use crate::peer::Peer;
+use crate::rehearsal::rehearse;
+use crate::session::Session;
+use crate::{Shared, adopt, allowances, conduct, operators, reload, runs, stop, users};
+use bailiff_messages::{Order, Reply};
+use bailiff_recorder::host_entry;
+
+/// True if the peer waits for the daemon to leave.
+pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
+    let (operator, order) = if peer.uid == 0 {
+        (operators::identify(engine, peer).await?, peer.receive().await?)
+    } else {
+        peer.max_bytes = super::peer::LARGE_BYTES;
+        let Some(order) = super::listen::first_message(peer).await? else { return Ok(false) };
+        let operator = operators::identify(engine, peer).await;
+        if users::is_own(&order, operator.as_ref().ok()) {
+            let refusal = operator.and_then(|operator| operator.may_give(&order)).err();
+            let refusal = refusal.map(|refusal| refusal.to_string()).unwrap_or_default();
+            return users::serve(engine, peer, order, &refusal).await;
+        }
+        (operator?, Some(order))
+    };
+    let Some(order) = order else { return Ok(false) };
+    operator.may_give(&order)?;
+    let by = Some(peer.pid);
+    let notes = match order {
+        Order::Start { state_dir, session } => {
+            let own = engine.borrow().paths.state.clone();
+            ensure!(
+                state_dir == own,
+                "the daemon on this socket keeps its state in {}",
+                own.display()
+            );
+            return runs::start(engine, peer, *session).await;
+        }
+        Order::StartOwn { .. } | Order::Enter | Order::Records(_) => {
+            bail!("this order is for plain users")
+        }
+        Order::Watch { session } => return runs::rejoin(engine, peer, &session, None).await,
+        Order::Exited { session, code } => {
+            return runs::rejoin(engine, peer, &session, Some(code)).await;
+        }
+        Order::Attach { pid, policy, agent, workspace } => {
+            let notes = adopt::attach(engine, pid, policy, agent, workspace).await?;
+            engine.borrow().record_order(
+                "attach",
+                notes.first().cloned().unwrap_or_default(),
+                by,
+                json!({ "process": pid }),
+            );
+            notes
+        }
+        Order::Ledger { state_dir, change } => change_ledger(engine, state_dir, change).await?,
+        Order::Identity { state_dir, task } => {
+            let own = engine.borrow().paths.state.clone();
+            ensure!(
+                state_dir == own,
+                "the daemon on this socket keeps its state in {}",
+                own.display()
+            );
+            if let Some(event) = task.event() {
+                engine.borrow().record_order(event, "identity".into(), by, json!({}));
+            }
+            let outcome = engine.borrow().identity.carry_out(task);
+            outcome.await?
+        }
+        Order::Patrolled { state_dir, outcome } => {
+            engine.borrow_mut().note_patrol(&state_dir, outcome, by)?
+        }
+        Order::Reload => reload::reload(engine, by).await?,
+        Order::Trust => {
+            let reports = engine.borrow().conduct.state.reports(jiff::Timestamp::now());
+            return peer.send(&Reply::Trust(reports)).await.map(|()| false);
+        }
+        Order::SetTrust { agent, mut to } => {
+            let own = std::mem::take(&mut to.reason);
+            to.reason =
+                format!("set by {}{}{own}", operator.name, if own.is_empty() { "" } else { ": " });
+            conduct::set(engine, &agent, to, peer.pid).await?
+        }
+        Order::Requests => {
+            let mut requests = engine.borrow().approvals.requests.clone();
+            if operator.role < Role::Moderator {
+                requests.iter_mut().for_each(operators::veil);
+            }
+            return peer.send(&Reply::Requests(requests)).await.map(|()| false);
+        }
+        Order::Decide(mut ruling) => {
+            // Only root's word on who is behind it, as through sudo, is taken.
+            ruling.by = if operator.is_root { ruling.by } else { operator.name.clone() };
+            let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });
+            engine.borrow_mut().decide(&ruling, &who)?
+        }
+        Order::Test(test) => {
+            let answer = rehearse(engine, test.session, Kind::Started(peer.pid), test.question);
+            return peer.send(&Reply::Explained(answer.await?)).await.map(|()| false);
+        }
+        Order::Allow(order) => {
+            let name = (!operator.is_root).then_some(&*operator.name);
+            match allowances::serve(engine, order, name, peer.pid).await? {
+                Reply::Done { notes } => notes,
+                answer => return peer.send(&answer).await.map(|()| false),
+            }
+        }
+        Order::Console(order) => {
+            return super::console::serve(engine, peer, &operator, order).await.map(|()| false);
+        }
+        Order::Freeze { session, frozen } => {
+            vec![stop::freeze(engine, &session, frozen, by).await?]
+        }
+        Order::Kill { session, spared } => {
+            stop::kill(engine, session.as_deref(), &spared, by).await?
+        }
+    };
+    if !operator.is_root {
+        let who = json!({ "operator": operator.name, "role": operator.role, "uid": peer.uid });
+        engine.borrow().record_order("operator", notes.join("; "), by, who);
+    }
+    let confirmed = engine.borrow().recorder.confirm();
+    let unrecorded = confirmed.await.err().map(|error| format!("warning: {error}"));
+    peer.send(&Reply::Done { notes: notes.into_iter().chain(unrecorded).collect() })
+        .await
+        .map(|()| false)
+}
+
+impl Engine {
+    /// By its id, or by the start of it.
+    pub fn find(&mut self, id: &str) -> Result<(u32, &mut Session)> {
+        let mut found = self
+            .sessions
+            .iter_mut()
+            .filter(|(_, session)| !id.is_empty() && session.saved.id.starts_with(id));
+        match (found.next(), found.next()) {
+            (Some((number, session)), None) => Ok((*number, session)),
+            (Some(_), Some(_)) => bail!("several sessions start with `{id}`"),
+            _ => bail!("there is no live session `{id}`; `bailiff sessions list` shows them"),
+        }
+    }
+
+    /// `by` is the process that gave the order; none for a signal.
+    pub fn record_order(&self, event: &str, target: String, by: Option<u32>, mut fields: Value) {
+        let login = by.and_then(login_uid);
+        (fields["event"], fields["pid"], fields["login_uid"]) =
+            (event.into(), by.into(), login.into());
+        self.recorder.append(Entry { target: Some(target), ..host_entry("admin", fields) });
+    }
+}
+
+fn login_uid(pid: u32) -> Option<i32> {
+    std::fs::read_to_string(format!("/proc/{pid}/loginuid")).ok()?.parse().ok()
+}
+
+async fn change_ledger(
+    engine: &Shared,
+    state_dir: std::path::PathBuf,
+    change: bailiff_recorder::upkeep::Change,
+) -> Result<Vec<String>> {
+    let (own, ledger) = (engine.borrow().paths.state.clone(), engine.borrow().recorder.handle());
+    ensure!(state_dir == own, "the daemon on this socket keeps its state in {}", own.display());
+    let apply = move || ledger.with_writer(move |writer| change.apply(writer))?;
+    tokio::task::spawn_blocking(apply).await?.map(|()| Vec::new())
+}

@@ -1,0 +1,146 @@
+//! The conversation with one `bailiff run`. Each function is true if that waits for the daemon to leave.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::Backend;
+use tokio::sync::mpsc::{Receiver, channel};
+
+use crate::Shared;
+use crate::lifecycle::{self, Kind};
+use crate::peer::Peer;
+use crate::session::Session;
+use bailiff_messages::{Leftovers, NewSession, Order, Reply};
+
+pub const QUEUED_DENIALS: usize = 256;
+/// Helpers that end when their parent does get so long before they count as left behind.
+const LAST_BREATH: Duration = Duration::from_millis(100);
+const MAX_LEFTOVERS_NAMED: usize = 10;
+
+pub async fn start(engine: &Shared, peer: &mut Peer, new: NewSession) -> Result<bool> {
+    let backend = engine.borrow().kernel.backend(new.backend.or(engine.borrow().backend))?;
+    let namespace = |process: &str| std::fs::read_link(format!("/proc/{process}/ns/pid")).ok();
+    let shares_ids = namespace(&peer.pid.to_string()) == namespace("self");
+    ensure!(
+        shares_ids || backend == Backend::Lsm,
+        "on seccomp, `run` must be in the daemon's PID namespace; its command may make its own"
+    );
+    let admitted = engine.borrow().identity.admit();
+    let tpm_trouble = admitted.await?;
+    let (sender, denials) = channel(QUEUED_DENIALS);
+    let hold = |session: &mut Session| session.watcher = Some(sender);
+    let (number, warnings) = lifecycle::open(engine, new, Kind::Started(peer.pid), hold).await?;
+    let warnings = warnings.into_iter().chain(tpm_trouble).collect();
+    let (started, confirmed) = {
+        let engine = engine.borrow();
+        let saved = engine.sessions.get(&number).map(|session| &session.saved);
+        (
+            saved.and_then(|saved| Some((saved.id.clone(), engine.kernel.ticket(&saved.spec)?))),
+            engine.recorder.confirm(),
+        )
+    };
+    let announce = async {
+        confirmed.await?;
+        let ((session, ticket), transient) =
+            (started.context("the session has ended")?, engine.borrow().transient);
+        peer.send(&Reply::Started { session, ticket, transient, warnings }).await
+    };
+    announce.await.inspect_err(|_| release(engine, Some(number)))?;
+    watch(engine, peer, Some(number), denials).await
+}
+
+pub fn release(engine: &Shared, number: Option<u32>) {
+    number.and_then(|number| engine.borrow_mut().sessions.get_mut(&number)?.watcher.take());
+}
+
+/// Passes a session's denials to its `run`, until that says that the command has ended.
+pub async fn watch(
+    engine: &Shared,
+    peer: &mut Peer,
+    number: Option<u32>,
+    mut denials: Receiver<String>,
+) -> Result<bool> {
+    let ended = loop {
+        tokio::select! {
+            // `run` is not reading while it is stopped, and must not hold up the session.
+            Some(denial) = denials.recv() => if peer.send(&Reply::Denied(denial)).await.is_err() { break Ok(None) },
+            order = peer.receive() => break order,
+        }
+    };
+    match ended {
+        Ok(Some(Order::Exited { code, .. })) => exited(engine, peer, number, code, denials).await,
+        _ => {
+            release(engine, number);
+            Ok(false)
+        }
+    }
+}
+
+async fn exited(
+    engine: &Shared,
+    peer: &mut Peer,
+    number: Option<u32>,
+    code: u8,
+    mut denials: Receiver<String>,
+) -> Result<bool> {
+    let left = leftovers(engine, number).await;
+    let settled = settle(engine).await;
+    if let Some(number) = number {
+        super::review::conclude(engine, number).await;
+    }
+    number.and_then(|number| {
+        engine.borrow_mut().sessions.get_mut(&number).map(|session| session.exit_code = Some(code))
+    });
+    release(engine, number);
+    engine.borrow_mut().record_repeats();
+    engine.borrow_mut().tidy();
+    while let Ok(denial) = denials.try_recv() {
+        peer.send(&Reply::Denied(denial)).await?;
+    }
+    let confirmed = engine.borrow().recorder.confirm();
+    settled.and(confirmed.await)?;
+    let leaving = engine.borrow().transient && engine.borrow().sessions.is_empty();
+    peer.send(&Reply::Recorded { leaving, left }).await.map(|()| leaving)
+}
+
+async fn leftovers(engine: &Shared, number: Option<u32>) -> Leftovers {
+    let cgroup = number.and_then(|n| engine.borrow().sessions.get(&n)?.saved.spec.cgroup.clone());
+    let Some(cgroup) = cgroup else { return Leftovers::default() };
+    let started = Instant::now();
+    while cgroup.is_populated() && started.elapsed() < LAST_BREATH {
+        tokio::time::sleep(Duration::from_millis(2)).await;
+    }
+    let all = if cgroup.is_populated() { cgroup.processes() } else { Vec::new() };
+    // Not the arguments, which may hold a secret.
+    let named = |pid: &u32| {
+        let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
+        (*pid, String::from_utf8_lossy(name.trim_ascii_end()).into_owned())
+    };
+    Leftovers { count: all.len(), first: all.iter().take(MAX_LEFTOVERS_NAMED).map(named).collect() }
+}
+
+/// Waits until the events so far have been taken. Other sessions may go on sending, so it stops
+/// once more have been taken than the ring can have held.
+pub async fn settle(engine: &Shared) -> Result<()> {
+    for _ in 0..64 {
+        if engine.borrow_mut().catch_up() {
+            break;
+        }
+        let confirmed = engine.borrow().recorder.confirm();
+        confirmed.await?;
+    }
+    Ok(())
+}
+
+/// For a `run` that has lost its connection. With `code`, its command has ended meanwhile.
+pub async fn rejoin(engine: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
+    let (sender, denials) = channel(QUEUED_DENIALS);
+    let number = engine.borrow_mut().find(id).ok().map(|(number, session)| {
+        session.watcher = Some(sender);
+        number
+    });
+    match code {
+        Some(code) => exited(engine, peer, number, code, denials).await,
+        None => watch(engine, peer, number, denials).await,
+    }
+}

@@ -1,0 +1,109 @@
+//! Freezes and kills sessions.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use bailiff_enforce::{Cgroup, SessionSpec};
+use nix::sys::signal::{self, Signal};
+use nix::unistd::Pid;
+use serde_json::json;
+
+use crate::engine::Engine;
+use crate::{Shared, runs};
+
+const KILL_LIMIT: Duration = Duration::from_secs(10);
+
+pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) -> Result<String> {
+    let (id, cgroup) = {
+        let mut engine = engine.borrow_mut();
+        let state = engine.paths.state.clone();
+        let saved = &mut engine.find(id)?.1.saved;
+        let cgroup =
+            saved.spec.cgroup.clone().context("a standing session has no cgroup to freeze")?;
+        cgroup.set_frozen(frozen)?;
+        saved.frozen = frozen;
+        saved.write(&state).inspect_err(|error| tracing::error!("{error:#}")).ok();
+        (saved.id.clone(), cgroup)
+    };
+    engine.borrow().record_order(
+        if frozen { "freeze" } else { "resume" },
+        id.clone(),
+        by,
+        json!({}),
+    );
+    let took_effect = !frozen || tokio::task::spawn_blocking(move || cgroup.await_frozen()).await?;
+    ensure!(
+        took_effect,
+        "session {id} is freezing, but a process of it is still busy in the kernel"
+    );
+    Ok(format!("{} {id}", if frozen { "froze" } else { "resumed" }))
+}
+
+/// Kills the session `id`, or else all that are not `spared` by id or agent, and waits until they are gone.
+pub async fn kill(
+    engine: &Shared,
+    id: Option<&str>,
+    spared: &[String],
+    by: Option<u32>,
+) -> Result<Vec<String>> {
+    let one = id.map(|id| engine.borrow_mut().find(id).map(|(number, _)| number)).transpose()?;
+    let mut doomed = Vec::new();
+    for (number, session) in &engine.borrow().sessions {
+        let saved = &session.saved;
+        if one.map_or(!spared.contains(&saved.agent) && !spared.contains(&saved.id), |one| {
+            one == *number
+        }) {
+            doomed.push((saved.id.clone(), saved.spec.clone()));
+        }
+    }
+    let started = Instant::now();
+    let survivors = loop {
+        let survivors = doomed.iter().filter(|(_, spec)| engine.borrow().strike(spec)).count();
+        if survivors == 0 || started.elapsed() > KILL_LIMIT {
+            break survivors;
+        }
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    };
+    let outcome =
+        json!({ "took_ms": started.elapsed().as_millis() as u64, "complete": survivors == 0 });
+    doomed
+        .iter()
+        .for_each(|(id, _)| engine.borrow().record_order("kill", id.clone(), by, outcome.clone()));
+    ensure!(
+        survivors == 0,
+        "{survivors} sessions still have processes; they may be stuck in the kernel"
+    );
+    Ok(doomed.iter().map(|(id, _)| format!("killed {id}")).collect())
+}
+
+impl Engine {
+    /// Kills what is left of a session; true if there was anything.
+    fn strike(&self, spec: &SessionSpec) -> bool {
+        if let Some(cgroup) = &spec.cgroup {
+            let is_alive = cgroup.is_populated();
+            if let Some(Err(error)) = is_alive.then(|| Cgroup::kill(cgroup)) {
+                tracing::warn!("{error}");
+            }
+            return is_alive;
+        }
+        // A standing session has no cgroup, so its processes are ended one by one.
+        let members = self
+            .kernel
+            .members()
+            .into_iter()
+            .filter(|member| member.session == spec.number && member.pid > 1);
+        members
+            .map(|member| signal::kill(Pid::from_raw(member.pid as i32), Signal::SIGKILL))
+            .filter(nix::Result::is_ok)
+            .count()
+            > 0
+    }
+}
+
+/// Ends every session, so that stopping leaves nothing in the kernel.
+pub async fn unload(engine: &Shared) -> Result<()> {
+    engine.borrow_mut().retire_rules(&[])?;
+    kill(engine, None, &[], Some(std::process::id())).await?;
+    runs::settle(engine).await?;
+    engine.borrow_mut().retire_rules(&[])
+}

@@ -1,0 +1,174 @@
+//! Plain users on the administrative socket. Each reaches only what is their own.
+//!
+//! Who calls is the kernel's word alone. Nothing that they send is used with root's rights, and
+//! `docs/users.md` says what the host's rules take from them.
+
+mod broker;
+mod caller;
+mod claims;
+mod following;
+mod quotas;
+mod records;
+mod start;
+
+use anyhow::{Context, Result, bail, ensure};
+use bailiff_enforce::{Cgroup, Credentials};
+use bailiff_policy::{Policy, Source, UserTerms};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::operators::Operator;
+use super::peer::Peer;
+use super::{Shared, runs, stop};
+use bailiff_approvals::Request;
+use bailiff_messages::{AllowOrder, Order, Reply, Ruling};
+pub use following::follow;
+
+/// The plain user who started a session, as its file keeps them.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Starter {
+    pub credentials: Credentials,
+    pub account: String,
+    /// What the agent would be called without `--agent`.
+    pub program: String,
+    pub policy: Option<Source>,
+    pub search_path: String,
+    /// What their policy costs the daemon, in thousandths of what one user's may.
+    pub cost: usize,
+    /// Where its broker runs.
+    pub broker: Option<Cgroup>,
+}
+
+impl Starter {
+    /// With a warning for each part of their policy that has no effect.
+    pub fn terms(&self, agent: &str) -> Result<(UserTerms, Vec<String>)> {
+        let own = self.policy.clone().map(Policy::parse).transpose()?;
+        let (own, warnings) = own.map(Policy::into_own).unwrap_or_default();
+        let terms = UserTerms {
+            own: own.map(Into::into),
+            uid: self.credentials.uid,
+            account: self.account.clone(),
+            agent: agent.to_owned(),
+            program: self.program.clone(),
+            search_path: self.search_path.clone(),
+        };
+        Ok((terms, warnings))
+    }
+}
+
+/// Whether the order is taken as the user's own, and not as an operator's.
+pub fn is_own(order: &Order, operator: Option<&Operator>) -> bool {
+    match order {
+        Order::StartOwn { .. } | Order::Watch { .. } | Order::Exited { .. } => true,
+        Order::Records(_) | Order::Test(_) => true,
+        Order::Requests | Order::Decide(_) | Order::Kill { .. } | Order::Allow(_) => {
+            operator.is_none_or(|operator| operator.may_give(order).is_err())
+        }
+        _ => false,
+    }
+}
+
+/// `refusal` is why the order is not an operator's. True if the peer waits for the daemon to leave.
+pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str) -> Result<bool> {
+    let is_outside = engine.borrow().kernel.is_outside(peer.pid);
+    ensure!(is_outside, "a session cannot administer bailiff, or start another");
+    let uid = peer.uid;
+    let reply = match order {
+        Order::StartOwn { session, claims } => {
+            return start::start(engine, peer, *session, claims).await;
+        }
+        Order::Watch { session } => return rejoin(engine, peer, &session, None).await,
+        Order::Exited { session, code } => return rejoin(engine, peer, &session, Some(code)).await,
+        Order::Records(filter) => Reply::Records(records::page(engine, uid, *filter).await?),
+        Order::Test(test) => Reply::Explained(start::test(engine, peer, *test).await?),
+        Order::Requests => {
+            let engine = engine.borrow();
+            let own = engine.approvals.requests.iter().filter(|request| request.asker.uid == uid);
+            Reply::Requests(own.map(|own| Request { chat_code: None, ..own.clone() }).collect())
+        }
+        Order::Decide(ruling) => done(engine, decide(engine, peer, ruling, refusal).await?).await,
+        Order::Kill { session, spared } => {
+            done(engine, kill(engine, peer, session.as_deref(), &spared, refusal).await?).await
+        }
+        Order::Allow(AllowOrder::List) => {
+            Reply::Allowances(engine.borrow().allowances.list(Some(uid)))
+        }
+        Order::Allow(_) => bail!("this needs root, as with sudo, or an operator: {refusal}"),
+        _ => bail!("{refusal}"),
+    };
+    peer.send(&reply).await.map(|()| false)
+}
+
+async fn done(engine: &Shared, notes: Vec<String>) -> Reply {
+    let confirmed = engine.borrow().recorder.confirm();
+    let unrecorded = confirmed.await.err().map(|error| format!("warning: {error}"));
+    Reply::Done { notes: notes.into_iter().chain(unrecorded).collect() }
+}
+
+/// The ids and agents of the live sessions that this user started.
+fn started_by(engine: &Shared, uid: u32) -> Vec<(String, String)> {
+    let engine = engine.borrow();
+    let own = engine.started_by(uid);
+    own.map(|session| (session.saved.id.clone(), session.saved.agent.clone())).collect()
+}
+
+/// Another's session is answered like one that has ended.
+async fn rejoin(engine: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
+    let is_own = started_by(engine, peer.uid).iter().any(|(own, _)| own == id);
+    runs::rejoin(engine, peer, if is_own { id } else { "" }, code).await
+}
+
+async fn kill(
+    engine: &Shared,
+    peer: &Peer,
+    id: Option<&str>,
+    spared: &[String],
+    refusal: &str,
+) -> Result<Vec<String>> {
+    let mut doomed = started_by(engine, peer.uid);
+    doomed.retain(|(own, agent)| match id {
+        Some(id) => !id.is_empty() && own.starts_with(id),
+        None => !spared.contains(own) && !spared.contains(agent),
+    });
+    match id {
+        _ if doomed.is_empty() => bail!("you have started no such session; for others, {refusal}"),
+        Some(id) if doomed.len() > 1 => bail!("several sessions start with `{id}`"),
+        _ => {}
+    }
+    let mut notes = Vec::new();
+    for (id, _) in doomed {
+        notes.extend(stop::kill(engine, Some(&id), &[], Some(peer.pid)).await?);
+    }
+    let who = json!({ "uid": peer.uid });
+    engine.borrow().record_order("user", notes.join("; "), Some(peer.pid), who);
+    Ok(notes)
+}
+
+/// A user answers what only their own rules have asked.
+async fn decide(
+    engine: &Shared,
+    peer: &Peer,
+    ruling: Ruling,
+    refusal: &str,
+) -> Result<Vec<String>> {
+    ensure!(!ruling.ids.is_empty(), "no request of yours is waiting; for others, {refusal}");
+    let (uid, mut ids) = (peer.uid, Vec::new());
+    let by = caller::account(uid).await?.name;
+    let mut engine = engine.borrow_mut();
+    for id in ruling.ids.iter().map(|id| id.trim().to_ascii_lowercase()) {
+        let all = engine.approvals.requests.iter();
+        let mut own = all.filter(|r| r.asker.uid == uid && !id.is_empty() && r.id.starts_with(&id));
+        let request = own
+            .next()
+            .with_context(|| format!("you have no request `{id}`; for others, {refusal}"))?;
+        ensure!(own.next().is_none(), "several requests start with `{id}`");
+        ensure!(
+            request.internal.is_users,
+            "the host's policy asks about request {}, so an operator decides it: {refusal}",
+            request.id
+        );
+        ids.push(request.id.clone());
+    }
+    let who = json!({ "via": "command", "uid": uid, "pid": peer.pid, "own_rule": true });
+    engine.decide(&Ruling { ids, by, ..ruling }, &who)
+}

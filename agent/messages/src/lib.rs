@@ -1,0 +1,236 @@
+//! What clients and the daemon say to each other: one JSON value per line.
+
+#![forbid(unsafe_code)]
+#![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
+
+mod allow;
+mod broker;
+mod console;
+mod explanation;
+pub mod redeem;
+mod user;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bailiff_enforce::{Backend, Ticket};
+use bailiff_policy::{Bindings, Decision, Source};
+use bailiff_protocol::HookReply;
+use bailiff_recorder::LedgerStatus;
+use serde::{Deserialize, Serialize};
+
+pub use allow::*;
+pub use broker::BrokerOrders;
+pub use console::*;
+pub use explanation::*;
+pub use user::*;
+
+/// How long a client waits for the answer to an order.
+pub const ORDER_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// Requests on the administrative socket.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    /// Opens a session for the sender's child. The connection then carries its denials.
+    Start {
+        state_dir: PathBuf,
+        session: Box<NewSession>,
+    },
+    /// The same for a plain user. Of `session`, only the user's own policy takes anything on trust.
+    StartOwn {
+        session: Box<NewSession>,
+        claims: Claims,
+    },
+    /// Asks for the sockets by which the sender's child enters the session.
+    Enter,
+    /// Asks for a page of the sender's own records.
+    Records(Box<bailiff_ledger::Filter>),
+    /// Picks a session's denials up again, from a new daemon.
+    Watch {
+        session: String,
+    },
+    /// Answered once the session's records are durable.
+    Exited {
+        session: String,
+        code: u8,
+    },
+    Attach {
+        pid: u32,
+        policy: Option<Source>,
+        agent: Option<String>,
+        workspace: Option<PathBuf>,
+    },
+    Reload,
+    /// Asks for every agent's state.
+    Trust,
+    SetTrust {
+        agent: String,
+        to: bailiff_policy::Adjustment,
+    },
+    /// Asks for the approval requests, which only root can read from their file.
+    Requests,
+    Decide(Ruling),
+    Allow(AllowOrder),
+    /// From `policy test`.
+    Test(Box<Rehearsal>),
+    Console(ConsoleOrder),
+    /// From `audit import` or `audit prune`.
+    Ledger {
+        state_dir: PathBuf,
+        change: bailiff_recorder::upkeep::Change,
+    },
+    Identity {
+        state_dir: PathBuf,
+        task: bailiff_identity::Task,
+    },
+    /// From `audit patrol`.
+    Patrolled {
+        state_dir: PathBuf,
+        outcome: bailiff_recorder::verification::Verification,
+    },
+    Freeze {
+        session: String,
+        frozen: bool,
+    },
+    /// `None` is every session that is not spared.
+    Kill {
+        session: Option<String>,
+        spared: Vec<String>,
+    },
+}
+
+/// A session that is not to start, and a call of it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Rehearsal {
+    pub session: NewSession,
+    pub claims: Claims,
+    pub question: crate::Question,
+}
+
+/// A person's decision on approval requests.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Ruling {
+    pub ids: Vec<String>,
+    pub approve: bool,
+    pub note: Option<String>,
+    pub by: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct NewSession {
+    pub agent: String,
+    pub command: String,
+    pub uid: u32,
+    pub backend: Option<Backend>,
+    /// `None` follows the daemon's policy.
+    pub policy: Option<Source>,
+    pub bindings: Bindings,
+    pub search_path: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reply {
+    Failed(String),
+    Done {
+        notes: Vec<String>,
+    },
+    Started {
+        session: String,
+        ticket: Ticket,
+        transient: bool,
+        warnings: Vec<String>,
+    },
+    Admitted(Admitted),
+    Records(Page),
+    Denied(String),
+    /// If `leaving`, the daemon has no session left, and the connection closes when it has gone.
+    Recorded {
+        leaving: bool,
+        #[serde(default)]
+        left: Leftovers,
+    },
+    Hook(HookReply),
+    Console(ConsoleLink),
+    Status(Box<Status>),
+    Policy(Source),
+    Trust(Vec<bailiff_policy::Report>),
+    Requests(Vec<bailiff_approvals::Request>),
+    Explained(crate::Explanation),
+    Offered(Offered),
+    Allowances(Vec<bailiff_allowances::Allowed>),
+}
+
+/// The processes that are still in a session when its command has ended.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Leftovers {
+    pub count: usize,
+    /// Some of them, by id and name.
+    pub first: Vec<(u32, String)>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    pub pid: u32,
+    pub backend: Backend,
+    /// Whether the programs are in the kernel.
+    pub enforcing: bool,
+    pub policy: PolicyStatus,
+    pub sessions: Vec<SessionStatus>,
+    /// The runtimes whose hooks have reached this daemon, each with the latest time.
+    pub hooks_seen: std::collections::BTreeMap<String, jiff::Timestamp>,
+    pub ledger: LedgerStatus,
+    #[serde(default)]
+    pub tpm: bailiff_identity::TpmStatus,
+    pub lost_events: u64,
+    #[serde(default)]
+    pub approvals_pending: usize,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PolicyStatus {
+    pub source: String,
+    pub preset: String,
+    pub hash: String,
+    pub enforce: bool,
+    pub default: Decision,
+    pub rules: usize,
+}
+
+impl From<&bailiff_policy::Policy> for PolicyStatus {
+    fn from(policy: &bailiff_policy::Policy) -> Self {
+        Self {
+            source: policy.source.origin.clone(),
+            preset: policy.preset.to_owned(),
+            hash: policy.hash(),
+            enforce: policy.enforce,
+            default: policy.default,
+            rules: policy.rules.len(),
+        }
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SessionStatus {
+    pub id: String,
+    pub agent: String,
+    pub uid: u32,
+    pub backend: Backend,
+    pub policy: String,
+    pub workspace: String,
+    pub started: jiff::Timestamp,
+    pub state: String,
+    pub processes: usize,
+    /// Since this daemon started.
+    pub calls: u64,
+    pub denials: u64,
+    /// The runtime whose profile applies.
+    #[serde(default)]
+    pub runtime: Option<String>,
+    /// The policy of the plain user who started it, which holds beside `policy`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user_policy: Option<String>,
+}

@@ -1,0 +1,255 @@
+//! The thread that writes the ledger. Records that cannot be written wait, and nothing is dropped here.
+
+#![forbid(unsafe_code)]
+#![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
+
+pub mod upkeep;
+pub mod verification;
+
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use bailiff_ledger::{Entry, Item, Writer};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::sync::oneshot;
+
+/// The session that the daemon's own signed records belong to.
+const HOST_SESSION: &str = "host";
+/// Past this, events stay in the kernel's ring, which counts what it cannot hold.
+const MAX_WAITING: usize = 16_384;
+const MAX_BATCH: usize = 4096;
+const RETRY: Duration = Duration::from_millis(250);
+
+enum Message {
+    /// With the number of kernel events that are accounted for once these are durable.
+    Append(Vec<Item>, u64),
+    Confirm(oneshot::Sender<Result<(), String>>),
+    Forget(String),
+    Lend(Box<dyn FnOnce(&mut Writer) + Send>),
+    Stop,
+}
+
+#[derive(Default)]
+struct Progress {
+    waiting: AtomicUsize,
+    durable_events: AtomicU64,
+    refused_calls: AtomicU64,
+    status: Mutex<LedgerStatus>,
+}
+
+pub struct Recorder {
+    queue: Sender<Message>,
+    progress: Arc<Progress>,
+    thread: JoinHandle<()>,
+}
+
+/// Lends the writer to other threads.
+#[derive(Clone)]
+pub struct Handle(Sender<Message>);
+
+impl Handle {
+    /// Runs `work` between commits, after trying to write all that was appended before, and waits
+    /// for it. Hooks wait too, so it must be quick.
+    pub fn with_writer<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Writer) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (done, outcome) = channel();
+        let _ = self.0.send(Message::Lend(Box::new(move |writer| drop(done.send(work(writer))))));
+        outcome.recv().map_err(|_| anyhow!("the ledger's writer has stopped"))
+    }
+}
+
+/// A record with `fields`, a JSON object; those that are null are left out.
+pub fn entry(kind: &str, fields: Value) -> Entry {
+    let mut entry = Entry::new(kind, jiff::Timestamp::now());
+    if let Value::Object(mut fields) = fields {
+        fields.retain(|_, value| !value.is_null());
+        entry.fields = fields;
+    }
+    entry
+}
+
+/// A signed record about the host as a whole.
+pub fn host_entry(kind: &str, fields: Value) -> Entry {
+    Entry { session: Some(HOST_SESSION.to_owned()), signed: true, ..entry(kind, fields) }
+}
+
+impl Recorder {
+    /// `on_commit` is told how long each commit took.
+    pub fn start(writer: Writer, on_commit: fn(Duration)) -> Result<Self> {
+        let (queue, messages) = channel();
+        let progress = Arc::new(Progress::default());
+        progress.report(&writer, None);
+        let shared = Arc::clone(&progress);
+        let thread = std::thread::Builder::new()
+            .name("ledger".into())
+            .spawn(move || write(writer, &messages, &shared, on_commit))?;
+        Ok(Self { queue, progress, thread })
+    }
+
+    pub fn handle(&self) -> Handle {
+        Handle(self.queue.clone())
+    }
+
+    fn send(&self, message: Message) {
+        // If the thread has died, `status` and every confirmation say so.
+        let _ = self.queue.send(message);
+    }
+
+    pub fn append(&self, entry: Entry) {
+        self.append_events(vec![entry], 0);
+    }
+
+    pub fn append_events(&self, entries: Vec<impl Into<Item>>, events: u64) {
+        let entries: Vec<_> = entries.into_iter().map(Into::into).collect();
+        self.progress.waiting.fetch_add(entries.len(), Ordering::SeqCst);
+        self.send(Message::Append(entries, events));
+    }
+
+    /// Resolves once all that was appended before is durable.
+    pub fn confirm(&self) -> impl Future<Output = Result<()>> + use<> {
+        let (done, outcome) = oneshot::channel();
+        self.send(Message::Confirm(done));
+        async { outcome.await?.map_err(|cause| anyhow!("the ledger cannot be written: {cause}")) }
+    }
+
+    /// Drops a session's signing key, after its records so far.
+    pub fn forget(&self, session: &str) {
+        self.send(Message::Forget(session.to_owned()));
+    }
+
+    /// Records that are not durable yet.
+    pub fn backlog(&self) -> usize {
+        self.progress.waiting.load(Ordering::SeqCst)
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.thread.is_finished()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.backlog() >= MAX_WAITING
+    }
+
+    /// Fails while the ledger cannot be written, and counts a call that is turned away for it.
+    pub fn admit_call(&self) -> Result<()> {
+        let Some(cause) = self.status().error else { return Ok(()) };
+        self.progress.refused_calls.fetch_add(1, Ordering::SeqCst);
+        Err(anyhow!("the ledger cannot be written: {cause}"))
+    }
+
+    /// Kernel events that have become durable since the last call.
+    pub fn take_durable_events(&self) -> u64 {
+        self.progress.durable_events.swap(0, Ordering::SeqCst)
+    }
+
+    pub fn status(&self) -> LedgerStatus {
+        let status = self.progress.status.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        match self.has_stopped() {
+            true => LedgerStatus {
+                writable: false,
+                error: Some("its writer has stopped".into()),
+                ..status
+            },
+            false => status,
+        }
+    }
+
+    /// Writes what is left. The ledger stays locked until `then` has run.
+    pub fn stop<T>(self, then: impl FnOnce(u64, Result<()>) -> T) -> T {
+        let (done, outcome) = oneshot::channel();
+        self.send(Message::Confirm(done));
+        let written = outcome.blocking_recv().map_err(Into::into).and_then(|outcome| {
+            outcome.map_err(|cause| anyhow!("the ledger cannot be written: {cause}"))
+        });
+        let result = then(self.take_durable_events(), written);
+        self.send(Message::Stop);
+        let _ = self.thread.join();
+        result
+    }
+}
+
+impl Progress {
+    fn report(&self, writer: &Writer, error: Option<String>) {
+        let status = LedgerStatus { writable: error.is_none(), records: writer.size(), error };
+        *self.status.lock().unwrap_or_else(PoisonError::into_inner) = status;
+    }
+}
+
+fn write(
+    mut writer: Writer,
+    messages: &Receiver<Message>,
+    progress: &Progress,
+    on_commit: fn(Duration),
+) {
+    let (mut batch, mut events, mut ended) = (Vec::new(), 0, Vec::new());
+    let mut outage: Option<(jiff::Timestamp, String)> = None;
+    loop {
+        let mut next =
+            match messages.recv_timeout(if outage.is_some() { RETRY } else { Duration::MAX }) {
+                Err(RecvTimeoutError::Disconnected) => return,
+                first => first.ok(),
+            };
+        let (mut confirmations, mut borrowers) = (Vec::new(), Vec::new());
+        while let Some(message) = next {
+            match message {
+                Message::Append(entries, count) => {
+                    batch.extend(entries);
+                    events += count;
+                }
+                Message::Confirm(done) => confirmations.push(done),
+                Message::Forget(session) => ended.push(session),
+                Message::Lend(work) => borrowers.push(work),
+                Message::Stop => return,
+            }
+            next = (batch.len() < MAX_BATCH || outage.is_some())
+                .then(|| messages.try_recv().ok())
+                .flatten();
+        }
+        let waiting = batch.len();
+        let refused = progress.refused_calls.load(Ordering::SeqCst);
+        batch.extend(outage.as_ref().map(|(since, cause)| {
+            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_requests": refused })).into()
+        }));
+        let outcome = if batch.is_empty() {
+            Ok(())
+        } else {
+            let started = Instant::now();
+            let committed = writer.commit_items(&batch).map_err(|error| error.to_string());
+            on_commit(started.elapsed());
+            committed
+        };
+        if let Err(cause) = &outcome {
+            batch.truncate(waiting);
+            outage.get_or_insert_with(|| {
+                tracing::error!("the ledger cannot be written, so tool calls are blocked: {cause}");
+                (jiff::Timestamp::now(), cause.clone())
+            });
+        } else {
+            (batch, outage) = (Vec::new(), None);
+            ended.drain(..).for_each(|session| writer.forget_session(&session));
+            progress.waiting.fetch_sub(waiting, Ordering::SeqCst);
+            progress.refused_calls.fetch_sub(refused, Ordering::SeqCst);
+            progress.durable_events.fetch_add(std::mem::take(&mut events), Ordering::SeqCst);
+        }
+        progress.report(&writer, outcome.clone().err());
+        confirmations.into_iter().for_each(|done| drop(done.send(outcome.clone())));
+        for work in borrowers {
+            work(&mut writer);
+            progress.report(&writer, outcome.clone().err());
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct LedgerStatus {
+    pub writable: bool,
+    pub records: u64,
+    pub error: Option<String>,
+}
