@@ -94,6 +94,7 @@ impl Engine {
             ledger: self.recorder.status(),
             lost_events: self.lost_events,
             approvals_pending: pending.count(),
+            processes: Vec::new(),
             warnings,
         }
     }

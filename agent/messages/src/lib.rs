@@ -7,6 +7,7 @@ mod allow;
 mod broker;
 mod console;
 mod explanation;
+mod process;
 pub mod redeem;
 mod user;
 
@@ -23,6 +24,7 @@ pub use allow::*;
 pub use broker::BrokerOrders;
 pub use console::*;
 pub use explanation::*;
+pub use process::*;
 pub use user::*;
 
 /// How long a client waits for the answer to an order.
@@ -187,6 +189,9 @@ pub struct Status {
     pub lost_events: u64,
     #[serde(default)]
     pub approvals_pending: usize,
+    /// The judges and the edge. A plain user sees only their own judges.
+    #[serde(default)]
+    pub processes: Vec<ProcessStatus>,
     pub warnings: Vec<String>,
 }
 
