@@ -1,5 +1,6 @@
 //! A record that is encoded as it is made, for those that come by the hundred thousand.
 
+use bailiff_record::Record;
 use serde::Serialize;
 
 use crate::leaf::{self, OWN_KINDS};
@@ -73,6 +74,28 @@ impl Brief {
             text.into_iter().for_each(|text| brief.put(name, Field::Text(text)));
         }
         brief
+    }
+
+    /// A new record of the kernel's, encoded in one pass. `None` for any other record.
+    pub(crate) fn of_effect(record: &Record) -> Option<Self> {
+        let is_new = record.seq.is_none() && record.layout.others().next().is_none();
+        let time = record.time.filter(|_| is_new && record.body.effect().is_some())?;
+        let mut members = Vec::with_capacity(512);
+        serde_json::to_writer(&mut members, record).ok()?;
+        let mut brief = Self { time, members, is_clipped: false, fault: None };
+        if brief.members.len() <= entry::CLIPPED_STRING_BYTES {
+            brief.members.pop();
+            *brief.members.first_mut()? = b',';
+            return Some(brief);
+        }
+        brief.members.clear();
+        for (name, value) in serde_json::to_value(record).ok()?.as_object()? {
+            match value.as_str() {
+                Some(text) => brief.put(name, Field::Text(text)),
+                None => brief.write(name, value),
+            }
+        }
+        Some(brief)
     }
 
     /// Adds a field. Its name must be a plain word that is neither reserved nor used already.

@@ -7,7 +7,7 @@ pub const MAX_CONTENT_BYTES: usize = 16 << 20;
 
 /// JSON parsers limit nesting (serde_json to 128), and every record must stay readable.
 const MAX_DEPTH: usize = 64;
-const CLIPPED_STRING_BYTES: usize = 16 << 10;
+pub(crate) const CLIPPED_STRING_BYTES: usize = 16 << 10;
 
 /// One record to append.
 ///

@@ -26,6 +26,7 @@ mod query;
 mod reader;
 mod report;
 mod store;
+mod typed;
 mod verify;
 pub mod witness;
 mod writer;

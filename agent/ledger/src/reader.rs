@@ -37,6 +37,11 @@ impl Record {
         serde_json::from_str(&self.leaf).map_err(Error::Json)
     }
 
+    /// The record with its members typed.
+    pub fn typed(&self) -> Result<bailiff_record::Record, Error> {
+        self.leaf.parse().map_err(Error::Json)
+    }
+
     /// What filters see in it, beyond its plain members.
     pub fn facets(&self) -> Result<Facets, Error> {
         let head = Head::parse(self.seq, self.leaf.as_bytes())?;
@@ -95,6 +100,19 @@ impl Reader {
         each: impl FnMut(Record) -> io::Result<()>,
     ) -> Result<(), Error> {
         self.query_onward(filter, each).map(drop)
+    }
+
+    /// As [`Reader::query`], with each record typed.
+    pub fn each(
+        &self,
+        filter: &Filter,
+        mut each: impl FnMut(bailiff_record::Record),
+    ) -> Result<(), Error> {
+        let pass = |seq, leaf: &[u8]| {
+            let leaf = str::from_utf8(leaf).map_err(|_| Damage::unreadable(seq))?;
+            leaf.parse().map(&mut each).map_err(Error::Json)
+        };
+        snapshot(&self.dir, |store| query::run(store, filter, pass)).map(drop)
     }
 
     /// As [`Reader::query`]. Returns the [`Filter::from`] that finds what has been appended since.

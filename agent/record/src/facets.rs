@@ -1,0 +1,110 @@
+//! What several kinds of record say, each in a place of its own.
+
+use crate::body::Body;
+use crate::record::Record;
+use crate::words::{SessionEvent, Status};
+
+impl Record {
+    /// Whether it came from another tool's log, and not from a session of this host.
+    pub fn is_imported(&self) -> bool {
+        self.origin.is_some()
+    }
+
+    /// The step, if it is a `session` record.
+    pub fn session_event(&self) -> Option<&SessionEvent> {
+        if let Body::Session(session) = &self.body { session.event.as_ref() } else { None }
+    }
+
+    /// The agent that it names.
+    pub fn agent(&self) -> Option<&str> {
+        match &self.body {
+            Body::Call(call) => call.agent.as_deref().or_else(|| call.role()?.agent.as_deref()),
+            Body::Session(session) => session.agent.as_deref(),
+            Body::Approval(approval) => approval.agent.as_deref(),
+            Body::Trust(trust) => trust.agent.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// The hash of the policy that it names.
+    pub fn policy(&self) -> Option<&str> {
+        match &self.body {
+            Body::Call(call) => call.policy(),
+            Body::Session(session) => session.policy.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// The tool that it is about.
+    pub fn tool(&self) -> Option<&str> {
+        match &self.body {
+            Body::Call(call) => call.tool.as_deref(),
+            Body::Approval(approval) => approval.tool.as_deref(),
+            Body::Alert(alert) => alert.tool.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// Why a rule objected, or why something changed.
+    pub fn reason(&self) -> Option<&str> {
+        match &self.body {
+            Body::Call(call) => call.reason.as_deref(),
+            Body::Trust(trust) => trust.reason.as_deref(),
+            Body::Alert(alert) => alert.reason.as_deref(),
+            body => body.effect()?.reason.as_deref(),
+        }
+    }
+
+    /// How it ended, if it says: what `audit query --status` looks at.
+    pub fn status(&self) -> Option<&Status> {
+        let own = match &self.body {
+            Body::Call(call) => call.status.as_ref(),
+            Body::Result(result) => result.status.as_ref(),
+            _ => None,
+        };
+        own.or_else(|| self.outcome().is_stopped().then_some(&Status::Blocked))
+    }
+
+    /// The user who acted.
+    pub fn uid(&self) -> Option<u32> {
+        match &self.body {
+            Body::Call(call) => call.role()?.uid,
+            Body::Session(session) => session.uid,
+            Body::Approval(approval) => approval.uid,
+            Body::Alert(alert) => alert.uid,
+            Body::Admin(admin) => admin.uid,
+            body => body.effect()?.uid,
+        }
+    }
+
+    /// The process that acted.
+    pub fn pid(&self) -> Option<u32> {
+        match &self.body {
+            Body::Approval(approval) => approval.pid,
+            Body::Grant(grant) => grant.pid,
+            Body::Alert(alert) => alert.pid,
+            Body::Admin(admin) => admin.pid,
+            body => body.effect()?.pid,
+        }
+    }
+
+    /// What was done, in a word: the operation, the tool or the event, or else the kind.
+    pub fn verb(&self) -> &str {
+        let word = match &self.body {
+            Body::Call(call) => call.tool.as_deref(),
+            Body::Result(result) => result.status.as_ref().map(Status::as_str),
+            Body::Session(session) => session.event.as_ref().map(|event| event.as_str()),
+            Body::Approval(approval) => approval.event.as_ref().map(|event| event.as_str()),
+            Body::Grant(grant) => grant.event.as_ref().map(|event| event.as_str()),
+            Body::Gap(gap) => gap.cause.as_ref().map(|cause| cause.as_str()),
+            Body::Alert(alert) => alert.alert.as_deref(),
+            Body::Trust(trust) => trust.event.as_deref(),
+            Body::Policy(policy) => policy.event.as_deref(),
+            Body::Admin(admin) => admin.event.as_deref(),
+            Body::Fleet(fleet) => fleet.event.as_deref(),
+            Body::Identity(identity) => identity.event.as_deref(),
+            body => body.effect().and_then(|effect| Some(effect.op.as_ref()?.as_str())),
+        };
+        word.unwrap_or(self.kind())
+    }
+}
