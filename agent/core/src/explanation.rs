@@ -11,8 +11,8 @@ use anyhow::{Context, Result, anyhow};
 use bailiff_messages::{Explanation, Question};
 use bailiff_policy::table::Op;
 use bailiff_policy::{
-    ALLOWANCE_PREFIX, Access, Act, Aim, Category, Compiled, Decision, Examined, Finding, Occasion,
-    Opening, SchemaFit, Standing, State, Step, ToolCall, Verdict,
+    Access, Act, Aim, Category, Compiled, Decision, Examined, Finding, Occasion, Opening,
+    RuleOrigin, SchemaFit, Standing, State, Step, ToolCall, Verdict,
 };
 use jiff::ZonedDateTime;
 use serde_json::{Value, json};
@@ -81,7 +81,9 @@ pub fn explain(
     }
     let Outcome { verdict, steps, standing, is_kernels } = &outcome;
     let offer = Offer::of_verdict(maker.uid, compiled, verdict);
-    let applied = steps.iter().filter_map(|step| step.rule.strip_prefix(ALLOWANCE_PREFIX));
+    let applied = steps.iter().map(|step| RuleOrigin::read(&step.rule));
+    let applied =
+        applied.filter_map(|(origin, id)| (origin == RuleOrigin::Allowance).then_some(id));
     let mut allowances: Vec<_> = applied.collect();
     allowances.dedup();
 
@@ -217,7 +219,8 @@ fn rows(outcome: &Outcome, agent: &str) -> Vec<(&'static str, String)> {
     rows.extend(facts.secrets.iter().map(|found| ("secret", found.to_string())));
     rows.extend(facts.alerts.iter().map(|alert| ("alert", alert.to_string())));
     let is_other = |Step { rule, .. }: &&Step| {
-        *rule != verdict.rule && rule != "default" && !rule.starts_with(ALLOWANCE_PREFIX)
+        *rule != verdict.rule
+            && !matches!(RuleOrigin::of(rule), RuleOrigin::Default | RuleOrigin::Allowance)
     };
     rows.extend(steps.iter().filter(is_other).map(|Step { rule, decision, unmet }| match unmet {
         Some(field) => ("skipped", format!("{rule} ({decision}): `{field}` does not hold")),

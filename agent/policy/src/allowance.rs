@@ -9,7 +9,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::compiled::Compiled;
-use crate::policy::DEFAULT_RULE;
+use crate::origin::{ALLOWANCE_PREFIX, DEFAULT_RULE, RuleOrigin};
 use crate::rule::{Decision, Effect, Match, Rule, keywords};
 use crate::scope::Layer;
 use crate::table::{Context, FACT_SECRET, Op, Subject};
@@ -17,8 +17,6 @@ use crate::text::TextPattern;
 use crate::tool::Category;
 use crate::{glob, host};
 
-/// What the id of an allowance's rules starts with; the allowance's own id follows.
-pub const ALLOWANCE_PREFIX: &str = "bailiff-allow-";
 const MAX_TARGET_BYTES: usize = 1000;
 /// Where a program that a command names without a directory is opened.
 const SYSTEM_DIRECTORIES: &str = "{/usr/local,/usr,}/{bin,sbin}";
@@ -161,14 +159,15 @@ impl Allowance {
         let id = format!("{ALLOWANCE_PREFIX}{}", self.id);
         self.opens.iter().map(move |opening| {
             let (at, criteria) = opening.criteria();
-            Rule { at, criteria, ..Rule::plain(&id, Decision::Allow, "bailiff allow") }
+            let provenance = RuleOrigin::Allowance;
+            Rule { at, criteria, provenance, ..Rule::plain(&id, Decision::Allow, "bailiff allow") }
         })
     }
 }
 
 impl Rule {
     pub(crate) fn is_allowance(&self) -> bool {
-        self.id.starts_with(ALLOWANCE_PREFIX)
+        self.provenance == RuleOrigin::Allowance
     }
 }
 

@@ -7,9 +7,9 @@ use std::net::{IpAddr, SocketAddr};
 
 use crate::compiled::{Compiled, Slot};
 use crate::host;
+use crate::origin::USER_PREFIX;
 use crate::rule::Decision;
 use crate::table::{Context, FACT_SECRET, Matches, Op, Subject};
-use crate::user::USER_PREFIX;
 
 /// What an effect is aimed at.
 #[derive(Debug, Clone, Copy)]

@@ -5,6 +5,7 @@
 
 use serde::Serialize;
 
+use crate::origin::{GRANT_RULE, RuleOrigin};
 use crate::policy::Policy;
 use crate::rule::{Decision, Effect, Match, Rule};
 use crate::scope::Layer;
@@ -12,9 +13,6 @@ use crate::source::{Error, Node};
 use crate::table::Op;
 use crate::tool::{Category, identify};
 use crate::{glob, host};
-
-/// The rule under which the kernel allows what a grant gives.
-pub const GRANT_RULE: &str = "bailiff-grant";
 
 /// What the processes of one call may do, whatever other rules say.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
@@ -90,6 +88,7 @@ impl Grants {
             at: Some(Layer::Kernel),
             criteria,
             grants: None,
+            provenance: RuleOrigin::Grant,
             ..like.clone()
         })
     }

@@ -21,6 +21,7 @@ mod hook;
 mod host;
 mod lint;
 mod misread;
+mod origin;
 mod places;
 mod policy;
 mod preset;
@@ -38,7 +39,7 @@ mod tool;
 mod units;
 mod user;
 
-pub use allowance::{ALLOWANCE_PREFIX, Access, Allowance, Opening};
+pub use allowance::{Access, Allowance, Opening};
 pub use ambiguity::ambiguous_time;
 pub use bailiff_inspect::redact;
 pub use bailiff_shell::normalise;
@@ -47,11 +48,12 @@ pub use compiled::{Compiled, Interest, RuleInfo};
 pub use condition::Rate;
 pub use effect::{Act, Aim, Finding};
 pub use facts::{Alert, Facts, Risk, SchemaFit};
-pub use grant::{GRANT_RULE, Grants};
+pub use grant::Grants;
 pub use hook::{
     Destination, Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths,
     target_of, written_paths,
 };
+pub use origin::{ALLOWANCE_PREFIX, GRANT_RULE, RuleOrigin, USER_PREFIX};
 pub use places::Found;
 pub use policy::{Policy, Source};
 pub use preset::{JSON_SCHEMA, PRESETS, Preset};
@@ -67,7 +69,7 @@ pub use state::{
 };
 pub use tool::{Category, identify};
 pub use units::Period;
-pub use user::{USER_PREFIX, UserTerms};
+pub use user::UserTerms;
 
 /// The forgiving YAML and JSON reader, for other files that people write.
 pub mod yaml {

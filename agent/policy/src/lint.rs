@@ -5,8 +5,8 @@ use crate::compiled::Compiled;
 use crate::condition::first_unmet;
 use crate::facts::SchemaFit;
 use crate::glob::{self, Token};
-use crate::grant::GRANT_RULE;
 use crate::misread;
+use crate::origin::RuleOrigin;
 use crate::policy::Policy;
 use crate::rule::{Decision, Match, Rule};
 use crate::scope::Layer;
@@ -25,14 +25,14 @@ impl Compiled {
         }
         for (index, link, real) in &self.not_followed {
             let rule = &self.slots[*index].rule;
-            if self.slots[*index].is_fact && rule.id.starts_with(GRANT_RULE) {
+            if self.slots[*index].is_fact && rule.provenance == RuleOrigin::Grant {
                 let cause = format!("the link {link}, which a session can change; name {real}");
                 warnings.push(rule.error(format!("this rule's grant does not follow {cause}")));
             }
         }
         let rules = self.slots.iter().map(|slot| &slot.rule).enumerate();
         let is_written =
-            |rule: &Rule| rule.priority != i64::MAX && !rule.id.starts_with(GRANT_RULE);
+            |rule: &Rule| rule.priority != i64::MAX && rule.provenance != RuleOrigin::Grant;
         for (index, rule) in rules.filter(|(_, rule)| own(rule) && is_written(rule)) {
             let m = &rule.criteria;
             let misread = misread::values(rule).into_iter();

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::origin::RuleOrigin;
 use crate::preset::{PRESETS, Preset, SAFETY};
 use crate::rule::{Decision, Rule};
 use crate::settings::Settings;
@@ -11,8 +12,6 @@ use crate::user::UserTerms;
 
 /// The most rules that a policy may have, its preset's included.
 pub(crate) const MAX_RULES: usize = 2000;
-/// The id under which `defaultPolicy` decides.
-pub(crate) const DEFAULT_RULE: &str = "default";
 
 /// The text of a policy and where it came from.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -106,7 +105,7 @@ impl Policy {
             self.rules.remove(index);
         }
         for rule in &document.rules {
-            let cause = if rule.id == DEFAULT_RULE || rule.id.starts_with("bailiff-") {
+            let cause = if RuleOrigin::of(&rule.id).is_reserved() {
                 "is reserved"
             } else if self.rules.iter().any(|earlier| earlier.id == rule.id) {
                 "is the preset's; rename this rule, or list the id under `disable` to replace it"

@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::command::CommandPattern;
 use crate::condition::Conditions;
 use crate::grant::Grants;
+use crate::origin::RuleOrigin;
 use crate::scope::Layer;
 use crate::text::TextPattern;
 use crate::tool::Category;
@@ -157,6 +158,9 @@ pub struct Rule {
     /// What the processes of a call that it matches may do.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub grants: Option<Grants>,
+    /// Who made it.
+    #[serde(skip)]
+    pub provenance: RuleOrigin,
     /// The file or preset that it comes from.
     #[serde(skip)]
     pub origin: String,
@@ -183,6 +187,7 @@ impl Rule {
             at: None,
             criteria: Match::default(),
             grants: None,
+            provenance: RuleOrigin::Policy,
             origin: origin.to_owned(),
             line: 1,
         }

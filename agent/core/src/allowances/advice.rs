@@ -2,7 +2,7 @@
 
 use bailiff_enforce::{Effect, Event};
 use bailiff_policy::table::Op;
-use bailiff_policy::{Access, Compiled, Decision, Opening, USER_PREFIX, Verdict};
+use bailiff_policy::{Access, Compiled, Decision, Opening, RuleOrigin, Verdict};
 
 use crate::engine::Engine;
 use bailiff_allowances::Offer;
@@ -36,7 +36,8 @@ impl Engine {
     }
 
     fn advise(&self, compiled: &Compiled, rule: &str, offer: Option<Offer>) -> Advice {
-        if let Some(own) = compiled.policy().own().filter(|_| rule.starts_with(USER_PREFIX)) {
+        let is_own = RuleOrigin::of(rule) == RuleOrigin::User;
+        if let Some(own) = compiled.policy().own().filter(|_| is_own) {
             let file = &own.source.origin;
             let text = format!(
                 "The rule is from the user's own --policy, {file}; they can change that and start \

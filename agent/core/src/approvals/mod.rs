@@ -83,7 +83,9 @@ impl Engine {
     /// Gives the new request's id.
     pub fn open_request(&mut self, mut draft: Request) -> Result<String> {
         let policy = self.policy_of(&draft.asker.session);
-        let is_own = |rule: &String| rule.starts_with(bailiff_policy::USER_PREFIX);
+        let is_own = |rule: &String| {
+            bailiff_policy::RuleOrigin::of(rule) == bailiff_policy::RuleOrigin::User
+        };
         draft.internal.is_users =
             policy.own().is_some() && is_own(&draft.rule) && draft.lifts.iter().all(is_own);
         if policy.user.is_some() && draft.internal.actors.is_empty() {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use bailiff_enforce::{Effect, Report, Ruling};
 use bailiff_ledger::{Brief, Field, Heading, Item};
-use bailiff_policy::{ALLOWANCE_PREFIX, Decision, GRANT_RULE};
+use bailiff_policy::{Decision, RuleOrigin};
 use jiff::Timestamp;
 
 use super::engine::Engine;
@@ -110,7 +110,8 @@ impl Engine {
         }
         let (rule, reason) = ruling(self.sessions.get(&event.session), report);
         // What an approval, a grant or an allowance opens is closed otherwise, for some reason.
-        let was_closed = event.approved || rule == GRANT_RULE || rule.starts_with(ALLOWANCE_PREFIX);
+        let was_closed = event.approved
+            || matches!(RuleOrigin::of(&rule), RuleOrigin::Grant | RuleOrigin::Allowance);
         let is_routine = event.decision == Decision::Allow && !was_closed && report.trial.is_none();
         let mut owner = Owner::None;
         if let Some(session) = self.sessions.get_mut(&event.session) {

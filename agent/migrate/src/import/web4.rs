@@ -67,7 +67,9 @@ fn convert_rules(nodes: &[Node], out: &mut Conversion) -> Result<(), Error> {
         // web4-governance let ids repeat, and tried every such rule.
         if let Some(Value::String(id)) = rule.get_mut("id") {
             let written = id.clone();
-            if written.starts_with("bailiff-") || !taken.insert(written.clone()) {
+            if bailiff_policy::RuleOrigin::of(&written).is_reserved()
+                || !taken.insert(written.clone())
+            {
                 *id = format!("own-{}-{written}", rules.len() + 1);
                 out.note(format!(
                     "The id `{written}` is taken, so the rule on line {} is now `{id}`.",

@@ -10,9 +10,9 @@ use super::masks::{self, FIRST_OP_ROW, TABLE_ENFORCES, TABLE_HAS_NAMES, TABLE_LI
 use super::patterns::Patterns;
 use super::{Compiled, MAX_SLOTS, Slot, hidden};
 use crate::bindings::Bindings;
+use crate::origin::{RuleOrigin, USER_PREFIX};
 use crate::source::Error;
 use crate::table::{Automata, Context, Masks, Op, PathRegex, Plan, Subject, Table};
-use crate::user::USER_PREFIX;
 
 const USER_WORD_SHIFT: u32 = 16;
 /// How many of [`masks::rows`] each operation has.
@@ -28,7 +28,9 @@ pub(crate) struct Own {
 impl Bindings {
     /// Those for the user's own policy, with its rules that are in force.
     pub fn for_own(&self) -> Self {
-        let in_force = self.in_force.iter().filter_map(|id| id.strip_prefix(USER_PREFIX));
+        let in_force = self.in_force.iter().map(|id| RuleOrigin::read(id));
+        let in_force =
+            in_force.filter_map(|(origin, id)| (origin == RuleOrigin::User).then_some(id));
         let mut own = self.own.as_deref().unwrap_or(self).clone();
         (own.in_force, own.granted, own.own) = (in_force.map(Into::into).collect(), None, None);
         own.allowances.clear();

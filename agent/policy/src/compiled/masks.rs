@@ -67,7 +67,7 @@ pub(super) fn rows(slots: &[Slot]) -> Masks {
 pub(super) fn flags(policy: &Policy, slots: &[Slot], bindings: &Bindings) -> u32 {
     let awake = slots.iter().filter(|slot| !slot.is_fact && !slot.is_dormant);
     let awake: Vec<_> =
-        awake.map(|slot| &slot.rule).filter(|r| !r.id.starts_with("bailiff-")).collect();
+        awake.map(|slot| &slot.rule).filter(|r| !r.provenance.is_bailiffs()).collect();
     let hides =
         |slot: &Slot| slot.enforced && !slot.is_dormant && (slot.rule.hide || slot.rule.mask);
     [

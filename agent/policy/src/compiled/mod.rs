@@ -13,11 +13,12 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use crate::bindings::Bindings;
-use crate::policy::{DEFAULT_RULE, Policy};
+use crate::origin::{DEFAULT_RULE, RuleOrigin};
+use crate::policy::Policy;
 use crate::preset::{BASELINE, COMPANIONS, FACTS, Preset, SAFETY, SELF_PROTECTION};
 use crate::rule::{Decision, Match, Rule};
 use crate::scope::Layer;
-use crate::source::{Document, Error};
+use crate::source::Error;
 use crate::table::{Automata, Context, Op, PathRegex, Plan, Subject, Table};
 use crate::text::TextSet;
 use crate::tool::identify;
@@ -243,6 +244,7 @@ fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
         reason: policy.default.blocks().then(|| {
             format!("No rule in {} allows this; its owner can add one.", policy.source.origin)
         }),
+        provenance: RuleOrigin::Default,
         ..Rule::plain(DEFAULT_RULE, policy.default, &policy.source.origin)
     };
     let baseline = baseline.iter().filter(|_| policy.default != Decision::Allow);
@@ -280,7 +282,7 @@ fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
 }
 
 fn builtin_rules() -> Result<[Vec<Rule>; 4], Error> {
-    let rules = |preset: Preset| Document::parse(preset.text, preset.name).map(|d| d.rules);
+    let rules = Preset::built_in_rules;
     // `credential_access` means the files that `safety` treats as secret, under any preset.
     let mut secret = rules(SAFETY)?;
     secret.retain(|rule| rule.id == "deny-secret-files");

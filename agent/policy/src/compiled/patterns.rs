@@ -187,8 +187,8 @@ fn could_be_planted(
         (true, true) => is_writable || slot.rule.binds(Op::Read, Context::default()),
         // The baseline comes after every denial, so it cannot lift one.
         (false, false) => {
-            let id = &slot.rule.id;
-            let lifts_denials = !id.starts_with("bailiff-") || id.starts_with(crate::GRANT_RULE);
+            let origin = slot.rule.provenance;
+            let lifts_denials = !origin.is_bailiffs() || origin == crate::RuleOrigin::Grant;
             lifts_denials && (is_writable || inside(&bindings.home))
         }
         _ => false,

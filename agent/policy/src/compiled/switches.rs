@@ -11,13 +11,11 @@ use crate::policy::Policy;
 use crate::preset::{RINGS, ROLES};
 use crate::rule::{Decision, Rule, admits};
 use crate::scope::Layer;
-use crate::source::{Document, Error};
+use crate::source::Error;
 use crate::state::{Occasion, State};
 
-static RANKS: LazyLock<Result<Vec<Rule>, Error>> = LazyLock::new(|| {
-    let rules = |file: crate::Preset| Document::parse(file.text, file.name).map(|d| d.rules);
-    Ok([rules(RINGS)?, rules(ROLES)?].concat())
-});
+static RANKS: LazyLock<Result<Vec<Rule>, Error>> =
+    LazyLock::new(|| Ok([RINGS.built_in_rules()?, ROLES.built_in_rules()?].concat()));
 
 impl Policy {
     /// The restrictions of rings and roles that the policy does not have itself. They stand by, so

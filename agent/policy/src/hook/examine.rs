@@ -8,7 +8,7 @@ use super::{Found, LIMIT_RULE, ToolCall, Verdict};
 use crate::compiled::Compiled;
 use crate::condition::{Search, Unmet};
 use crate::facts::{self, Facts, Touch, Wording};
-use crate::policy::DEFAULT_RULE;
+use crate::origin::DEFAULT_RULE;
 use crate::rule::Decision;
 use crate::state::{Charge, Occasion};
 use crate::table::Op;

@@ -81,7 +81,7 @@ impl Compiled {
         let id = fact_id(&grant.rule, op);
         let fact = self.slots.iter().position(|slot| slot.rule.id == id);
         grant.withheld.is_none()
-            && !slot.rule.id.starts_with("bailiff-")
+            && !slot.rule.provenance.is_bailiffs()
             && fact.is_some_and(|fact| found.target.holds(fact))
     }
 }

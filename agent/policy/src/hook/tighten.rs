@@ -2,8 +2,8 @@
 
 use super::{Examined, Verdict};
 use crate::compiled::Compiled;
+use crate::origin::USER_PREFIX;
 use crate::state::Occasion;
-use crate::user::USER_PREFIX;
 
 impl Compiled {
     /// A user's own rules are for the names that the user gave, not for those that the host adds.

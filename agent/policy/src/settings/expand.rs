@@ -6,7 +6,7 @@ use crate::condition::Conditions;
 use crate::facts::{Risk, SchemaFit};
 use crate::preset::{Preset, RINGS, ROLES};
 use crate::rule::{Decision, Match, Rule};
-use crate::source::{Document, Error, Fields, Node};
+use crate::source::{Error, Fields, Node};
 
 pub(crate) struct Expansion<'a> {
     pub origin: &'a str,
@@ -40,7 +40,7 @@ impl Expansion<'_> {
     }
 
     fn add_builtin(&mut self, file: Preset) -> Result<(), Error> {
-        self.rules.extend(Document::parse(file.text, file.name)?.rules);
+        self.rules.extend(file.built_in_rules()?);
         Ok(())
     }
 

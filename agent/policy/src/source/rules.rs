@@ -4,6 +4,7 @@ use super::{Error, Fields, Node};
 use crate::command::CommandPattern;
 use crate::condition::Conditions;
 use crate::grant::Grants;
+use crate::origin::RuleOrigin;
 use crate::rule::{Action, By, Decision, Effect, Match, Review, Rule};
 use crate::scope::Layer;
 use crate::text::TextPattern;
@@ -87,6 +88,7 @@ pub(super) fn parse(node: &Node, origin: &str) -> Result<Rule, Error> {
         at: fields.get("at").map(|at| at.keyword(Layer::NAMES)).transpose()?,
         criteria: criteria(required("match")?)?,
         grants: None,
+        provenance: RuleOrigin::Policy,
         origin: origin.to_owned(),
         line: node.line(),
     };

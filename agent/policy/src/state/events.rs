@@ -233,5 +233,5 @@ fn make_room<T>(entries: &mut BTreeMap<String, T>, key: &str, count: impl Fn(&T)
 }
 
 fn is_self_protection(rule: &str) -> bool {
-    ["bailiff-state", "bailiff-configuration", "bailiff-admin-socket"].contains(&rule)
+    crate::RuleOrigin::of(rule) == crate::RuleOrigin::Protection
 }

@@ -11,14 +11,12 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::condition::fits_name;
+use crate::origin::{RuleOrigin, USER_PREFIX};
 use crate::policy::Policy;
 use crate::rule::Decision;
 use crate::settings::Resources;
 use crate::source::Error;
 use crate::state::{Occasion, State};
-
-/// What the ids of a user's own rules start with, in records and approvals.
-pub const USER_PREFIX: &str = "user:";
 
 /// Who started a session, and what they brought.
 #[derive(Debug, Clone)]
@@ -77,7 +75,7 @@ impl UserTerms {
 impl Policy {
     /// This policy, for a session of a plain user.
     pub fn for_user(&self, terms: UserTerms) -> Result<Self, Error> {
-        let clash = self.rules.iter().find(|rule| rule.id.starts_with(USER_PREFIX));
+        let clash = self.rules.iter().find(|rule| RuleOrigin::of(&rule.id) == RuleOrigin::User);
         if let Some(rule) = clash.filter(|_| terms.own.is_some()) {
             let id = &rule.id;
             return Err(rule.error(format!("rule id `{id}` could be taken for a user's own rule")));
@@ -107,7 +105,9 @@ impl Policy {
         let origin = &self.source.origin;
         let warn = |(key, _)| format!("{origin}: `{key}` has NO effect in a user's own policy");
         let warnings = parts.into_iter().filter(|(_, is_set)| *is_set).map(warn).collect();
-        self.rules.iter_mut().for_each(|rule| rule.grants = None);
+        for rule in &mut self.rules {
+            (rule.grants, rule.provenance) = (None, RuleOrigin::User);
+        }
         let is_empty = self.rules.is_empty()
             && self.default == Decision::Allow
             && self.any_resources() == Resources::default();

@@ -3,11 +3,11 @@
 mod braces;
 mod builtins;
 mod compound;
+mod environment;
 mod expand;
 mod invoke;
 mod losses;
 mod simple;
-mod state;
 mod variables;
 
 use std::collections::BTreeMap;
@@ -21,7 +21,7 @@ use crate::programs::Aliases;
 use crate::syntax::{self, Script};
 use crate::values::{DIRECTORIES, FRESH, Values};
 use crate::{Analysis, Place, Words};
-use state::State;
+use environment::Environment;
 
 /// The text on a command's standard input or output, if that is known.
 type Stream = Option<Rc<str>>;
@@ -32,7 +32,7 @@ pub(crate) struct Walker<'b> {
     words: Vec<Words>,
     budget: &'b Budget,
     depth: usize,
-    state: State,
+    state: Environment,
     /// The functions defined so far, and whether each changes directory.
     functions: BTreeMap<String, bool>,
     directory_changes: usize,
@@ -54,7 +54,7 @@ pub(crate) struct Walker<'b> {
 
 impl<'b> Walker<'b> {
     pub fn new(place: Place<'_>, budget: &'b Budget) -> Self {
-        let mut state = State::default();
+        let mut state = Environment::default();
         state.cwd = Some(place.cwd.into());
         state.set("HOME", Some(place.home));
         let mut values = Values::new();

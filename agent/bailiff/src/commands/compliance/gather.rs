@@ -147,7 +147,7 @@ impl Period {
         let agent = history.map_or(text(&r6["role"], "agent"), |(agent, _)| agent);
         let hash = r6["rules"]["policy"].as_str().or(held.map(|(_, hash)| &**hash));
         let (rule, decision) = (text(record, "rule"), text(record, "decision"));
-        if rule.starts_with("bailiff-") && decision == "deny" {
+        if bailiff_policy::RuleOrigin::of(rule).is_bailiffs() && decision == "deny" {
             self.self_protection.count(record);
             // A payload that could not be read was judged by no policy.
             if hash.is_none() {

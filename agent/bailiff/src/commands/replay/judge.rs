@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 
 use bailiff_policy::table::Op;
 use bailiff_policy::{
-    ALLOWANCE_PREFIX, Act, Aim, Compiled, Decision, Finding, GRANT_RULE, Occasion, Policy, Rule,
-    State, ToolCall, USER_PREFIX, Verdict,
+    Act, Aim, Compiled, Decision, Finding, Occasion, Policy, Rule, RuleOrigin, State, ToolCall,
+    Verdict,
 };
 use jiff::ZonedDateTime;
 use serde::Serialize;
@@ -144,8 +144,9 @@ impl Judge {
 
     pub fn compare(&self, compiled: &Compiled, record: &Value, replayed: Replayed) -> Outcome {
         let (was, recorded_rule) = (Fate::recorded(record), text(record, "rule"));
+        let (origin, old_rule) = RuleOrigin::read(recorded_rule);
         // Self-protection holds under every policy.
-        if was == Fate::Denied && recorded_rule.starts_with("bailiff-") {
+        if was == Fate::Denied && origin.is_bailiffs() {
             return Outcome::Same;
         }
         let (fate, rule) = match replayed {
@@ -153,17 +154,15 @@ impl Judge {
             Ok(None) => (Fate::Passes, String::new()),
             Err(doubt) => return Outcome::Unknown(doubt),
         };
-        let own_rule = recorded_rule.strip_prefix(USER_PREFIX);
-        let old_rule = own_rule.unwrap_or(recorded_rule);
-        let is_other_layers = own_rule.is_some() != (self.layer == Layer::Own);
+        let is_other_layers = (origin == RuleOrigin::User) != (self.layer == Layer::Own);
         let is_lifted = self.layer == Layer::Host && compiled.yields_to_allowance(&rule);
-        let is_rank = ["ring-", "role-"].iter().any(|start| old_rule.starts_with(start));
+        let is_rank = RuleOrigin::of(old_rule) == RuleOrigin::Rank;
         // An allowance reaches a session a moment after it is made, and its record may be pruned.
-        let is_allowances = rule.starts_with(ALLOWANCE_PREFIX)
-            || (is_lifted && recorded_rule.starts_with(ALLOWANCE_PREFIX));
+        let is_allowances = RuleOrigin::of(&rule) == RuleOrigin::Allowance
+            || (is_lifted && origin == RuleOrigin::Allowance);
         if fate == was || (fate < was && is_other_layers) || is_allowances {
             Outcome::Same
-        } else if fate > was && is_lifted && recorded_rule == GRANT_RULE {
+        } else if fate > was && is_lifted && origin == RuleOrigin::Grant {
             Outcome::Unknown(Doubt::Grant)
         } else if fate < was && (is_rank || self.stateful.contains(old_rule)) {
             Outcome::Unknown(Doubt::Standing)

@@ -13,7 +13,7 @@ const MAX_NAME: usize = 128;
 const MAX_PATH: usize = 4096;
 
 #[derive(Clone, Default)]
-pub(super) struct State {
+pub(super) struct Environment {
     pub cwd: Option<Rc<str>>,
     /// A stand-in for the working directory, where that is not known.
     pub vague_cwd: Option<Rc<str>>,
@@ -28,7 +28,7 @@ pub(super) struct State {
     pub custom_splitting: bool,
 }
 
-impl State {
+impl Environment {
     pub fn get(&self, name: &str) -> Option<&str> {
         if name == "PWD" {
             self.cwd.as_deref()
