@@ -1,83 +1,33 @@
-//! Why a request was not answered.
+//! How a failure looks in HTTP.
 
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bailiff_console_backend::Failure;
 use serde_json::json;
 
-/// Each has a sentence for a person, and a status of its own.
-#[derive(Debug, thiserror::Error)]
-pub enum Failure {
-    /// The request makes no sense.
-    #[error("{0}")]
-    Invalid(String),
-    /// It has no token or code that is still good.
-    #[error("{0}")]
-    SignedOut(String),
-    /// Its sender, or its sender's role, may not do this.
-    #[error("{0}")]
-    Forbidden(String),
-    /// What it names is not there.
-    #[error("{0}")]
-    Missing(String),
-    /// It cannot be carried out as things stand.
-    #[error("{0}")]
-    Conflict(String),
-    /// It is over a limit on size.
-    #[error("{0}")]
-    TooLarge(String),
-    /// It is over a limit on rate or number.
-    #[error("{0}")]
-    Busy(String),
-    /// The daemon or the ledger is at fault.
-    #[error("{0}")]
-    Internal(String),
-}
-
-pub type Result<T> = std::result::Result<T, Failure>;
-
-impl Failure {
-    pub(crate) fn status(&self) -> StatusCode {
-        match self {
-            Self::Invalid(_) => StatusCode::BAD_REQUEST,
-            Self::SignedOut(_) => StatusCode::UNAUTHORIZED,
-            Self::Forbidden(_) => StatusCode::FORBIDDEN,
-            Self::Missing(_) => StatusCode::NOT_FOUND,
-            Self::Conflict(_) => StatusCode::CONFLICT,
-            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
-            Self::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
-        }
-    }
-
-    /// A fault of the daemon's.
-    pub fn internal(cause: impl std::fmt::Display) -> Self {
-        Self::Internal(format!("{cause:#}"))
+pub fn status(failure: &Failure) -> StatusCode {
+    match failure {
+        Failure::Invalid(_) => StatusCode::BAD_REQUEST,
+        Failure::SignedOut(_) => StatusCode::UNAUTHORIZED,
+        Failure::Forbidden(_) => StatusCode::FORBIDDEN,
+        Failure::Missing(_) => StatusCode::NOT_FOUND,
+        Failure::Conflict(_) => StatusCode::CONFLICT,
+        Failure::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+        Failure::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
+        Failure::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }
 
-impl From<bailiff_ledger::Error> for Failure {
-    fn from(error: bailiff_ledger::Error) -> Self {
-        use bailiff_ledger::Error::{BadPattern, NothingSelected, UnknownSession};
-        match error {
-            BadPattern => Self::Invalid(error.to_string()),
-            NothingSelected | UnknownSession(_) => Self::Missing(error.to_string()),
-            _ => Self::Internal(format!("cannot read the ledger: {error}")),
-        }
-    }
-}
-
-impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
-        let mut response =
-            (self.status(), Json(json!({ "error": self.to_string() }))).into_response();
-        let advice = match self {
-            Self::SignedOut(_) => Some((header::WWW_AUTHENTICATE, "Bearer")),
-            Self::Busy(_) => Some((header::RETRY_AFTER, "1")),
-            _ => None,
-        };
-        let advice = advice.map(|(name, value)| (name, HeaderValue::from_static(value)));
-        response.headers_mut().extend(advice);
-        response
-    }
+pub fn response(failure: Failure) -> Response {
+    let body = Json(json!({ "error": failure.to_string() }));
+    let mut response = (status(&failure), body).into_response();
+    let advice = match failure {
+        Failure::SignedOut(_) => Some((header::WWW_AUTHENTICATE, "Bearer")),
+        Failure::Busy(_) => Some((header::RETRY_AFTER, "1")),
+        _ => None,
+    };
+    let advice = advice.map(|(name, value)| (name, HeaderValue::from_static(value)));
+    response.headers_mut().extend(advice);
+    response
 }

@@ -9,15 +9,14 @@ use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
-use axum::response::{IntoResponse, Response};
-use jiff::Timestamp;
+use axum::response::Response;
+use bailiff_console_backend::{self as backend, Answer, Call, Client};
 
 use crate::allowance::{ACTING, LOOKING};
-use crate::failure::{Failure, Result};
-use crate::host::{Caller, Operator, Right};
-use crate::peer::{Peer, Socket};
-use crate::server::{App, lock};
+use crate::core::{App, Core};
+use crate::{Failure, Result, failure};
 
+pub const EXPORT: &str = "/api/v1/export";
 const MAX_BODY_BYTES: usize = 128 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -39,13 +38,13 @@ const HEADERS: [(&str, &str); 7] = [
 
 pub async fn guard(
     State(app): State<Arc<App>>,
-    Extension(socket): Extension<Socket>,
+    Extension(client): Extension<Client>,
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response = match admit(&app, socket, request).await {
+    let mut response = match admit(&app, client, request).await {
         Ok(request) => in_json(next.run(request).await).await,
-        Err(failure) => failure.into_response(),
+        Err(failure) => failure::response(failure),
     };
     response.headers_mut().extend(
         HEADERS
@@ -54,14 +53,21 @@ pub async fn guard(
     response
 }
 
-async fn admit(app: &Arc<App>, socket: Socket, request: Request) -> Result<Request> {
+async fn admit(app: &Arc<App>, client: Client, request: Request) -> Result<Request> {
     let (mut parts, body) = request.into_parts();
     // First, so that another site's page cannot use up the browser's allowance.
     check_site(&parts.headers, parts.uri.path(), app.proxy.as_deref())?;
-    let is_action = parts.method != Method::GET || parts.uri.path() == crate::api::EXPORT;
+    let is_action = parts.method != Method::GET || parts.uri.path() == EXPORT;
     let cost = if is_action { ACTING } else { LOOKING };
-    lock(&app.allowances).spend((socket.uid, socket.cgroup), cost, Instant::now())?;
-    parts.extensions.insert(app.vouch(socket).await?);
+    app.allowances().spend((client.uid, client.cgroup), cost, Instant::now())?;
+    let sender = Sender::new(app, client, &parts.headers);
+    let visitor = match sender.call(backend::Request::Me).await {
+        Ok(_) => Ok(Visitor(sender.clone())),
+        Err(failure @ Failure::SignedOut(_)) => Err(failure),
+        Err(failure) => return Err(failure),
+    };
+    parts.extensions.insert(visitor);
+    parts.extensions.insert(sender);
     let body = tokio::time::timeout(BODY_TIMEOUT, to_bytes(body, MAX_BODY_BYTES))
         .await
         .map_err(|_| Failure::Invalid("the request took too long".into()))?
@@ -116,7 +122,7 @@ async fn in_json(response: Response) -> Response {
     let said = to_bytes(body, 2 * MAX_BODY_BYTES).await.unwrap_or_default();
     let cause =
         if said.is_empty() { status.to_string().into() } else { String::from_utf8_lossy(&said) };
-    let mut response = Failure::Invalid(cause.chars().take(500).collect()).into_response();
+    let mut response = failure::response(Failure::Invalid(cause.chars().take(500).collect()));
     if matches!(status, StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED) {
         *response.status_mut() = status;
         response
@@ -126,30 +132,39 @@ async fn in_json(response: Response) -> Response {
     response
 }
 
-/// Someone who is signed in and has a role at this moment.
-pub struct Visitor {
-    pub caller: Caller,
-    pub operator: Operator,
+/// Where a request came from, and the token that it carries.
+#[derive(Clone)]
+pub struct Sender {
+    core: Arc<dyn Core>,
+    client: Client,
+    token: String,
 }
 
-impl Visitor {
-    pub fn may(&self, right: Right) -> bool {
-        self.operator.may.contains(&right)
-    }
-}
-
-impl FromRequestParts<Arc<App>> for Visitor {
-    type Rejection = Failure;
-
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
-        let peer = *parts.extensions.get::<Peer>().ok_or_else(|| Failure::internal("no peer"))?;
-        let given = parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+impl Sender {
+    pub fn new(app: &App, client: Client, headers: &HeaderMap) -> Self {
+        let given = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
         let token = (given.and_then(|value| value.split_once(' ')))
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map_or("", |(_, token)| token.trim());
-        let caller = lock(&app.sign_ins).caller(token, peer, Timestamp::now())?;
-        let uid = caller.uid;
-        Ok(Self { caller, operator: app.blocking(move |app| app.host.operator(uid)).await? })
+        Self { core: Arc::clone(&app.core), client, token: token.to_owned() }
+    }
+
+    pub async fn call(&self, request: backend::Request) -> Result<Answer> {
+        self.core.answer(Call { client: self.client, token: self.token.clone(), request }).await
+    }
+}
+
+/// A sender who was signed in a moment ago. This only puts a 401 before a 400: the core checks
+/// each call for itself.
+#[derive(Clone)]
+pub struct Visitor(pub Sender);
+
+impl FromRequestParts<()> for Visitor {
+    type Rejection = Response;
+
+    async fn from_request_parts(parts: &mut Parts, (): &()) -> std::result::Result<Self, Response> {
+        let found = parts.extensions.remove::<Result<Self>>();
+        found.unwrap_or_else(|| Err(Failure::internal("no sender"))).map_err(failure::response)
     }
 }
 

@@ -1,23 +1,26 @@
-//! The web console and its JSON API.
+//! The web console's HTTP: its pages, and its JSON API.
 //!
-//! A [`Console`] serves on loopback from a thread of its own. It reads the ledger itself, and leaves
-//! to its [`Host`], the daemon, who an operator is, what they may do, and doing it.
-//! `docs/console.md` describes it, and `openapi.json` the API.
+//! [`serve`] runs in the daemon's edge process. It knows no ledger, sign-in or role: it turns each
+//! request into a call for the [`Core`], where `bailiff-console-backend` checks and answers it. A
+//! [`Console`] is both halves in one process. `docs/console.md` describes the console, and
+//! `openapi.json` the API.
 
 mod allowance;
 mod api;
 mod assets;
+mod core;
 mod failure;
 mod guard;
-mod host;
-mod peer;
 mod server;
-mod sign_ins;
-mod views;
+mod standalone;
 
-pub use failure::Failure;
-pub use host::{
-    Action, Caller, Decisions, ExportFormat, Host, Operator, PolicyTest, Pulse, Question, Right,
+pub use bailiff_console_backend::{
+    Action, Caller, Decisions, ExportFormat, Failure, Host, Link, Operator, Options, PolicyTest,
+    Pulse, Question, Right,
 };
-pub use server::{Console, Options};
-pub use sign_ins::Link;
+pub use server::serve;
+pub use standalone::Console;
+
+pub use crate::core::Core;
+
+type Result<T> = std::result::Result<T, Failure>;

@@ -4,30 +4,19 @@
 //! ships its ledger and obeys; each [`collector`] keeps copies, which [`collection`] reads. NATS only
 //! carries and buffers: every message is signed, and a record counts as collected once a
 //! collector's receipt says so. `docs/fleet-protocol.md` specifies the [`wire`].
+//!
+//! What needs neither NATS nor certificates is in `bailiff-membership`, and is re-exported here.
 
-pub mod collection;
 pub mod collector;
-mod error;
 pub mod host;
-mod name;
 pub mod office;
-mod stored;
 mod token;
-pub mod wire;
 
-pub use error::{Error, Result};
-pub use name::Name;
+pub use bailiff_membership::{Error, FORMAT, Name, Result, collection, wire};
+use bailiff_membership::{random_id, stored};
 pub use token::{Access, MAX_TOKEN_BYTES, Token};
-
-/// The version of the files and messages that this crate writes, and the newest that it reads.
-pub const FORMAT: u32 = 1;
 
 /// A poisoned lock still guards whole values here.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
-
-/// 16 random bytes, in hex.
-fn random_id() -> Result<String> {
-    Ok(hex::encode(&*bailiff_attest::Bytes::random(16)?))
 }

@@ -1,26 +1,36 @@
 //! What the operator hands to a new host or collector, and how that gets it onto NATS.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use async_nats::ConnectOptions;
 use serde::{Deserialize, Serialize};
 
-use crate::error::require;
 use crate::{Result, stored};
+use bailiff_membership::{AUTHORITY_FILE, CREDENTIAL_FILE, Contact, require};
 
 /// No token is larger.
 pub const MAX_TOKEN_BYTES: usize = 1 << 20;
-const AUTHORITY: &str = "ca.pem";
-const CREDENTIAL: &str = "client.pem";
 
-/// Where the fleet's NATS servers are, and whose word counts there.
+/// Where the fleet's NATS servers are, and whose word counts there: a [`Contact`] that can connect.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Access {
     /// Each as `HOST:PORT`.
     pub servers: Vec<String>,
     /// The operator's verifier key.
     pub operator: String,
+}
+
+impl From<Contact> for Access {
+    fn from(Contact { servers, operator }: Contact) -> Self {
+        Self { servers, operator }
+    }
+}
+
+impl From<Access> for Contact {
+    fn from(Access { servers, operator }: Access) -> Self {
+        Self { servers, operator }
+    }
 }
 
 /// A secret, for one host or one collector.
@@ -59,17 +69,21 @@ impl Token {
 
 pub(crate) fn install(dir: &Path, authority: &str, credential: &str) -> Result<()> {
     stored::create_dir(dir)?;
-    stored::write_text(&dir.join(AUTHORITY), authority)?;
-    stored::write_text(&dir.join(CREDENTIAL), credential)
+    stored::write_text(&dir.join(AUTHORITY_FILE), authority)?;
+    stored::write_text(&dir.join(CREDENTIAL_FILE), credential)
 }
 
 impl Access {
     /// For mutual TLS with the certificates in `dir`.
     pub fn options(dir: &Path) -> ConnectOptions {
-        let credential = dir.join(CREDENTIAL);
+        Self::options_with(dir.join(AUTHORITY_FILE), dir.join(CREDENTIAL_FILE))
+    }
+
+    /// For mutual TLS with these two files, which are read at each connection.
+    pub fn options_with(authority: PathBuf, credential: PathBuf) -> ConnectOptions {
         ConnectOptions::new()
             .require_tls(true)
-            .add_root_certificates(dir.join(AUTHORITY))
+            .add_root_certificates(authority)
             .add_client_certificate(credential.clone(), credential)
             // The certificate names only the servers that the operator listed.
             .ignore_discovered_servers()

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, bail, ensure};
 use bailiff_attest::record::Event;
 use bailiff_attest::tpm::Error;
 use bailiff_attest::{Attestation, Challenge, Identity, Nonce, Quote};
-use bailiff_fleet::host::{Prover, Unattested};
 use bailiff_ledger::Reader;
+use bailiff_membership::host::{Prover, Unattested};
 
 use crate::history::History;
 use crate::seed::SeedFile;

@@ -11,10 +11,10 @@ use serde_json::json;
 use super::attest::{Questions, new_nonce};
 use super::peer::Peer;
 use crate::collection::registry::Shelf;
-use crate::collection::{AlertKind, Host, Keys, State};
-use crate::error::require;
+use crate::collection::{AlertKind, Host, Keys, Presence};
 use crate::wire::{Answer, Application, FromHost, Invitation, Join, Signed, Tells};
 use crate::{Error, Result, lock};
+use bailiff_membership::require;
 
 /// How long a challenge is repeated before it is made anew. A slow TPM needs most of this.
 const CHALLENGE_LIFE: Duration = Duration::from_secs(300);
@@ -174,7 +174,7 @@ impl Peer {
         let now = Timestamp::now();
         let host = Host {
             name: self.name.clone(),
-            state: State::Active,
+            state: Presence::Active,
             keys: applicant.keys,
             maker: applicant.tpm.as_ref().map(|(binding, ..)| binding.maker.clone()),
             invited: applicant.invited,

@@ -9,10 +9,10 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::peer::{Peer, is_within};
-use crate::collection::{AlertKind, State};
-use crate::error::require;
+use crate::collection::{AlertKind, Presence};
 use crate::wire::{Answer, FromHost, Says, Tells};
 use crate::{Error, Result};
+use bailiff_membership::require;
 
 /// The least time between challenges: for an instance that is new, and for one that owes an answer.
 const NEW_INSTANCE: Duration = Duration::from_millis(100);
@@ -127,7 +127,7 @@ impl Peer {
             None => {}
         }
         self.questions.present = Some((said.instance.clone(), said.serial));
-        self.host.iter_mut().for_each(|host| host.state = State::Active);
+        self.host.iter_mut().for_each(|host| host.state = Presence::Active);
         self.note_life();
         self.compare(note, answer, held.as_deref());
         match self.judge_tpm(note, answer) {

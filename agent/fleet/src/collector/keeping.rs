@@ -8,8 +8,8 @@ use bailiff_ledger::{Checkpoint, Reader, VerifierKey};
 
 use super::peer::Peer;
 use crate::collection::{AlertKind, copies, copy_dir};
-use crate::error::require;
 use crate::{Error, Result};
+use bailiff_membership::require;
 
 /// Each gap begins a copy, and a host can claim a gap at will.
 const MAX_COPIES: usize = 1000;

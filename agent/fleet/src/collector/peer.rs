@@ -13,7 +13,7 @@ use super::attest::Questions;
 use super::hub::Hub;
 use super::keeping::Keeping;
 use crate::Name;
-use crate::collection::{AlertKind, Host, Outcome, State};
+use crate::collection::{AlertKind, Host, Outcome, Presence};
 use crate::wire::{
     self, Action, Beat, FromHost, MAX_MESSAGE_BYTES, MAX_NOTE_BYTES, Says, Signed, Tells, Topic,
 };
@@ -182,8 +182,8 @@ impl Peer {
         let Some(host) = &mut self.host else { return };
         host.last_seen = Timestamp::now();
         // A daemon's last batches may come after its word that it is stopping.
-        if host.state == State::Silent {
-            host.state = State::Active;
+        if host.state == Presence::Silent {
+            host.state = Presence::Active;
         }
         self.clear(AlertKind::Silent);
     }
@@ -196,7 +196,7 @@ impl Peer {
         }
         if let Some(host) = self.host.as_mut().filter(|_| is_fresh) {
             host.reported = beat.records;
-            host.state = if beat.stopping { State::Stopped } else { State::Active };
+            host.state = if beat.stopping { Presence::Stopped } else { Presence::Active };
         }
         self.follow_orders(Topic::Policy, beat.policy.as_ref(), note);
         self.follow_orders(Topic::Halt, beat.halt.as_ref(), note);
@@ -230,20 +230,21 @@ impl Peer {
     }
 
     pub fn tick(&mut self) {
-        let Some(host) = self.host.as_mut().filter(|host| host.state != State::Revoked) else {
+        let Some(host) = self.host.as_mut().filter(|host| host.state != Presence::Revoked) else {
             return;
         };
         let silence = self.hub.settings.silence;
         if let Some(order) = self.hub.revocation(&self.name, host.invited) {
-            host.state = State::Revoked;
+            host.state = Presence::Revoked;
             self.alarms.note(json!({ "event": "revoked", "version": order.0.version }));
             self.close_copy();
-        } else if host.state != State::Silent
+        } else if host.state != Presence::Silent
             && self.heard.elapsed() > silence
             && self.hub.listening_for() > silence
             && self.hub.settings.share.has(wire::subject::shard(&self.name))
         {
-            let had_stopped = std::mem::replace(&mut host.state, State::Silent) == State::Stopped;
+            let had_stopped =
+                std::mem::replace(&mut host.state, Presence::Silent) == Presence::Stopped;
             let how = if had_stopped { ", when its daemon stopped" } else { "" };
             let reason = format!("nothing has been heard from it since {:.0}{how}", host.last_seen);
             let evidence = json!({ "last_seen": host.last_seen, "records": host.records, "reported": host.reported });

@@ -10,10 +10,10 @@ use bailiff_ledger::NoteSigner;
 use bailiff_ledger::witness::Witness;
 use serde::{Deserialize, Serialize};
 
-use crate::error::require;
 use crate::wire::subject::SHARDS;
 use crate::wire::{Appointment, Invitation, Signed};
 use crate::{Access, Error, Name, Result, Token, stored};
+use bailiff_membership::require;
 
 const POST: &str = "collector.json";
 const WITNESS_KEY: &str = "witness.key";

@@ -4,18 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use async_nats::Subscriber;
 use bailiff_ledger::{NoteSigner, Reader};
-use futures_util::StreamExt;
+use bailiff_membership::host::{self as member, Carrier, Inbox, MEMBER_FILE, Member, Messenger};
 use tokio::time::{Instant, timeout_at};
 
-use super::Prover;
-use super::member::{self, MEMBER, Member, Receipts};
-use super::voice::Voice;
-use crate::error::require;
-use crate::wire::subject::{self, DOWN};
+use super::{Nats, Prover};
 use crate::wire::{Application, Appointment, Invitation, Papers, Signed, Tells, Vouched};
 use crate::{Access, Error, Name, Result, Token, stored};
+use bailiff_membership::require;
 
 const ASK_EVERY: Duration = Duration::from_secs(2);
 /// How long another collector has to admit a host that one has refused.
@@ -66,18 +62,17 @@ pub async fn enrol(
 
     // Stored first: a collector may admit this key though its answer never arrives.
     let (home, pending) = (member::dir(state), member::dir(state).join("pending"));
-    let earlier = stored::read(&pending.join(MEMBER)).ok().flatten().filter(is_the_same);
+    let earlier = stored::read(&pending.join(MEMBER_FILE)).ok().flatten().filter(is_the_same);
     let member = earlier.map_or_else(|| apply(&name, token, application.clone()), Ok)?;
     token.install(&pending)?;
-    stored::write(&pending.join(MEMBER), &member)?;
+    stored::write(&pending.join(MEMBER_FILE), &member)?;
 
-    let client = token.access.connect(Access::options(&pending)).await?;
-    let replies = client.subscribe(subject::of(DOWN, &name)).await.map_err(Error::transport)?;
-    let voice = Voice::new(client, state, member, prover)?;
-    let (collector, welcome) = be_admitted(&voice, replies, patience).await?;
+    let nats = Nats::connect(&token.access, Access::options(&pending), &name).await?;
+    let messenger = Messenger::new(nats, state, member, prover)?;
+    let (collector, welcome) = be_admitted(&messenger, patience).await?;
     token.install(&home)?;
-    Receipts::forget(state)?;
-    stored::write(&home.join(MEMBER), &Member { welcome: Some(welcome), ..voice.member })?;
+    member::forget_receipts(state)?;
+    stored::write(&home.join(MEMBER_FILE), &Member { welcome: Some(welcome), ..messenger.member })?;
     stored::remove(&pending)?;
     Ok(Enrolled { name, collector })
 }
@@ -88,33 +83,31 @@ fn apply(name: &Name, token: &Token, application: Application) -> Result<Member>
     let application = application.sign(&stored::signer(&token.key)?)?;
     Ok(Member {
         name: name.clone(),
-        access: token.access.clone(),
+        access: token.access.clone().into(),
         papers: Papers { invitation: token.grant.clone(), application },
         link_key: link.private_text(),
         welcome: None,
     })
 }
 
-async fn be_admitted(
-    voice: &Voice,
-    mut replies: Subscriber,
-    patience: Duration,
-) -> Result<(Name, Vouched)> {
+async fn be_admitted(messenger: &Messenger<Nats>, patience: Duration) -> Result<(Name, Vouched)> {
     let (mut deadline, mut next_ask, mut refusal) =
         (Instant::now() + patience, Instant::now(), None);
     while Instant::now() < deadline {
         if next_ask <= Instant::now() {
-            voice.join().await?;
+            messenger.join().await?;
             next_ask = Instant::now() + ASK_EVERY;
         }
-        let Ok(message) = timeout_at(deadline.min(next_ask), replies.next()).await else {
+        let Ok(message) = timeout_at(deadline.min(next_ask), messenger.carrier.receive()).await
+        else {
             continue;
         };
         let message = message.ok_or_else(|| Error::transport("the connection was closed"))?;
-        match voice.hear(&message.payload) {
+        let (Inbox::Replies, reply) = message else { continue };
+        match messenger.hear(&reply) {
             Some((collector, Tells::Welcome, welcome)) => return Ok((collector, welcome)),
             Some((_, Tells::Challenge { nonce, credential }, _)) => {
-                voice.answer(nonce, credential).await?;
+                messenger.answer(nonce, credential).await?;
                 next_ask = Instant::now() + ASK_EVERY;
                 deadline = deadline.max(next_ask);
             }

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use openssl::asn1::Asn1Time;
 use openssl::bn::{BigNum, MsbOption};
 use openssl::ec::{EcGroup, EcKey};
+use openssl::error::ErrorStack;
 use openssl::hash::MessageDigest;
 use openssl::nid::Nid;
 use openssl::pkey::{PKey, Private};
@@ -13,7 +14,28 @@ use openssl::x509::extension::{
 };
 use openssl::x509::{X509, X509Builder, X509Name};
 
-use crate::Result;
+use crate::Error;
+
+/// OpenSSL's error, on its way to becoming this crate's.
+pub struct Unusable(ErrorStack);
+
+type Result<T> = std::result::Result<T, Unusable>;
+
+impl From<ErrorStack> for Unusable {
+    fn from(stack: ErrorStack) -> Self {
+        Self(stack)
+    }
+}
+
+impl From<Unusable> for Error {
+    fn from(Unusable(stack): Unusable) -> Self {
+        let reason = stack.errors().first().and_then(|error| error.reason());
+        Self::Invalid(format!(
+            "a key or certificate is unusable: {}",
+            reason.unwrap_or("malformed")
+        ))
+    }
+}
 
 const DAY: i64 = 24 * 3600;
 /// A member is shut out by leaving it out of the servers' users, not by letting it expire.

@@ -16,9 +16,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 pub use server::{Address, Layout};
 
-use crate::error::require;
 use crate::wire::{Action, Appointment, Invitation, MAX_MESSAGE_BYTES, Order, Signed, subject};
 use crate::{Access, Error, Name, Result, Token, stored, token};
+use bailiff_membership::require;
 
 const ROSTER: &str = "fleet.json";
 const ORDER_KEY: &str = "operator.key";

@@ -7,10 +7,10 @@ use std::str::FromStr;
 
 use super::certificates::{Certified, Use};
 use super::{OPERATOR_USER, Roster};
-use crate::error::require;
 use crate::wire::MAX_MESSAGE_BYTES;
 use crate::wire::subject::{self, ACKS, DOWN, ORDER_STREAM, ORDERS, RECORD_STREAM, RECORDS, TALK};
 use crate::{Error, Result, stored};
+use bailiff_membership::require;
 
 const CLIENT_PORT: u16 = 4222;
 /// A server's port for the other servers is its port for clients and this, as in NATS's defaults.

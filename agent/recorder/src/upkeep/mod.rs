@@ -52,7 +52,7 @@ pub fn prune(
     may_outrun: bool,
     mut cut: impl FnMut(&Cut) -> Result<()>,
 ) -> Result<Pruned> {
-    let (ledger, collected) = (Original::new(state), bailiff_fleet::host::collected(state));
+    let (ledger, collected) = (Original::new(state), bailiff_membership::host::collected(state));
     // In two steps, which leaves the hashes that show a collector that the ledger extends its copy.
     let mut pruned = ledger.prune(retention, collected.unwrap_or(u64::MAX), &mut cut)?;
     if may_outrun && collected.is_some() {
@@ -71,7 +71,7 @@ pub fn forecast(
     retention: &Retention,
     may_outrun: bool,
 ) -> Result<(Pruned, u64)> {
-    let collected = bailiff_fleet::host::collected(state).filter(|_| !may_outrun);
+    let collected = bailiff_membership::host::collected(state).filter(|_| !may_outrun);
     let mut pruned = reader.forecast_pruning(retention)?;
     let goal = reader.extent()?.first + pruned.records;
     let uncollected = collected.map_or(0, |size| goal.saturating_sub(size).min(pruned.records));

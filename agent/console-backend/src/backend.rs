@@ -1,0 +1,209 @@
+//! Checks each call, and answers it.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use bailiff_ledger::{Reader, Surveyor};
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Value, json};
+use tokio::sync::Semaphore;
+
+use crate::call::{Answer, Call, Client, Request, Waiting};
+use crate::failure::{Failure, Result};
+use crate::host::{Action, Host, Question, Visitor};
+use crate::peer::{self, Peer, Peers};
+use crate::sign_ins::{Link, SignIns};
+use crate::{export, lock, records, views};
+
+const MAX_WAIT_SECONDS: u64 = 25;
+const POLL: Duration = Duration::from_millis(100);
+const MAX_DECISIONS: usize = 1024;
+
+/// Where and how to serve.
+#[derive(Debug)]
+pub struct Options {
+    /// On 127.0.0.1.
+    pub port: u16,
+    /// The origin of a proxy in front, such as `https://bailiff.example.com`.
+    pub proxy: Option<String>,
+    /// How long a sign-in lasts.
+    pub lifetime: Duration,
+    /// The top of the cgroup v2 hierarchy.
+    pub cgroups: PathBuf,
+}
+
+/// The console, short of its HTTP. Dropping it ends every sign-in.
+pub struct Backend {
+    pub(crate) host: Box<dyn Host>,
+    pub(crate) reader: Reader,
+    pub(crate) surveyor: Arc<tokio::sync::Mutex<Surveyor>>,
+    /// Reading takes turns, so that the console leaves the daemon its processors.
+    pub(crate) searches: Arc<Semaphore>,
+    pub(crate) exports: Arc<Semaphore>,
+    sign_ins: Mutex<SignIns>,
+    peers: Peers,
+    address: SocketAddrV4,
+}
+
+impl Backend {
+    /// For a server that listens on `options.port`.
+    pub fn new(options: Options, reader: Reader, host: Box<dyn Host>) -> io::Result<Arc<Self>> {
+        let lifetime = SignedDuration::try_from(options.lifetime).map_err(io::Error::other)?;
+        Ok(Arc::new(Self {
+            host,
+            surveyor: Arc::new(reader.surveyor().into()),
+            reader,
+            searches: Arc::new(Semaphore::new(1)),
+            exports: Arc::new(Semaphore::new(2)),
+            sign_ins: SignIns::new(lifetime).into(),
+            peers: Peers::new(options.cgroups),
+            address: SocketAddrV4::new(Ipv4Addr::LOCALHOST, options.port),
+        }))
+    }
+
+    /// The port that its server listens on.
+    pub fn port(&self) -> u16 {
+        self.address.port()
+    }
+
+    /// A link for the user whom the kernel has named.
+    pub fn invite(&self, uid: u32, through_sudo: Option<String>) -> Result<Link> {
+        lock(&self.sign_ins).invite(uid, through_sudo, Timestamp::now())
+    }
+
+    /// Ends one user's links and sign-ins, or everyone's, and gives their number.
+    pub fn revoke(&self, uid: Option<u32>) -> usize {
+        lock(&self.sign_ins).revoke(uid, Timestamp::now())
+    }
+
+    /// The socket that is connected to the console from `address`. It does not block.
+    pub fn identify(&self, address: SocketAddrV4) -> Result<Client> {
+        peer::look_up(address, self.address).map_err(|error| {
+            Failure::Forbidden(format!(
+                "the kernel does not say whose connection this is (it needs tcp_diag): {error}"
+            ))
+        })
+    }
+
+    /// Answers within a tokio runtime, whose blocking threads it uses.
+    pub async fn answer(self: &Arc<Self>, Call { client, token, request }: Call) -> Result<Answer> {
+        if self.identify(client.address)? != client {
+            return Err(Failure::Forbidden("the connection has been replaced".into()));
+        }
+        let peer = self.blocking(move |own| own.peers.vouch(&*own.host, client)).await?;
+        let visitor = async {
+            let caller = lock(&self.sign_ins).caller(&token, peer, Timestamp::now())?;
+            let uid = caller.uid;
+            let operator = self.blocking(move |own| own.host.operator(uid)).await?;
+            Ok::<_, Failure>(Visitor { caller, operator })
+        };
+        let ask = async |visitor: Visitor, question| self.ask(&visitor, question).await;
+        let act = async |visitor: Visitor, action| {
+            self.act(&visitor, action).await.map(|notes| json!({ "notes": notes }))
+        };
+        let answer = match (request, visitor.await) {
+            (Request::Vouch, _) => Ok(Value::Null),
+            (Request::SignIn(code), _) => self.sign_in(&code, peer).await,
+            (_, Err(failure)) => Err(failure),
+            (Request::SignOut, Ok(visitor)) => {
+                lock(&self.sign_ins).end(&visitor.caller.sign_in);
+                act(visitor, Action::SignOut).await
+            }
+            (Request::Me, Ok(visitor)) => Ok(me(visitor)),
+            (Request::Pulse(waiting), Ok(_)) => self.pulse(waiting).await,
+            (Request::Status, Ok(visitor)) => ask(visitor, Question::Status).await,
+            (Request::Approvals, Ok(visitor)) => ask(visitor, Question::Requests).await,
+            (Request::Policy, Ok(visitor)) => ask(visitor, Question::Policy).await,
+            (Request::Test(test), Ok(visitor)) => ask(visitor, Question::Test(test)).await,
+            (Request::Verification, Ok(visitor)) => ask(visitor, Question::Verification).await,
+            (Request::Fleet(name), Ok(visitor)) => ask(visitor, Question::Fleet(name)).await,
+            (Request::Freeze(id), Ok(visitor)) => act(visitor, Action::Freeze(id)).await,
+            (Request::Resume(id), Ok(visitor)) => act(visitor, Action::Resume(id)).await,
+            (Request::Kill(id), Ok(visitor)) => act(visitor, Action::Kill(id)).await,
+            (Request::Reload, Ok(visitor)) => act(visitor, Action::Reload).await,
+            (Request::Verify, Ok(visitor)) => act(visitor, Action::Verify).await,
+            (Request::Decide(decisions), Ok(visitor)) => match decisions.ids.len() {
+                1..=MAX_DECISIONS => act(visitor, Action::Decide(decisions)).await,
+                _ => {
+                    Err(Failure::Invalid(format!("`ids` must name 1 to {MAX_DECISIONS} requests")))
+                }
+            },
+            (Request::Sessions(page), Ok(visitor)) => {
+                views::sessions::list(self, visitor, page).await
+            }
+            (Request::Session(id), Ok(visitor)) => views::sessions::one(self, visitor, id).await,
+            (Request::Timeline(id, page), Ok(_)) => views::timeline::timeline(self, id, page).await,
+            (Request::ToolCall(seq), Ok(visitor)) => views::call::call(self, visitor, seq).await,
+            (Request::Attention, Ok(_)) => views::attention(self).await,
+            (Request::Activity(window), Ok(visitor)) => {
+                views::activity::activity(self, visitor, window).await
+            }
+            (Request::Ledger, Ok(_)) => views::ledger(self).await,
+            (Request::Search(conditions), Ok(visitor)) => {
+                records::search(self, visitor, &conditions).await
+            }
+            (Request::Record(seq), Ok(visitor)) => records::one(self, visitor, seq).await,
+            (Request::Export(conditions), Ok(visitor)) => {
+                return export::start(self, visitor, &conditions).await.map(Answer::Download);
+            }
+        };
+        serde_json::to_vec(&answer?).map(Answer::Json).map_err(Failure::internal)
+    }
+
+    async fn sign_in(self: &Arc<Self>, code: &str, peer: Peer) -> Result<Value> {
+        let (caller, token, expires) =
+            lock(&self.sign_ins).redeem(code.trim(), peer, Timestamp::now())?;
+        // If this fails, nobody has the token.
+        self.blocking(move |own| own.host.act(&caller, Action::SignIn)).await?;
+        Ok(json!({ "token": token, "expires": expires }))
+    }
+
+    /// All that happens is recorded, so a page need only wait for the ledger to grow.
+    async fn pulse(self: &Arc<Self>, waiting: Waiting) -> Result<Value> {
+        let until = Instant::now() + Duration::from_secs(waiting.wait.min(MAX_WAIT_SECONDS));
+        loop {
+            let pulse = self.blocking(|own| own.host.pulse()).await?;
+            if waiting.after != Some(pulse.records) || Instant::now() >= until {
+                return Ok(json!(pulse));
+            }
+            tokio::time::sleep(POLL).await;
+        }
+    }
+
+    pub(crate) async fn blocking<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let own = Arc::clone(self);
+        tokio::task::spawn_blocking(move || work(&own)).await.map_err(Failure::internal)?
+    }
+
+    pub(crate) async fn ask(
+        self: &Arc<Self>,
+        visitor: &Visitor,
+        question: Question,
+    ) -> Result<Value> {
+        let caller = visitor.caller.clone();
+        self.blocking(move |own| own.host.answer(&caller, question)).await
+    }
+
+    pub(crate) async fn act(
+        self: &Arc<Self>,
+        visitor: &Visitor,
+        action: Action,
+    ) -> Result<Vec<String>> {
+        let caller = visitor.caller.clone();
+        self.blocking(move |own| own.host.act(&caller, action)).await
+    }
+}
+
+fn me(visitor: Visitor) -> Value {
+    let mut me = json!(visitor.operator);
+    me["through_sudo"] = visitor.caller.through_sudo.into();
+    me["host"] =
+        std::fs::read_to_string("/proc/sys/kernel/hostname").ok().as_deref().map(str::trim).into();
+    me
+}

@@ -1,0 +1,131 @@
+//! Searching the ledger.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bailiff_ledger::{Filter, Paging, Record};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::Backend;
+use crate::failure::{Failure, Result};
+use crate::host::{ExportFormat, Right, Visitor};
+use crate::views;
+
+/// Words have no index, so a search answers with what it has by then, and says where to go on.
+const SEARCH_TIME: Duration = Duration::from_millis(80);
+const MAX_PAGE_BYTES: usize = 4 << 20;
+const MAX_WORDS: usize = 16;
+
+/// The conditions of a search or an export.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Conditions {
+    words: Option<String>,
+    session: Option<String>,
+    agent: Option<String>,
+    call: Option<String>,
+    kind: Option<String>,
+    tool: Option<String>,
+    category: Option<String>,
+    decision: Option<String>,
+    status: Option<String>,
+    rule: Option<String>,
+    target: Option<String>,
+    since: Option<Timestamp>,
+    until: Option<Timestamp>,
+    before: Option<u64>,
+    pub(crate) limit: Option<usize>,
+    pub(crate) format: Option<ExportFormat>,
+}
+
+impl Conditions {
+    /// The format of an export.
+    pub fn export_format(&self) -> ExportFormat {
+        self.format.unwrap_or(ExportFormat::Jsonl)
+    }
+
+    pub(crate) fn filter(&self) -> Result<Filter> {
+        let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
+        let words: Vec<_> = self.words.iter().flat_map(|text| words(text)).collect();
+        if words.len() > MAX_WORDS {
+            return Err(Failure::Invalid(format!("a search may have {MAX_WORDS} words at most")));
+        }
+        Ok(Filter {
+            words,
+            session: given(&self.session),
+            agent: given(&self.agent),
+            call_id: given(&self.call),
+            kind: given(&self.kind),
+            tool: given(&self.tool),
+            category: given(&self.category),
+            decision: given(&self.decision),
+            status: given(&self.status),
+            rule: given(&self.rule),
+            target: given(&self.target),
+            since: self.since,
+            until: self.until,
+            before: self.before,
+            ..Filter::default()
+        })
+    }
+}
+
+/// Double quotes keep a phrase together.
+fn words(text: &str) -> Vec<String> {
+    let parts = text.split(['"', '“', '”']).enumerate().flat_map(|(index, part)| match index % 2 {
+        0 => part.split_whitespace().collect(),
+        _ => vec![part],
+    });
+    parts.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+fn paging(visitor: &Visitor, limit: usize) -> Paging {
+    Paging {
+        limit,
+        bytes: MAX_PAGE_BYTES,
+        deadline: Instant::now() + SEARCH_TIME,
+        searches_content: visitor.may(Right::ReadContent),
+    }
+}
+
+pub async fn search(
+    app: &Arc<Backend>,
+    visitor: Visitor,
+    conditions: &Conditions,
+) -> Result<Value> {
+    let (filter, limit) = (conditions.filter()?, views::limit(conditions.limit, 100)?);
+    if conditions.format.is_some() {
+        return Err(Failure::Invalid("`format` is for an export".into()));
+    }
+    let turn = app.searches.clone().acquire_owned().await.map_err(Failure::internal)?;
+    app.blocking(move |app| {
+        let page = app.reader.page(&filter, paging(&visitor, limit))?;
+        drop(turn);
+        let records = page.records.iter().map(Record::json);
+        let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
+        Ok(json!({ "records": records, "before": page.before }))
+    })
+    .await
+}
+
+pub async fn one(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Value> {
+    app.blocking(move |app| {
+        let record: Value = views::record(&app.reader, seq)?;
+        let content = views::content(&app.reader, &visitor, &record)?;
+        Ok(json!({ "record": record, "content": content }))
+    })
+    .await
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn quotes_keep_a_phrase_together() {
+        assert_eq!(
+            super::words(r#" npm "not found"x “a b” "open"#),
+            ["npm", "not found", "x", "a b", "open"]
+        );
+    }
+}

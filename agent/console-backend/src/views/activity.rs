@@ -1,0 +1,133 @@
+//! The charts.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bailiff_ledger::{Facet, Grouping, Periods, Survey, Tally};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{EFFECTS, Surveyed, denials, read};
+use crate::Backend;
+use crate::failure::{Failure, Result};
+use crate::host::{Question, Visitor};
+
+const MAX_RANKED: usize = 8;
+const MAX_TRUST_LINES: usize = 6;
+
+type Chart = BTreeMap<String, Vec<Tally>>;
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+enum Span {
+    #[serde(rename = "1h")]
+    Hour,
+    #[default]
+    #[serde(rename = "24h")]
+    Day,
+    #[serde(rename = "7d")]
+    Week,
+    #[serde(rename = "30d")]
+    Month,
+}
+
+/// The time that the charts cover.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Window {
+    #[serde(default)]
+    span: Span,
+    /// Minutes east of UTC, so that a day begins at the viewer's midnight.
+    #[serde(default)]
+    offset: i16,
+}
+
+impl Window {
+    /// The last one holds `now`.
+    fn periods(&self, now: Timestamp) -> Periods {
+        let (step, count): (u32, u16) = match self.span {
+            Span::Hour => (60, 60),
+            Span::Day => (1800, 48),
+            Span::Week => (4 * 3600, 42),
+            Span::Month => (24 * 3600, 30),
+        };
+        let (now, length) = (now.as_second(), i64::from(step));
+        let last = now - (now + i64::from(self.offset) * 60).rem_euclid(length);
+        Periods { start: last - length * i64::from(count - 1), step, count }
+    }
+}
+
+fn counts(chart: &Chart) -> Value {
+    let counts = |tallies: &[Tally]| Value::from_iter(tallies.iter().map(|tally| tally.count));
+    chart.iter().map(|(name, tallies)| (name.clone(), counts(tallies))).collect()
+}
+
+/// The groups with the most records.
+fn busiest(chart: &Chart, limit: usize) -> Vec<(&String, u64)> {
+    let total = |tallies: &[Tally]| tallies.iter().map(|tally| tally.count).sum();
+    let mut totals: Vec<(_, u64)> = chart.iter().map(|(name, all)| (name, total(all))).collect();
+    totals.sort_by_key(|(_, total)| std::cmp::Reverse(*total));
+    totals.truncate(limit);
+    totals
+}
+
+fn ranking(chart: &Chart) -> Value {
+    let row = |(name, count)| json!({ "name": name, "count": count });
+    busiest(chart, MAX_RANKED).into_iter().map(row).collect()
+}
+
+/// Each agent's score before its first change, and after its last one of each period.
+fn trust_lines(survey: &mut Survey, changes: &Chart) -> Surveyed<Value> {
+    let line = |(agent, _): (&String, u64)| {
+        let first = changes[agent].iter().find_map(|tally| tally.first);
+        let records = read(survey, changes[agent].iter().filter_map(|t| t.last).chain(first))?;
+        let score = |seq: Option<u64>, when: &str| records.get(&seq?)?[when]["trust"].as_f64();
+        let scores: Vec<_> =
+            changes[agent].iter().map(|tally| score(tally.last, "after")).collect();
+        Ok(json!({ "agent": agent, "before": score(first, "before"), "scores": scores }))
+    };
+    busiest(changes, MAX_TRUST_LINES).into_iter().map(line).collect()
+}
+
+pub async fn activity(app: &Arc<Backend>, visitor: Visitor, window: Window) -> Result<Value> {
+    if window.offset.unsigned_abs() > 24 * 60 {
+        return Err(Failure::Invalid("`offset` is in minutes, and at most a day".into()));
+    }
+    let (periods, calls) = (window.periods(Timestamp::now()), Facet::Kind.is("call"));
+    let series = [
+        (calls.clone(), Grouping::By(Facet::Decision)),
+        (Facet::Kind.among(&EFFECTS), Grouping::By(Facet::Kind)),
+        (denials(), Grouping::By(Facet::Kind)),
+        (denials(), Grouping::By(Facet::Rule)),
+        (calls.clone(), Grouping::By(Facet::Agent)),
+        (calls, Grouping::By(Facet::Tool)),
+        (Facet::Kind.is("trust"), Grouping::By(Facet::Agent)),
+    ];
+    let mut view = app
+        .survey(move |survey| {
+            let [calls, effects, denials, rules, agents, tools, trust] =
+                survey.histogram(&periods, &series)?;
+            Ok(json!({
+                "start": Timestamp::from_second(periods.start).ok(), "step": periods.step,
+                "periods": periods.count,
+                "calls": counts(&calls), "effects": counts(&effects), "denials": counts(&denials),
+                "rules": ranking(&rules), "agents": ranking(&agents), "tools": ranking(&tools),
+                "trust": trust_lines(survey, &trust)?,
+            }))
+        })
+        .await?;
+    view["standings"] = app.ask(&visitor, Question::Trust).await?;
+    Ok(view)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn days_begin_at_the_viewers_midnight() {
+        let now = "2026-03-31T20:00:00Z".parse().unwrap();
+        let start = Window { span: Span::Month, offset: 330 }.periods(now).start;
+        assert_eq!(Timestamp::from_second(start).unwrap().to_string(), "2026-03-02T18:30:00Z");
+    }
+}

@@ -1,0 +1,76 @@
+//! One tool call: what it declared, and what the kernel saw.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bailiff_ledger::{Facet, Grouping, Set, Survey};
+use serde_json::{Value, json};
+
+use super::{EFFECTS, Surveyed, content, read, record, text};
+use crate::Backend;
+use crate::failure::{Failure, Result};
+use crate::host::Visitor;
+
+/// A build has tens of thousands.
+const MAX_EFFECTS: usize = 300;
+const MAX_OTHERS: usize = 50;
+
+/// From the call at `seq` until the next that has its id. `own` is the records with that id.
+pub(super) fn extent(survey: &mut Survey, own: &Set, seq: u64) -> Surveyed<Range<u64>> {
+    let next = survey.oldest(&own.and(Facet::Kind.is("call")), seq + 1..u64::MAX, 1)?;
+    Ok(seq..next.first().copied().unwrap_or(u64::MAX))
+}
+
+/// The effects that matter most, in their order.
+fn effects(survey: &mut Survey, all: &Set, range: &Range<u64>) -> Surveyed<Vec<Value>> {
+    let shares = [
+        (Facet::Decision.among(&["warn", "ask", "deny"]), MAX_EFFECTS / 3),
+        (Facet::Kind.is("exec"), MAX_EFFECTS / 3),
+        (Facet::Kind.is("connect"), MAX_EFFECTS / 6),
+        (Facet::Category.is("file_write"), MAX_EFFECTS / 6),
+        (Set::EVERYTHING, MAX_EFFECTS),
+    ];
+    let mut chosen = BTreeSet::new();
+    for (set, share) in shares {
+        for seq in survey.oldest(&all.and(set), range.clone(), share)? {
+            chosen.extend((chosen.len() < MAX_EFFECTS).then_some(seq));
+        }
+    }
+    Ok(read(survey, chosen)?.into_values().collect())
+}
+
+pub async fn call(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Value> {
+    let call = app.blocking(move |app| record(&app.reader, seq)).await?;
+    if call["kind"] != "call" {
+        return Err(Failure::Missing(format!("record {seq} is not a call")));
+    }
+    let session =
+        call["session"].as_str().map_or(Set::Lacks(Facet::Session), |id| Facet::Session.is(id));
+    let own = Facet::Call.is(text(&call, "call_id")).and(session);
+    let mut view = app
+        .survey(move |survey| {
+            let (range, kernel) =
+                (extent(survey, &own, seq)?, own.and(Facet::Kind.among(&EFFECTS)));
+            let totals = survey.tally(&kernel, &Grouping::By(Facet::Kind), range.clone())?;
+            let totals: Value =
+                totals.into_iter().map(|(kind, tally)| (kind, tally.count)).collect();
+            let mut of_kinds = |kinds: &[&str], limit| -> Surveyed<Vec<_>> {
+                let seqs =
+                    survey.oldest(&own.and(Facet::Kind.among(kinds)), range.clone(), limit)?;
+                Ok(read(survey, seqs)?.into_values().collect())
+            };
+            let result = of_kinds(&["result"], 1)?.pop();
+            let others = of_kinds(&["alert", "approval", "grant"], MAX_OTHERS)?;
+            let effects = effects(survey, &kernel, &range)?;
+            Ok(json!({ "result": result, "effects": effects, "totals": totals, "others": others }))
+        })
+        .await?;
+    app.blocking(move |app| {
+        view["params"] = content(&app.reader, &visitor, &call)?;
+        view["output"] = content(&app.reader, &visitor, &view["result"])?;
+        view["call"] = call;
+        Ok(view)
+    })
+    .await
+}

@@ -1,0 +1,127 @@
+//! What the pages show of the ledger. Counts come from its index, and only what is shown is read.
+
+pub mod activity;
+pub mod call;
+pub mod sessions;
+pub mod timeline;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bailiff_ledger::{Error, Facet, Filter, Grouping, Reader, Set, Survey, Tally};
+use serde_json::{Value, json};
+
+use crate::Backend;
+use crate::failure::{Failure, Result};
+use crate::host::{Right, Visitor};
+
+const MAX_LIMIT: usize = 1000;
+const MAX_CONTENT_BYTES: usize = 256 << 10;
+/// The kinds of record that are the kernel's.
+const EFFECTS: [&str; 4] = ["exec", "file", "connect", "guard"];
+
+type Surveyed<T> = std::result::Result<T, Error>;
+type Tallies = BTreeMap<String, Tally>;
+
+impl Backend {
+    async fn survey<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&mut Survey) -> Surveyed<T> + Send + 'static,
+    ) -> Result<T> {
+        let mut surveyor = Arc::clone(&self.surveyor).lock_owned().await;
+        self.blocking(move |_| Ok(surveyor.survey(work)?)).await
+    }
+}
+
+pub fn limit(given: Option<usize>, usual: usize) -> Result<usize> {
+    let limit = Some(given.unwrap_or(usual)).filter(|limit| (1..=MAX_LIMIT).contains(limit));
+    limit.ok_or_else(|| Failure::Invalid(format!("`limit` must be from 1 to {MAX_LIMIT}")))
+}
+
+/// Records that a policy denied, enforced or not, and effects that were refused until approved.
+fn denials() -> Set {
+    let refused = Facet::Status.is("blocked").and(Facet::Kind.among(&EFFECTS));
+    Set::Any(vec![Facet::Decision.is("deny"), refused])
+}
+
+fn count(tallies: &Tallies, name: &str) -> u64 {
+    tallies.get(name).map_or(0, |tally| tally.count)
+}
+
+fn text<'a>(record: &'a Value, member: &str) -> &'a str {
+    record[member].as_str().unwrap_or_default()
+}
+
+fn read(
+    survey: &mut Survey,
+    seqs: impl IntoIterator<Item = u64>,
+) -> Surveyed<BTreeMap<u64, Value>> {
+    survey.read(seqs)?.into_iter().map(|(seq, record)| Ok((seq, record.json()?))).collect()
+}
+
+/// The newest records of a set, newest first.
+fn newest(
+    survey: &mut Survey,
+    set: &Set,
+    before: Option<u64>,
+    limit: usize,
+) -> Surveyed<Vec<Value>> {
+    let seqs = survey.newest(set, 0..before.unwrap_or(u64::MAX), limit)?;
+    Ok(read(survey, seqs)?.into_values().rev().collect())
+}
+
+/// Where the next page begins, if this one is full.
+fn next_page(records: &[Value], limit: usize) -> Option<u64> {
+    records.last().filter(|_| records.len() >= limit)?["seq"].as_u64()
+}
+
+pub fn record(reader: &Reader, seq: u64) -> Result<Value> {
+    let (mut found, before) = (None, Some(seq.saturating_add(1)));
+    reader.query(&Filter { from: Some(seq), before, ..Filter::default() }, |record| {
+        found = Some(record);
+        Ok(())
+    })?;
+    let missing = || Failure::Missing(format!("there is no record {seq}; it may have been pruned"));
+    Ok(found.ok_or_else(missing)?.json()?)
+}
+
+/// What is stored beside a record, or why it is not shown.
+pub fn content(reader: &Reader, visitor: &Visitor, record: &Value) -> Result<Value> {
+    let absent = |state| Ok(json!({ "state": state }));
+    let Some(seq) = record["seq"].as_u64().filter(|_| record["content_hash"].is_string()) else {
+        return absent("none");
+    };
+    if !visitor.may(Right::ReadContent) {
+        return absent("withheld");
+    }
+    let Some(bytes) = reader.content(seq)? else { return absent("expired") };
+    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_CONTENT_BYTES)]);
+    let state = if bytes.len() > MAX_CONTENT_BYTES { "cut" } else { "whole" };
+    Ok(json!({ "state": state, "text": text, "bytes": bytes.len() }))
+}
+
+pub async fn attention(app: &Arc<Backend>) -> Result<Value> {
+    let set = Set::Any(vec![denials(), Facet::Kind.among(&["alert", "gap"])]);
+    let records = app.survey(move |survey| newest(survey, &set, None, 20)).await?;
+    Ok(json!({ "records": records }))
+}
+
+pub async fn ledger(app: &Arc<Backend>) -> Result<Value> {
+    let mut ledger = app
+        .blocking(|Backend { reader, .. }| {
+            let mut ledger = json!(reader.extent()?);
+            ledger["key"] = reader.verifier_key()?.into();
+            ledger["checkpoint"] = reader.checkpoint()?.into();
+            Ok(ledger)
+        })
+        .await?;
+    (ledger["kinds"], ledger["gaps"], ledger["admin"]) = app
+        .survey(|survey| {
+            let kinds = survey.tally(&Set::EVERYTHING, &Grouping::By(Facet::Kind), Survey::ALL)?;
+            let kinds = kinds.into_iter().map(|(kind, tally)| (kind, tally.count)).collect();
+            let mut latest = |kind| newest(survey, &Facet::Kind.is(kind), None, 12);
+            Ok((kinds, latest("gap")?.into(), latest("admin")?.into()))
+        })
+        .await?;
+    Ok(ledger)
+}
