@@ -97,7 +97,7 @@ pub(crate) struct TextSet {
 }
 
 /// The rules whose patterns match a text, and those that ran out of steps on it.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct TextMatches {
     pub matched: Vec<usize>,
     pub exhausted: Vec<usize>,

@@ -13,6 +13,7 @@ pub struct Place<'a> {
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 pub struct Analysis {
     /// Every simple command, wrappers too: `sudo env X=1 rm -rf a` gives `sudo`, `env` and `rm`.
+    /// After the first 256, one that repeats another and destroys nothing is left out.
     pub commands: Vec<Command>,
     /// False if some text could not be parsed, or a program's name or a script that a shell will
     /// run is not known from the text.
@@ -21,7 +22,7 @@ pub struct Analysis {
 
 /// One simple command. Its paths are absolute and lexically normalised; where the working
 /// directory is unknown, relative ones stand under `/?`.
-#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, PartialEq, Eq, Hash)]
 pub struct Command {
     /// The name after quote removal, made absolute if it has a slash and the working directory is
     /// known. Empty if unknown, or if there are only redirections and assignments.
@@ -38,7 +39,7 @@ pub struct Command {
 }
 
 /// Something destructive that a policy may want to stop.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Action {
     /// A forced recursive `rm`.
     RemoveTree {

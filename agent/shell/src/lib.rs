@@ -45,12 +45,11 @@ pub fn analyse_words(text: &str, place: Place<'_>) -> Result<(Analysis, Vec<Word
 ///
 /// As [`analyse`].
 pub fn survey(text: &str, place: Place<'_>) -> Result<Survey, Error> {
-    limits::check_length(text)?;
-    let budget = limits::Budget::default();
+    let budget = limits::Budget::for_text(text)?;
     let mut walker = walk::Walker::new(place, &budget);
     match syntax::plain::commands(text) {
         Some(mut commands) => commands.try_for_each(|command| walker.plain(command))?,
         None => drop(walker.text(text)?),
     }
-    Ok(walker.finish())
+    walker.finish()
 }

@@ -18,6 +18,8 @@ pub(crate) const MAX_CHOICES: usize = 64;
 const MAX_VALUE_BYTES: usize = 4096;
 const MAX_DEPTH: usize = 12;
 const MAX_STEPS: usize = 20_000;
+/// A value takes a further step for each so many of its bytes.
+const BYTES_PER_STEP: usize = 256;
 /// A longer name is left out where a nested script is shown.
 const MAX_NAME_BYTES: usize = 32;
 
@@ -53,6 +55,7 @@ pub(crate) struct Values {
     /// With how each was written, if that is worth showing.
     entries: Vec<(Meaning, String)>,
     given: BTreeMap<String, Vec<String>>,
+    given_count: usize,
     steps: Cell<usize>,
 }
 
@@ -76,7 +79,7 @@ impl Values {
     pub fn new() -> Self {
         let fixed = [Meaning::Fresh, Meaning::Variable(DIRECTORIES.into()), Meaning::Unknown];
         let entries = fixed.map(|meaning| (meaning, String::new())).into();
-        Self { entries, given: BTreeMap::new(), steps: Cell::new(0) }
+        Self { entries, given: BTreeMap::new(), given_count: 0, steps: Cell::new(0) }
     }
 
     pub fn stand_in(&mut self, meaning: Meaning, written: &str) -> String {
@@ -94,6 +97,7 @@ impl Values {
         let value = value.unwrap_or("\0");
         if !given.iter().any(|earlier| earlier == value) {
             given.push(value.to_owned());
+            self.given_count += 1;
         }
     }
 
@@ -101,8 +105,16 @@ impl Values {
         self.given.get(name).map_or(&[], Vec::as_slice)
     }
 
+    /// How many values have been noted, for all variables.
+    pub fn given_count(&self) -> usize {
+        self.given_count
+    }
+
     /// `text` as a person would have written it.
-    pub fn written(&self, text: &str) -> String {
+    pub fn written(&self, text: String) -> String {
+        if !text.contains(UNKNOWN) {
+            return text;
+        }
         let mut parts = text.split(UNKNOWN);
         let mut written = parts.next().unwrap_or_default().to_owned();
         for part in parts {
@@ -151,8 +163,11 @@ impl Values {
                 };
                 all.extend(self.read(directory?, depth)?.into_iter().map(within));
             }
+            if all.len() > MAX_CHOICES {
+                return None;
+            }
         }
-        (all.len() <= MAX_CHOICES).then_some(all)
+        Some(all)
     }
 
     fn read(&self, value: &str, depth: usize) -> Option<Vec<Reading>> {
@@ -164,6 +179,7 @@ impl Values {
             self.spend(all.len() * choices.len())?;
             let pairs = all.iter().flat_map(|left| choices.iter().map(move |right| (left, right)));
             all = pairs.map(|(left, right)| left.then(right, rest)).collect::<Option<_>>()?;
+            self.step(all.iter().map(|one| one.text.len() / BYTES_PER_STEP).sum())?;
         }
         Some(all)
     }
@@ -203,8 +219,12 @@ impl Values {
     }
 
     fn spend(&self, choices: usize) -> Option<()> {
-        self.steps.set(self.steps.get().saturating_add(choices));
-        (choices <= MAX_CHOICES && self.steps.get() <= MAX_STEPS).then_some(())
+        self.step(choices).filter(|()| choices <= MAX_CHOICES)
+    }
+
+    fn step(&self, count: usize) -> Option<()> {
+        self.steps.set(self.steps.get().saturating_add(count));
+        (self.steps.get() <= MAX_STEPS).then_some(())
     }
 }
 
@@ -234,6 +254,9 @@ impl Reading {
 
 /// `text` with a bare [`UNKNOWN`] for each stand-in.
 pub(crate) fn without_stand_ins(text: &str) -> String {
+    if !text.contains(UNKNOWN) {
+        return text.to_owned();
+    }
     let mut follows_unknown = false;
     let is_kept = |c: &char| {
         !(std::mem::replace(&mut follows_unknown, *c == UNKNOWN) && *c as usize >= FIRST_NUMBER)

@@ -7,7 +7,7 @@ use crate::values::without_stand_ins;
 
 /// One simple command as its program gets it. [`Command::text`](crate::Command::text) cannot tell
 /// `a b` from `'a b'`.
-#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, PartialEq, Eq, Hash)]
 pub struct Words {
     /// The program as it was named, and then its arguments. Empty if the program is not known.
     pub words: Vec<Word>,
@@ -18,7 +18,7 @@ pub struct Words {
 }
 
 /// A word after expansion and quote removal.
-#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, PartialEq, Eq, Hash)]
 pub struct Word {
     /// With a NUL for each part that the text leaves open.
     pub text: String,

@@ -39,6 +39,9 @@ fn tag<'a>(markup: &'a str, settings: Settings, mask: &mut String) -> Option<(&'
         let quote = quoted.chars().next().filter(|quote| ['"', '\''].contains(quote))?;
         let value;
         (value, rest) = quoted[1..].split_once(quote)?;
+        if !is_harmless(attribute) {
+            return None;
+        }
         // These name a schema or an entry.
         let is_name =
             attribute == "key" || attribute.starts_with("xmlns") || attribute.contains(':');
@@ -46,6 +49,6 @@ fn tag<'a>(markup: &'a str, settings: Settings, mask: &mut String) -> Option<(&'
             true => value.into(),
             false => Key { is_secret: true, ..Key::top(settings).below(attribute) }.show(value),
         };
-        is_harmless(attribute).then(|| mask.extend([" ", attribute, "=\"", &shown, "\""]))?;
+        mask.extend([" ", attribute, "=\"", &shown, "\""]);
     }
 }

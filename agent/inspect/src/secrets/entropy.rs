@@ -66,7 +66,7 @@ fn is_base64(byte: &u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/' | b'_' | b'-')
 }
 
-pub(super) fn find(text: &str, hits: &mut Vec<Hit<'_>>) {
+pub(super) fn find(text: &str, report: &mut dyn FnMut(Hit<'_>)) {
     let mut at = 0;
     let mut in_public_block = false;
     while let Some(Range { mut start, end }) = next_run(text.as_bytes(), at) {
@@ -87,7 +87,7 @@ pub(super) fn find(text: &str, hits: &mut Vec<Hit<'_>>) {
             && !is_in_path(before, run, after)
         {
             let padding = after.bytes().take(2).take_while(|&byte| byte == b'=').count();
-            hits.push(Hit { pattern: NAME, span: start..end + padding, looks_real: true });
+            report(Hit { pattern: NAME, span: start..end + padding, looks_real: true });
         }
     }
 }

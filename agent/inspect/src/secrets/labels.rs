@@ -83,7 +83,7 @@ fn hit(label: Label, text: &str, span: Range<usize>) -> Option<Hit<'static>> {
     counts.then_some(Hit { pattern: NAME, span, looks_real })
 }
 
-pub(super) fn find(text: &str, hits: &mut Vec<Hit<'_>>) {
+pub(super) fn find(text: &str, report: &mut dyn FnMut(Hit<'_>)) {
     let bytes = text.as_bytes();
     let mut at = 0;
     while let Some(skipped) =
@@ -96,7 +96,7 @@ pub(super) fn find(text: &str, hits: &mut Vec<Hit<'_>>) {
             _ => after_separator(text, at),
         };
         at = found.as_ref().map_or(at + 1, |hit| hit.span.end);
-        hits.extend(found);
+        found.into_iter().for_each(&mut *report);
     }
 }
 

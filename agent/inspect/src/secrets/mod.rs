@@ -122,34 +122,37 @@ impl Scanner {
     fn scan_labelled(&self, label: &str, text: &str) -> Vec<Finding> {
         let is_selected = |name: &str| self.selected.as_ref().is_none_or(|all| all.contains(&name));
         let mut findings: Vec<Finding> = Vec::new();
-        for hit in self.hits(label, text, is_selected).into_iter().filter(|hit| hit.looks_real) {
+        self.search(label, text, is_selected, &mut |hit| {
             let Range { start, end } = hit.span;
-            if findings.len() == MAX_FINDINGS {
-                break;
-            } else if !findings.iter().any(|known| known.start < end && start < known.end) {
+            let overlaps = |known: &Finding| known.start < end && start < known.end;
+            if hit.looks_real && findings.len() < MAX_FINDINGS && !findings.iter().any(overlaps) {
                 findings.push(Finding { pattern: hit.pattern.to_owned(), field: None, start, end });
             }
-        }
+        });
         findings.sort_by_key(|finding| finding.start);
         findings
     }
 
-    /// All matches in `text`, which is the value of `label`; those of specific patterns first.
-    fn hits(&self, label: &str, text: &str, wanted: impl Fn(&str) -> bool) -> Vec<Hit<'_>> {
-        let mut hits = Vec::new();
+    /// Reports all matches in `text`, which is the value of `label`; those of specific patterns first.
+    fn search(
+        &self,
+        label: &str,
+        text: &str,
+        wanted: impl Fn(&str) -> bool,
+        report: &mut dyn FnMut(Hit<'_>),
+    ) {
         for (pattern, regex) in &self.added {
             let spans = shapes::spans(regex, text, 0).map(|(_, secret)| secret);
-            hits.extend(spans.map(|span| Hit { pattern, span, looks_real: true }));
+            spans.for_each(|span| report(Hit { pattern, span, looks_real: true }));
         }
-        shapes::find(text, &wanted, &mut hits);
+        shapes::find(text, &wanted, report);
         if wanted(labels::NAME) {
-            hits.extend(labels::whole_value(label, text));
-            labels::find(text, &mut hits);
+            labels::whole_value(label, text).into_iter().for_each(&mut *report);
+            labels::find(text, report);
         }
         if wanted(entropy::NAME) && !entropy::is_public_label(label) {
-            entropy::find(text, &mut hits);
+            entropy::find(text, report);
         }
-        hits
     }
 }
 

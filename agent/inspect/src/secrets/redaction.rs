@@ -60,12 +60,14 @@ impl Scanner {
     }
 
     fn spans(&self, label: &str, text: &str) -> Vec<Range<usize>> {
-        self.hits(label, text, |_| true).into_iter().map(|hit| hit.span).collect()
+        let mut spans = Vec::new();
+        self.search(label, text, |_| true, &mut |hit| spans.push(hit.span));
+        spans
     }
 }
 
 fn merged(mut spans: Vec<Range<usize>>) -> Vec<Range<usize>> {
-    spans.sort_by_key(|span| span.start);
+    spans.sort_unstable_by_key(|span| span.start);
     spans.dedup_by(|next, kept| {
         let touches = next.start <= kept.end;
         if touches {

@@ -101,7 +101,7 @@ fn compiled(index: usize) -> Option<&'static Regex> {
     COMPILED[index].get_or_init(compile).as_ref()
 }
 
-pub(super) fn find(text: &str, wanted: impl Fn(&str) -> bool, hits: &mut Vec<Hit<'_>>) {
+pub(super) fn find(text: &str, wanted: impl Fn(&str) -> bool, report: &mut dyn FnMut(Hit<'_>)) {
     let (starts, owners) = &*STARTS;
     let mut first = [None; SHAPES.len()];
     for start in starts.iter().flat_map(|starts| starts.find_overlapping_iter(text)) {
@@ -116,7 +116,7 @@ pub(super) fn find(text: &str, wanted: impl Fn(&str) -> bool, hits: &mut Vec<Hit
             let (value, by_shape) = (&text[span.clone()], whole == span);
             if begins_word(text, whole.start) && (by_shape || !values::is_reference(value)) {
                 let looks_real = by_shape || looks_real(shape.name, value);
-                hits.push(Hit { pattern: shape.name, span, looks_real });
+                report(Hit { pattern: shape.name, span, looks_real });
             }
         }
     }

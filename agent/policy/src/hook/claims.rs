@@ -1,13 +1,15 @@
 //! The parts of a tool call that are judged one by one.
 
+mod list;
 mod losses;
 mod remade;
+mod shell;
 
-use std::cell::LazyCell;
-use std::collections::{BTreeSet, HashSet};
+use std::borrow::Cow;
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use bailiff_shell::{Analysis, Command, Place, Survey, Words, survey};
+use bailiff_shell::{Analysis, Words};
 use serde_json::Value;
 
 use super::ToolCall;
@@ -17,10 +19,7 @@ use crate::rule::{Action, Effect};
 use crate::table::Op;
 use crate::tool::{Category, identify, kin};
 use crate::{glob, host};
-use losses::{Assessor, Deed};
-
-/// Each thing that a command destroys is a claim, with a copy of the command's text.
-const MAX_COPIED_BYTES: usize = 128 << 20;
+use list::ClaimList;
 
 /// Which rules a claim is held to.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -34,10 +33,11 @@ pub(super) enum Weight {
     Effect,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(super) struct Claim {
     pub weight: Weight,
-    pub text: Option<String>,
+    /// The claims of one command follow each other, and share this and `words`.
+    pub text: Option<Arc<str>>,
     pub path: Option<String>,
     pub program: Option<String>,
     pub host: Option<String>,
@@ -51,6 +51,11 @@ pub(super) struct Claim {
 }
 
 impl Claim {
+    /// What a verdict gives as the part that matched.
+    pub fn shown(&self) -> Option<String> {
+        self.text.as_deref().or(self.path.as_deref()).map(str::to_owned)
+    }
+
     /// The program as the command names it: absolute, or bare.
     pub fn program_name(&self) -> Option<&str> {
         self.program.as_deref().map(|path| path.strip_prefix("/?/").unwrap_or(path))
@@ -77,8 +82,9 @@ pub(super) fn target(category: Category, params: &Value) -> Option<&str> {
         .or_else(|| among(&["pattern", "command", "url"]))
 }
 
-fn text_of(call: ToolCall<'_>, category: Category) -> Option<String> {
-    kin::work(call.tool, call.params).or_else(|| target(category, call.params).map(str::to_owned))
+fn text_of(call: ToolCall<'_>, category: Category) -> Option<Cow<'_, str>> {
+    let work = kin::work(call.tool, call.params).map(Cow::Owned);
+    work.or_else(|| target(category, call.params).map(Cow::Borrowed))
 }
 
 pub(super) fn of(
@@ -87,13 +93,16 @@ pub(super) fn of(
     bindings: &Bindings,
     parsed: &mut Option<Analysis>,
 ) -> Result<Vec<Claim>, String> {
-    let text = text_of(call, category);
+    if call.cwd.len() > MAX_PATH_BYTES {
+        return Err(format!("its working directory is over {MAX_PATH_BYTES} bytes long"));
+    }
+    let (text, mut claims) = (text_of(call, category), ClaimList::default());
     let absolute = |written: &str| targets::absolute(written, call.cwd, &bindings.home);
     let effect =
         |op, path| Claim { weight: Weight::Effect, path: Some(path), op, ..Claim::default() };
-    let reach = |text: Option<String>| Claim {
-        host: text.as_deref().and_then(host_of),
-        text,
+    let reach = |text: Option<&str>| Claim {
+        host: text.and_then(host_of),
+        text: text.map(Into::into),
         effect: Some(Effect::Connect),
         ..Claim::default()
     };
@@ -101,19 +110,20 @@ pub(super) fn of(
     let prompt = prompt.unwrap_or_default();
     match category {
         Category::Command => {
-            let text = text.or_else(|| call.params["command"].as_str().map(str::to_owned));
+            let text = text.or_else(|| call.params["command"].as_str().map(Cow::Borrowed));
             let text = text.ok_or("it has no `command` text")?;
             let patch = if text.trim_start().starts_with("apply_patch") { &*text } else { "" };
             let patched = targets::patched(patch).into_iter();
-            let patched: Vec<_> = patched.map(|(p, op)| effect(Some(op), absolute(p))).collect();
-            return Ok([shell(text, call, bindings, parsed)?, patched].concat());
+            shell::add(&text, call, bindings, parsed, &mut claims)?;
+            claims.add(patched.map(|(path, op)| effect(Some(op), absolute(path))))?;
+            return Ok(claims.into_vec());
         }
         Category::Network => {
             // Beside a `url`, a prompt says what to do with the page.
             let more =
                 targets::urls_in(if string(call.params, "url").is_some() { "" } else { prompt });
-            let more = more.into_iter().skip(1).map(|url| Some(url.to_owned()));
-            return Ok([text].into_iter().chain(more).map(reach).collect());
+            let more = more.into_iter().skip(1).map(Some);
+            return Ok([text.as_deref()].into_iter().chain(more).map(reach).collect());
         }
         _ => {}
     }
@@ -131,50 +141,50 @@ pub(super) fn of(
         let (paths, links) = targets::opened(call, written, &bindings.home);
         count += paths.len() + links.len();
         bytes += paths.iter().chain(&links).map(String::len).sum::<usize>();
-        let is_within = count <= 4 * MAX_PATHS && bytes <= MAX_PATHS * MAX_PATH_BYTES;
+        let is_within = count <= 4 * MAX_PATHS && list::check_size(count, bytes).is_ok();
         is_within.then_some((paths, links)).ok_or("its paths lead to too many files")
     };
-    let mut claims = Vec::new();
     let is_search = call.params.get("pattern").is_some();
     for &(written, op) in &files {
         let (paths, links) = opened(written)?;
-        claims.extend(links.into_iter().map(|real| effect(op, real)));
+        claims.add(links.into_iter().map(|real| effect(op, real)))?;
         for mut path in paths {
             // What a search is pointed at is usually a directory, and rules name those with a slash.
             if is_search && !path.ends_with('/') {
-                claims.push(effect(op, format!("{path}/")));
+                claims.add([effect(op, format!("{path}/"))])?;
             } else if written.ends_with('/') && !path.ends_with('/') {
                 path.push('/');
             }
-            claims.push(Claim { path: Some(path), op, ..Claim::default() });
+            claims.add([Claim { path: Some(path), op, ..Claim::default() }])?;
         }
     }
-    claims.extend(root_of_glob(call).map(|root| effect(Some(Op::Read), absolute(root) + "/")));
+    claims.add(root_of_glob(call).map(|root| effect(Some(Op::Read), absolute(root) + "/")))?;
     if category == Category::FileRead {
-        let searched = claims.iter().filter_map(|claim| claim.path.clone());
+        let searched = claims.as_slice().iter().filter_map(|claim| claim.path.clone());
         let searched = searched.chain(files.is_empty().then(|| call.cwd.to_owned()));
         let logins = logins_within(call.tool, &searched.collect::<Vec<_>>(), bindings);
-        claims.extend(logins.into_iter().map(|login| effect(Some(Op::Read), login)));
+        claims.add(logins.into_iter().map(|login| effect(Some(Op::Read), login)))?;
     }
-    claims.extend(files.is_empty().then(|| Claim { text, ..Claim::default() }));
+    claims
+        .add(files.is_empty().then(|| Claim { text: text.map(Into::into), ..Claim::default() }))?;
     let judged: HashSet<_> = files.iter().filter_map(|(path, op)| op.map(|_| *path)).collect();
     for (written, op) in attached.files.iter().filter(|(path, _)| !judged.contains(&**path)) {
         let (paths, links) = opened(written)?;
         // What is written to is a directory.
         let end = if *op == Op::Write { "/" } else { "" };
-        claims.extend(paths.into_iter().chain(links).map(|path| effect(Some(*op), path + end)));
+        claims.add(paths.into_iter().chain(links).map(|path| effect(Some(*op), path + end)))?;
     }
-    claims.extend(attached.urls.into_iter().map(|url| Claim {
+    claims.add(attached.urls.into_iter().map(|url| Claim {
         weight: Weight::Effect,
         op: Some(Op::Connect),
-        ..reach(Some(url.to_owned()))
-    }));
+        ..reach(Some(url))
+    }))?;
     if category == Category::Delegation {
         let mentioned =
             targets::paths_in(prompt).into_iter().map(|path| effect(None, absolute(path)));
-        claims.extend(mentioned.map(|claim| Claim { weight: Weight::Text, ..claim }));
+        claims.add(mentioned.map(|claim| Claim { weight: Weight::Text, ..claim }))?;
     }
-    Ok(claims)
+    Ok(claims.into_vec())
 }
 
 /// A runtime decodes a URL's host, and reads `0x7f.1` as an address, before it connects.
@@ -210,69 +220,4 @@ fn logins_within(tool: &str, searched: &[String], bindings: &Bindings) -> Vec<St
         }
     };
     logins.filter(|login| searched.iter().any(|place| holds(place, login))).collect()
-}
-
-fn shell(
-    text: String,
-    call: ToolCall<'_>,
-    bindings: &Bindings,
-    parsed: &mut Option<Analysis>,
-) -> Result<Vec<Claim>, String> {
-    let place = Place { cwd: call.cwd, home: &bindings.home };
-    let Survey { analysis, words, losses } =
-        survey(&text, place).map_err(|limit| limit.to_string())?;
-    let analysis = &*parsed.insert(analysis);
-    let is_whole = matches!(&analysis.commands[..], [only] if only.text == text);
-    let (mut claims, mut copied) = (Vec::new(), 0);
-    let assessor = LazyCell::new(|| Assessor::new(call, bindings));
-    for ((command, words), losses) in analysis.commands.iter().zip(words).zip(losses) {
-        let deeds: BTreeSet<_> = losses.iter().flat_map(|loss| assessor.deeds(loss)).collect();
-        copied += deeds.len() * command.text.len();
-        if copied > MAX_COPIED_BYTES {
-            return Err("it removes too many paths".to_owned());
-        }
-        add_command(command.clone(), words, deeds, &mut claims);
-    }
-    if !is_whole {
-        let parts_suffice = analysis.complete && claims.iter().any(|c| c.weight == Weight::Full);
-        let weight = if parts_suffice { Weight::Text } else { Weight::Full };
-        claims.push(Claim {
-            weight,
-            text: Some(text),
-            effect: Some(Effect::Exec),
-            ..Claim::default()
-        });
-    }
-    Ok(claims)
-}
-
-fn add_command(command: Command, words: Words, deeds: BTreeSet<Deed>, claims: &mut Vec<Claim>) {
-    // A bare name is looked up when it runs; any directory will do for matching it.
-    let program = match &*command.program {
-        "" => None,
-        path if path.starts_with('/') => Some(command.program),
-        name => Some(format!("/?/{name}")),
-    };
-    let run = Claim {
-        text: Some(command.text),
-        words: Some(Arc::new(words)),
-        program: program.clone(),
-        effect: Some(Effect::Exec),
-        ..Claim::default()
-    };
-    if deeds.is_empty() && run.text.as_ref().is_some_and(|text| !text.is_empty()) {
-        claims.push(run);
-    } else {
-        let doing = |(action, path)| Claim { action: Some(action), path, ..run.clone() };
-        claims.extend(deeds.into_iter().map(doing));
-    }
-    for (op, paths) in [(Op::Read, command.reads), (Op::Write, command.writes)] {
-        claims.extend(paths.into_iter().map(|path| Claim {
-            weight: Weight::Effect,
-            path: Some(path),
-            program: program.clone(),
-            op: Some(op),
-            ..Claim::default()
-        }));
-    }
 }

@@ -91,7 +91,7 @@ impl Compiled {
             let info = slot.rule.info();
             (verdict.decision, verdict.enforced) = (slot.rule.decision, slot.enforced);
             (verdict.rule, verdict.reason) = (info.id, info.reason);
-            verdict.matched = part.claim.text.clone().or_else(|| part.claim.path.clone());
+            verdict.matched = part.claim.shown();
             verdict.opens = self.openings(&verdict.tool, &part.claim, slot, &matching(part, true));
             verdict.charge.over_quota = slot.rule.criteria.when.is_quota();
             let details = details(&slot.rule, &verdict, weighed.waits.get(&index));
@@ -177,7 +177,7 @@ fn show_trial(verdict: &mut Verdict, part: &Part, rule: &Rule) {
     }
     (verdict.decision, verdict.enforced) = (rule.decision, false);
     (verdict.rule, verdict.reason) = (rule.id.clone(), rule.info().reason);
-    verdict.matched = part.claim.text.clone().or_else(|| part.claim.path.clone());
+    verdict.matched = part.claim.shown();
 }
 
 /// The name of the counter that a call falls under.

@@ -12,6 +12,7 @@ use crate::origin::DEFAULT_RULE;
 use crate::rule::Decision;
 use crate::state::{Charge, Occasion};
 use crate::table::Op;
+use crate::text::TextMatches;
 use crate::tool::{Category, kin};
 
 /// A call with its facts and the rules that it may fall under, for [`Compiled::decide`].
@@ -78,14 +79,16 @@ impl Compiled {
             Ok(claims) => (claims, None),
             Err(cause) => (Vec::new(), Some(cause)),
         };
-        // Each operand of an `rm -rf` is a claim with the same words, which are matched only once.
-        let (mut last, mut fits) = (None, BTreeMap::new());
+        // Each operand of an `rm -rf` is a claim with the same text and words, which are matched once.
+        let (mut last, mut fits, mut texts) = (None, BTreeMap::new(), TextMatches::default());
         let part = |claim: Claim| {
-            if claim.words.as_ref().map(Arc::as_ptr) != last.as_ref().map(Arc::as_ptr) {
-                last.clone_from(&claim.words);
-                fits = last.as_deref().map(|words| self.fits(words)).unwrap_or_default();
+            if claim.text.as_ref().map(Arc::as_ptr) != last.as_ref().map(Arc::as_ptr) {
+                last.clone_from(&claim.text);
+                fits = claim.words.as_deref().map(|words| self.fits(words)).unwrap_or_default();
+                texts = TextMatches::default();
+                last.iter().for_each(|text| self.texts.add_matches(text, &mut texts));
             }
-            let found = self.find(&claim, fits.clone());
+            let found = self.find(&claim, fits.clone(), texts.clone());
             // A shell that loads a file is a tool like any other, and the kernel gives it the mask.
             let is_loaded = matches!(claim.program.as_deref(), Some("/?/source" | "/?/."));
             let is_own = own_files.zip(claim.path.as_ref()).is_some_and(|(own, path)| {

@@ -139,16 +139,14 @@ impl Compiled {
         self.decide(&self.examine(call, at.agent), at, state)
     }
 
-    fn find(&self, claim: &Claim, commands: BTreeMap<usize, Fit>) -> Found {
+    /// `commands` and `texts` are what matches the claim's words and its text.
+    fn find(&self, claim: &Claim, commands: BTreeMap<usize, Fit>, mut texts: TextMatches) -> Found {
         let scan = |subject, text: &Option<String>| {
             text.as_ref().map(|text| self.table.scan(subject, text.as_bytes()))
         };
         let target = scan(Subject::Path, &claim.path).or_else(|| scan(Subject::Host, &claim.host));
         let target = target.unwrap_or_default();
-        let mut texts = TextMatches::default();
-        if let Some(text) = &claim.text {
-            self.texts.add_matches(text, &mut texts);
-        } else if let Some(path) = &claim.path {
+        if let (None, Some(path)) = (&claim.text, &claim.path) {
             let inside =
                 path.strip_prefix(&self.bindings.workspace).and_then(|p| p.strip_prefix('/'));
             for spelling in [&**path].into_iter().chain(inside) {

@@ -56,6 +56,11 @@ impl Runs {
     }
 }
 
+/// Whether `name` exists to run the words that follow it.
+pub(crate) fn is_wrapper(name: &str) -> bool {
+    name == "eval" || wrapper_table::lookup(name).is_some()
+}
+
 pub(crate) fn launches(name: &str, args: &[Arg]) -> Vec<Launch> {
     let launch = match name {
         "find" => return find(args),

@@ -12,7 +12,7 @@ mod wrapper_table;
 pub(crate) use destructive::{makes_filesystem, removed_trees};
 pub(crate) use files::files;
 pub(crate) use git::{Aliases, Discards, Git, git_subcommand, looks_like_file};
-pub(crate) use launch::{Launch, Runs, Scope, Supply, launches};
+pub(crate) use launch::{Launch, Runs, Scope, Supply, is_wrapper, launches};
 pub(crate) use options::Options;
 pub(crate) use search::Search;
 

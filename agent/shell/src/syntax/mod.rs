@@ -19,7 +19,7 @@ pub(crate) use escapes::unescape;
 
 use crate::limits::{Budget, Error, Result};
 
-/// A scanned text, or the inside of a substitution.
+/// A scanned statement, or the inside of a substitution.
 #[derive(Default)]
 pub(crate) struct Script<'a> {
     /// The units that a shell parses and runs one at a time.
@@ -53,19 +53,28 @@ pub(crate) enum Expansion<'a> {
     Malformed,
 }
 
-impl<'a> Script<'a> {
-    /// Scans `text`, which already stands `depth` levels deep.
-    pub fn scan(text: &'a str, depth: usize, budget: &'a Budget) -> Result<Self> {
+/// A text, scanned one statement at a time, so that only one statement's syntax is in memory.
+pub(crate) struct Statements<'a>(Scanner<'a>);
+
+impl<'a> Statements<'a> {
+    /// `text` already stands `depth` levels deep.
+    pub fn of(text: &'a str, depth: usize, budget: &'a Budget) -> Result<Self> {
         budget.spend_bytes(text.len())?;
-        let mut scanner = Scanner { rest: text, depth, budget };
+        Ok(Self(Scanner { rest: text, depth, budget }))
+    }
+
+    /// The next statement, as a script of one line. It has none at the end, or at a syntax error.
+    pub fn scan(&mut self) -> Result<Script<'a>> {
         let mut tokens = tokens::Tokens::default();
-        match scanner.commands(&mut tokens, false) {
+        match self.0.commands(&mut tokens, false) {
             Ok(()) => Ok(tokens.script),
-            Err(Stop::Syntax) => Ok(Script { broken: true, ..tokens.script }),
+            Err(Stop::Syntax) => Ok(Script { broken: true, ..Script::default() }),
             Err(Stop::Limit(error)) => Err(error),
         }
     }
+}
 
+impl<'a> Script<'a> {
     /// The word that a placeholder in the syntax tree stands for.
     pub fn word(&self, placeholder: &ast::Word) -> &[Part<'a>] {
         let index = placeholder.value.strip_prefix('%').and_then(|index| index.parse().ok());

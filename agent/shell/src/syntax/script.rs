@@ -7,7 +7,7 @@ use super::here_document::HereDocument;
 use super::tokens::{Position, Tokens};
 use super::word::ends_word;
 use super::{Expansion, Part, Scan, Scanner, Stop, Word, is_name, is_name_char};
-use crate::limits::check_depth;
+use crate::limits::{WORDS_PER_NODE, check_depth};
 
 /// Longest first.
 const REDIRECTIONS: [&str; 12] =
@@ -15,20 +15,21 @@ const REDIRECTIONS: [&str; 12] =
 const SEPARATORS: [&str; 9] = [";;&", ";;", ";&", "&&", "||", "|&", ";", "&", "|"];
 
 impl<'a> Scanner<'a> {
-    /// Scans to the end of the text, or past the parenthesis that ends a substitution.
+    /// Scans to the end of a statement, or past the parenthesis that ends a substitution.
     pub(super) fn commands(&mut self, tokens: &mut Tokens<'a>, nested: bool) -> Scan<()> {
         let depth = self.depth;
         loop {
             self.skip_blanks();
             self.depth = depth + tokens.closers.len();
             check_depth(self.depth)?;
-            if tokens.closers.is_empty()
-                && if nested { self.eat(")") } else { self.rest.is_empty() }
-            {
+            let has_ended = self.rest.is_empty() || !tokens.script.lines.is_empty();
+            if tokens.closers.is_empty() && if nested { self.eat(")") } else { has_ended } {
                 tokens.end_line();
                 return Ok(());
             }
-            self.budget.spend_tokens(tokens.cost())?;
+            self.budget.spend_time(tokens.cost())?;
+            let starts_command = tokens.position == Position::Command && self.peek() != Some('\n');
+            self.budget.spend_room(if starts_command { WORDS_PER_NODE } else { 1 })?;
             if self.eat("\n") {
                 self.newline(tokens)?;
             } else if self.eat(")") {
@@ -133,6 +134,9 @@ impl<'a> Scanner<'a> {
             "|" if tokens.position == Position::Pattern => Position::Pattern,
             _ => Position::Command,
         };
+        if matches!(operator, ";" | "&") {
+            tokens.end_long_line();
+        }
         true
     }
 

@@ -7,6 +7,9 @@ use brush_parser::{SourcePosition, SourceSpan, Token};
 use super::here_document::HereDocument;
 use super::{Scan, Script, Stop, Word};
 
+/// A line of more tokens is parsed in pieces.
+const LONG_LINE: usize = 256;
+
 /// What the next word would be.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Position {
@@ -45,7 +48,8 @@ impl<'a> Tokens<'a> {
     }
 
     /// Adds a placeholder for `word`, and returns its index.
-    pub fn word(&mut self, word: Word<'a>) -> usize {
+    pub fn word(&mut self, mut word: Word<'a>) -> usize {
+        word.shrink_to_fit();
         let index = self.script.words.len();
         self.script.words.push(word);
         self.push(Token::Word(format!("%{index}"), self.span()));
@@ -59,6 +63,15 @@ impl<'a> Tokens<'a> {
     pub fn end_line(&mut self) {
         if !self.line.is_empty() {
             self.script.lines.push(std::mem::take(&mut self.line));
+        }
+    }
+
+    /// Ends a long line between two of its statements. A shell runs nothing of a line with a syntax
+    /// error, whereas here the pieces before the error count, which errs on the side of reporting.
+    pub fn end_long_line(&mut self) {
+        if self.line.len() > LONG_LINE && self.closers.is_empty() && self.here_documents.is_empty()
+        {
+            self.end_line();
         }
     }
 

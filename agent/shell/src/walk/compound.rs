@@ -56,7 +56,7 @@ impl Walker<'_> {
             // The scanner rewrites these to the forms above.
             CompoundCommand::Arithmetic(_)
             | CompoundCommand::ArithmeticForClause(_)
-            | CompoundCommand::Coprocess(_) => self.analysis.complete = false,
+            | CompoundCommand::Coprocess(_) => self.is_complete = false,
         }
         Ok(None)
     }

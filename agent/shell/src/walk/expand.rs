@@ -89,7 +89,7 @@ impl Walker<'_> {
                 Expansion::Process(script) => walker.script(script).map(|_| None),
                 Expansion::Opaque(inner) => walker.pieces(inner).map(|_| None),
                 Expansion::Variable(_) | Expansion::Malformed => {
-                    walker.analysis.complete = false;
+                    walker.is_complete = false;
                     Ok(None)
                 }
             })

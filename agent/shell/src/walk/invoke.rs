@@ -2,7 +2,7 @@
 
 use super::{Stream, Walker};
 use crate::arg::{Arg, UNKNOWN};
-use crate::limits::Result;
+use crate::limits::{MAX_DEPTH, Result, check_depth};
 use crate::path::{file_name, resolve};
 use crate::programs::{self, Git, Launch, Runs, Scope, Supply};
 use crate::values::{MAX_CHOICES, Meaning, SUPPLIED};
@@ -18,15 +18,18 @@ impl Walker<'_> {
         mut command: Command,
         input: Stream,
     ) -> Result<Stream> {
+        // Each wrapper copies the words after it, so a long row of them is refused before the first.
+        let row =
+            args.iter().take(MAX_DEPTH + 1).take_while(|arg| programs::is_wrapper(&arg.value));
+        check_depth(row.count())?;
         // What xargs appends is an argument that nobody wrote.
         let written = args.iter().filter(|arg| arg.value.is_empty() || !arg.written().is_empty());
-        command.text =
-            self.values.written(&written.map(Arg::written).collect::<Vec<_>>().join(" "));
+        command.text = self.values.written(written.map(Arg::written).collect::<Vec<_>>().join(" "));
         let words = Words::new(args, self.has_assigned);
         let Some((program, args)) =
             args.split_first().and_then(|(name, args)| Some((name.literal()?, args)))
         else {
-            self.analysis.complete &= args.is_empty();
+            self.is_complete &= args.is_empty();
             return self.record(command, words).map(|()| None);
         };
         let absolute = program.contains('/').then(|| self.state.absolute(program)).flatten();
@@ -113,7 +116,7 @@ impl Walker<'_> {
             (Runs::Script(script, parameters), _) => (script.as_str(), &parameters[..]),
             (Runs::Input, Some(script)) => (&**script, &[][..]),
             (Runs::Input | Runs::Unseen, _) => {
-                self.analysis.complete = false;
+                self.is_complete = false;
                 return Ok(None);
             }
         };
@@ -124,7 +127,7 @@ impl Walker<'_> {
             self.define(&name, Some(&value.value));
             self.state.set(&name, value.literal());
         }
-        self.analysis.complete &= !script.contains(UNKNOWN);
+        self.is_complete &= !script.contains(UNKNOWN);
         self.text(script)
     }
 
@@ -152,9 +155,9 @@ impl Walker<'_> {
 
     pub(super) fn record(&mut self, command: Command, words: Words) -> Result<()> {
         self.budget.spend_command()?;
-        self.budget.spend_bytes(command.program.len() + command.text.len())?;
-        self.analysis.commands.push(command);
-        self.words.push(words);
+        let in_words: usize = words.words.iter().map(|word| word.text.len()).sum();
+        self.budget.spend_bytes(command.program.len() + command.text.len() + in_words)?;
+        self.recorded.add(command, words);
         Ok(())
     }
 }

@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use super::Walker;
 use crate::arg::Arg;
-use crate::limits::Result;
+use crate::limits::{Result, WORDS_PER_NODE};
 use crate::path::file_name;
 use crate::programs::{self, Discards, Git, Options};
 use crate::values::ANY_DIRECTORY;
-use crate::{Action, BranchOrFile, Command, Loss, Removal, Survey, Target};
+use crate::{Action, Analysis, BranchOrFile, Command, Loss, Removal, Survey, Target};
 
 /// A loss of the command with this number.
 pub(super) struct Noted(usize, Kind);
@@ -63,7 +63,9 @@ impl Walker<'_> {
             && file_name(&last.value) != "."
         {
             let names = if name == "ln" { &mut self.links } else { &mut self.moved_to };
-            names.entry(file_name(&last.value).into()).or_insert(self.analysis.commands.len());
+            names
+                .entry(file_name(&last.value).into())
+                .or_insert_with(|| self.recorded.reserve_number());
         }
         Ok(())
     }
@@ -110,7 +112,7 @@ impl Walker<'_> {
     }
 
     fn note(&mut self, kind: Kind) {
-        self.noted.push(Noted(self.analysis.commands.len(), kind));
+        self.noted.push(Noted(self.recorded.reserve_number(), kind));
     }
 
     /// Runs `walk`, which a shell may run many times.
@@ -135,10 +137,11 @@ impl Walker<'_> {
         result
     }
 
-    pub fn finish(mut self) -> Survey {
-        let mut losses = vec![Vec::new(); self.analysis.commands.len()];
+    pub fn finish(mut self) -> Result<Survey> {
+        let (mut losses, mut size) = (vec![Vec::new(); self.recorded.commands.len()], 0);
         for Noted(command, kind) in std::mem::take(&mut self.noted) {
             let Some(losses) = losses.get_mut(command) else { continue };
+            let known = losses.len();
             match kind {
                 Kind::Settled(loss) => losses.push(loss),
                 Kind::Tree(tree) => losses.push(Loss::Tree(self.removal(&tree, command))),
@@ -152,8 +155,15 @@ impl Walker<'_> {
                     }
                 }
             }
+            // One operand can stand for many places.
+            for (count, bytes) in losses[known..].iter().map(measure) {
+                size += WORDS_PER_NODE + count.saturating_sub(1);
+                self.budget.spend_bytes(bytes)?;
+            }
+            self.check_kept(size)?;
         }
-        Survey { analysis: self.analysis, words: self.words, losses }
+        let analysis = Analysis { commands: self.recorded.commands, complete: self.is_complete };
+        Ok(Survey { analysis, words: self.recorded.words, losses })
     }
 
     /// A name that is not known at all is taken for a branch's.
@@ -161,7 +171,7 @@ impl Walker<'_> {
         let Some(operand) = operand else { return vec![None] };
         let names = self.values.texts(&operand).unwrap_or_else(|| {
             Vec::from_iter(
-                programs::looks_like_file(&operand).then(|| self.values.written(&operand)),
+                programs::looks_like_file(&operand).then(|| self.values.written(operand.clone())),
             )
         });
         let guess =
@@ -187,5 +197,23 @@ impl Walker<'_> {
         }
         let if_cd_fails = tree.before_cd.as_deref().map(|before| from(Some(before)));
         Removal { targets, if_cd_fails: if_cd_fails.unwrap_or_default(), otherwise }
+    }
+}
+
+/// How many places a loss names, and in how many bytes.
+fn measure(loss: &Loss) -> (usize, usize) {
+    let length = |target: &Target| match target {
+        Target::Path(text) | Target::Found(text) | Target::InTmpDir(text) => text.len(),
+        Target::Fresh | Target::Unknown => 0,
+    };
+    match loss {
+        Loss::Tree(Removal { targets, if_cd_fails, otherwise }) => {
+            let all = targets.iter().chain(if_cd_fails).chain(otherwise);
+            (all.clone().count(), all.map(length).sum())
+        }
+        Loss::Work { repository, unless_branch } => {
+            (1, length(repository) + unless_branch.as_ref().map_or(0, |it| it.name.len()))
+        }
+        Loss::Filesystem | Loss::History | Loss::Remote => (0, 0),
     }
 }

@@ -7,29 +7,31 @@ mod environment;
 mod expand;
 mod invoke;
 mod losses;
+mod recorded;
 mod simple;
 mod variables;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use brush_parser::ast;
+use brush_parser::{Token, ast};
 
+use crate::Place;
 use crate::arg::Arg;
-use crate::limits::{Budget, Result, check_depth};
+use crate::limits::{Budget, Result, WORDS_PER_NODE, check_depth, check_kept};
 use crate::programs::Aliases;
-use crate::syntax::{self, Script};
+use crate::syntax::{self, Script, Statements};
 use crate::values::{DIRECTORIES, FRESH, Values};
-use crate::{Analysis, Place, Words};
 use environment::Environment;
+use recorded::Recorded;
 
 /// The text on a command's standard input or output, if that is known.
 type Stream = Option<Rc<str>>;
 
 pub(crate) struct Walker<'b> {
-    analysis: Analysis,
-    /// Those of each command in the analysis.
-    words: Vec<Words>,
+    recorded: Recorded,
+    /// As [`crate::Analysis::complete`].
+    is_complete: bool,
     budget: &'b Budget,
     depth: usize,
     state: Environment,
@@ -60,10 +62,9 @@ impl<'b> Walker<'b> {
         let mut values = Values::new();
         values.note("HOME", Some(place.home));
         values.note(DIRECTORIES, Some(place.cwd));
-        let analysis = Analysis { commands: Vec::new(), complete: true };
         Self {
-            analysis,
-            words: Vec::new(),
+            recorded: Recorded::default(),
+            is_complete: true,
             budget,
             depth: 0,
             state,
@@ -88,22 +89,53 @@ impl<'b> Walker<'b> {
     }
 
     pub fn text(&mut self, text: &str) -> Result<Stream> {
-        self.script(&Script::scan(text, self.depth, self.budget)?)
+        let budget = self.budget;
+        let mut statements = Statements::of(text, self.depth, budget)?;
+        let (mut output, mut count) = (None, 0);
+        loop {
+            let goes_on = budget.statement(|| -> Result<bool> {
+                let script = statements.scan()?;
+                self.is_complete &= !script.broken;
+                let Some(line) = script.lines.first() else { return Ok(false) };
+                count += 1;
+                let printed = self.line(&script, line)?;
+                let has_parsed = printed.is_some();
+                output = printed.flatten();
+                Ok(has_parsed)
+            })?;
+            self.check_kept(0)?;
+            if !goes_on {
+                return Ok(output.filter(|_| count == 1));
+            }
+        }
+    }
+
+    /// Checks the size of all that outlasts a statement, with `more` words.
+    fn check_kept(&self, more: usize) -> Result<()> {
+        let nodes = self.noted.len() + self.values.given_count() + self.functions.len();
+        check_kept(self.recorded.commands.len(), self.recorded.size + WORDS_PER_NODE * nodes + more)
     }
 
     fn script(&mut self, script: &Script<'_>) -> Result<Stream> {
-        self.analysis.complete &= !script.broken;
         let mut output = None;
         for line in &script.lines {
-            let Some(program) = syntax::parse(line) else {
-                self.analysis.complete = false;
-                return Ok(None);
-            };
-            for list in &program.complete_commands {
-                output = self.list(script, list, None)?;
-            }
+            let Some(printed) = self.line(script, line)? else { return Ok(None) };
+            output = printed;
         }
         Ok(output.filter(|_| script.lines.len() == 1))
+    }
+
+    /// `None` on a syntax error, after which a shell runs nothing.
+    fn line(&mut self, script: &Script<'_>, line: &[Token]) -> Result<Option<Stream>> {
+        let Some(program) = syntax::parse(line) else {
+            self.is_complete = false;
+            return Ok(None);
+        };
+        let mut output = None;
+        for list in &program.complete_commands {
+            output = self.list(script, list, None)?;
+        }
+        Ok(Some(output))
     }
 
     fn list(

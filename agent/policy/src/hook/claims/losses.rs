@@ -6,23 +6,22 @@
 use std::collections::BTreeSet;
 
 use bailiff_shell::{BranchOrFile, Loss, Place, Removal, Target, normalise, survey};
-use serde::Deserialize;
 
 use super::remade::{Grounds, WILDCARDS};
 use crate::bindings::Bindings;
 use crate::hook::targets::{MAX_PATH_BYTES, MAX_PATHS};
-use crate::hook::{Destination, REAL_PATHS_KEY, ToolCall};
+use crate::hook::{REAL_PATHS_KEY, ToolCall};
 use crate::rule::Action;
 use crate::tool::{Category, kin};
 
 /// An action, and the path that rules see as its operand.
-pub(super) type Deed = (Action, Option<String>);
+pub(super) type Destruction = (Action, Option<String>);
 
 impl ToolCall<'_> {
     /// The absolute paths whose presence and links bear on what a shell call destroys.
     ///
-    /// A hook passes on each under [`REAL_PATHS_KEY`] as a [`Destination::Opened`], with no `paths`
-    /// if nothing is there. One that is not passed on is judged by its name.
+    /// A hook passes on each under [`REAL_PATHS_KEY`] as a [`crate::Destination::Opened`], with no
+    /// `paths` if nothing is there. One that is not passed on is judged by its name.
     pub fn shell_paths(self, home: &str) -> BTreeSet<String> {
         let is_shell = kin::classify(self.tool, self.params).1 == Category::Command;
         let text = is_shell.then(|| super::text_of(self, Category::Command)).flatten();
@@ -72,9 +71,9 @@ pub(super) struct Assessor<'a> {
 }
 
 /// What a hook saw at a path.
-struct Seen {
+struct Seen<'a> {
     exists: bool,
-    leads_to: Option<String>,
+    leads_to: Option<&'a str>,
 }
 
 impl<'a> Assessor<'a> {
@@ -82,7 +81,7 @@ impl<'a> Assessor<'a> {
         Self { call, grounds: Grounds::new(bindings) }
     }
 
-    pub fn deeds(&self, loss: &Loss) -> Vec<Deed> {
+    pub fn destructions(&self, loss: &Loss) -> Vec<Destruction> {
         match loss {
             Loss::Tree(removal) => self.removal(removal),
             Loss::Filesystem => vec![(Action::MakeFilesystem, None)],
@@ -95,16 +94,17 @@ impl<'a> Assessor<'a> {
         }
     }
 
-    fn seen(&self, path: &str) -> Option<Seen> {
-        match Destination::deserialize(&self.call.params[REAL_PATHS_KEY][path]).ok()? {
-            Destination::Opened { paths, mut links } => {
-                Some(Seen { exists: !paths.is_empty(), leads_to: links.pop() })
-            }
-            Destination::Link(_) => None,
-        }
+    /// Reads a [`crate::Destination::Opened`] in place, since every operand may ask for the same one.
+    fn seen(&self, path: &str) -> Option<Seen<'a>> {
+        let told = &self.call.params[REAL_PATHS_KEY][path];
+        let (paths, links) = (told["paths"].as_array()?, told["links"].as_array()?);
+        let leads_to = links.last().and_then(|link| link.as_str());
+        // No path is that long, so it says nothing.
+        let is_path = leads_to.is_none_or(|link| link.len() <= MAX_PATH_BYTES);
+        is_path.then_some(Seen { exists: !paths.is_empty(), leads_to })
     }
 
-    fn removal(&self, removal: &Removal) -> Vec<Deed> {
+    fn removal(&self, removal: &Removal) -> Vec<Destruction> {
         let is_reached = |target| {
             let seen = path_of(target).and_then(|path| self.seen(split_at_directory(path).0));
             seen.is_some_and(|directory| directory.exists)
@@ -112,20 +112,20 @@ impl<'a> Assessor<'a> {
         let cd_may_fail = !removal.targets.iter().all(is_reached);
         let instead = removal.if_cd_fails.iter().filter(|_| cd_may_fail);
         let is_sure = instead.chain(&removal.otherwise).all(|target| self.can_be_remade(target));
-        let mut deeds = Vec::new();
+        let mut destructions = Vec::new();
         for target in &removal.targets {
             let is_clean_up = is_sure && self.can_be_remade(target);
             let action = if is_clean_up { Action::RemoveTree } else { Action::RemoveWork };
             let (spelt, real) = (self.spelt(target), self.behind_links(target));
             // A search of the workspace can come upon the workspace itself, or its history.
             if !is_clean_up && matches!(target, Target::Found(_)) {
-                deeds.push((action, None));
+                destructions.push((action, None));
             } else {
-                deeds.push((action, spelt));
-                deeds.extend(real.map(|real| (action, Some(real))));
+                destructions.push((action, spelt));
+                destructions.extend(real.map(|real| (action, Some(real))));
             }
         }
-        deeds
+        destructions
     }
 
     fn can_be_remade(&self, target: &Target) -> bool {
@@ -147,7 +147,7 @@ impl<'a> Assessor<'a> {
 
     fn behind_links(&self, target: &Target) -> Option<String> {
         let (directory, rest) = split_at_directory(path_of(target)?);
-        Some(normalise(&self.seen(directory)?.leads_to?, rest))
+        Some(normalise(self.seen(directory)?.leads_to?, rest))
     }
 
     fn is_file(&self, repository: &Target, operand: &BranchOrFile) -> bool {
@@ -159,9 +159,9 @@ impl<'a> Assessor<'a> {
         }
     }
 
-    fn discarding(&self, repository: &Target) -> Deed {
+    fn discarding(&self, repository: &Target) -> Destruction {
         let real = path_of(repository).and_then(|path| self.seen(path)?.leads_to);
-        let directory = real.or_else(|| self.spelt(repository));
+        let directory = real.map(str::to_owned).or_else(|| self.spelt(repository));
         let is_elsewhere = directory.as_ref().is_some_and(|path| self.grounds.is_elsewhere(path));
         let action = if is_elsewhere { Action::DiscardElsewhere } else { Action::DiscardWork };
         // Rules name a directory with a slash.
