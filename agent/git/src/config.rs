@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+/// Each setting has a copy of its heading, so a name in one is cut here. No program's name is as long.
+const MAX_NAME_BYTES: usize = 1024;
+
 /// One value of one key.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Setting {
@@ -65,7 +68,9 @@ impl Reader<'_> {
 
     /// What follows a `[`.
     fn heading(&mut self) -> (String, Option<String>) {
-        let name = self.take_while(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte));
+        let mut name =
+            self.take_while(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte));
+        name.truncate(MAX_NAME_BYTES);
         let mut parts: Vec<_> = name.split('.').map(str::to_owned).collect();
         self.take_while(|byte| byte.is_ascii_whitespace());
         if self.peek() == b'"' {
@@ -75,6 +80,7 @@ impl Reader<'_> {
                 let byte = self.next();
                 quoted.push(if byte == b'\\' { self.next() } else { byte });
             }
+            quoted.truncate(MAX_NAME_BYTES);
             parts.push(String::from_utf8_lossy(&quoted).into_owned());
             self.take_while(|byte| byte != b']');
         }
@@ -112,26 +118,24 @@ impl Reader<'_> {
 
 /// Each setting with its place. Where git would stop at a mistake this goes on, since the user may
 /// mend the mistake.
-pub(crate) fn parse(text: &[u8]) -> Vec<(Setting, Range<usize>)> {
-    let (mut reader, mut settings) = (Reader { text, at: 0 }, Vec::new());
+pub(crate) fn parse(text: &[u8]) -> impl Iterator<Item = (Setting, Range<usize>)> {
+    let mut reader = Reader { text, at: 0 };
     let (mut section, mut subsection) = (String::new(), None);
-    while reader.at < text.len() {
-        let start = reader.at;
-        if !reader.peek().is_ascii_alphabetic() {
+    std::iter::from_fn(move || {
+        while !reader.peek().is_ascii_alphabetic() {
             match reader.next() {
+                _ if reader.at >= text.len() => return None,
                 b'#' | b';' => drop(reader.take_while(|_| true)),
                 b'[' => (section, subsection) = reader.heading(),
                 _ => {}
             }
-            continue;
         }
+        let start = reader.at;
         let key = reader.take_while(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
         reader.take_while(|byte| byte == b' ' || byte == b'\t');
         let has_value = reader.peek() == b'=' && reader.next() == b'=';
         let value = if has_value { reader.value() } else { "true".to_owned() };
         let (section, subsection) = (section.clone(), subsection.clone());
-        settings
-            .push((Setting { section, subsection, key, value }, start..reader.at.min(text.len())));
-    }
-    settings
+        Some((Setting { section, subsection, key, value }, start..reader.at.min(text.len())))
+    })
 }

@@ -22,6 +22,8 @@ const PLAIN_COMMANDS: &str =
     "add branch checkout commit diff log reset restore show stash status switch tag";
 /// Each removal can bring a line that followed a mistake into play.
 const MAX_PASSES: usize = 4;
+/// No list of settings is longer. One that is left out of `before` counts as planted.
+const MAX_LISTED: usize = 4096;
 
 fn has(list: &str, word: &str) -> bool {
     list.split_ascii_whitespace().any(|listed| listed == word)
@@ -61,14 +63,14 @@ impl Setting {
     }
 }
 
-/// The settings in `text` that would run a program.
+/// The first 4,096 settings in `text` that would run a program.
 pub fn programs(text: &[u8], is_submodule: bool) -> Vec<Setting> {
-    let all = parse(text).into_iter().map(|(setting, _)| setting);
-    all.filter(|setting| setting.runs_a_program(is_submodule)).collect()
+    let all = parse(text).map(|(setting, _)| setting);
+    all.filter(|setting| setting.runs_a_program(is_submodule)).take(MAX_LISTED).collect()
 }
 
 /// `text` without the [`programs`] that are not among `before`, and with those that they replaced.
-/// Gives the new text and what was taken out, or `None` if all is well.
+/// Gives the new text and the first 4,096 that were taken out, or `None` if all is well.
 pub fn put_back(
     text: &[u8],
     before: &[Setting],
@@ -76,13 +78,9 @@ pub fn put_back(
 ) -> Option<(Vec<u8>, Vec<Setting>)> {
     let (mut text, mut removed) = (text.to_vec(), Vec::new());
     for pass in 0.. {
-        let mut planted = parse(&text);
-        planted.retain(|(setting, _)| {
+        let planted = parse(&text).filter(|(setting, _)| {
             setting.runs_a_program(is_submodule) && !before.contains(setting)
         });
-        if planted.is_empty() {
-            break;
-        }
         let (mut kept, mut from) = (Vec::new(), 0);
         for (setting, place) in planted {
             kept.extend(&text[from..place.start]);
@@ -90,7 +88,10 @@ pub fn put_back(
             kept.truncate(kept.len() - blanks);
             let is_whole_line = kept.ends_with(b"\n") && text.get(place.end) == Some(&b'\n');
             from = place.end + usize::from(is_whole_line);
-            removed.push(setting);
+            removed.extend((removed.len() < MAX_LISTED).then_some(setting));
+        }
+        if from == 0 {
+            break;
         }
         kept.extend(&text[from..]);
         text = if pass < MAX_PASSES { kept } else { Vec::new() };

@@ -184,3 +184,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_long_heading_is_not_copied_for_each_of_many_settings() {
+    let text = format!("[pager \"{}\"]\n{}", "x".repeat(100_000), "a=b\n".repeat(50_000));
+    let (left, removed) = put_back(text.as_bytes(), &[], false).unwrap();
+    assert!(programs(&left, false).is_empty());
+    assert!(removed.iter().map(|setting| setting.name().len()).sum::<usize>() < 5 << 20);
+}
