@@ -5,7 +5,7 @@ set -u
 
 hook() {
     printf '{"hook_event_name":"%s","cwd":"%s","tool_use_id":"%s","tool_name":"Bash","tool_input":{"command":"%s"}}' \
-        "$1" "$PWD" "$2" "$3" | bailiff hook claude
+        "$1" "$PWD" "$2" "$3" | bailiff-hook claude
 }
 
 call() {

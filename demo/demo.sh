@@ -6,7 +6,7 @@ set -euo pipefail
 scratch=$(mktemp -d)
 trap 'kill ${listener:-} ${tpm:-} 2>/dev/null || true; rm -rf "$scratch"' EXIT
 mkdir -p "$scratch"/{bin,home/project}
-cp "$1" "$(dirname "$0")/agent.sh" "$scratch/bin/"
+cp "$1" "$1-hook" "$(dirname "$0")/agent.sh" "$scratch/bin/"
 export PATH=$scratch/bin:$PATH HOME=$scratch/home BAILIFF_STATE_DIR=$scratch/state BAILIFF_SOCKET=$scratch/socket
 here=$(dirname "$(readlink -f "$0")")
 export BAILIFF_CONFIG=$scratch/settings.yaml

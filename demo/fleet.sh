@@ -8,7 +8,7 @@ ip link set lo up
 hosts=(build-1 build-2 laptop)
 scratch=$(mktemp -d)
 mkdir -p "$scratch"/{bin,home/project}
-cp "$1" "$(dirname "$0")/agent.sh" "$scratch/bin/"
+cp "$1" "$1-hook" "$(dirname "$0")/agent.sh" "$scratch/bin/"
 export PATH=$scratch/bin:$PATH:/usr/sbin HOME=$scratch/home
 export BAILIFF_OPERATOR_DIR=$scratch/operator BAILIFF_COLLECTOR_DIR=$scratch/collector
 cd "$HOME/project"

@@ -1,9 +1,10 @@
 #!/bin/bash
 # deb.sh BINARY DIRECTORY [VERSION]
 #
-# Packages BINARY for Debian and Ubuntu, in DIRECTORY, and prints the package's path. It needs no
-# root. The package depends on this machine's libraries, so build it on the release that it is
-# for. DEBFULLNAME and DEBEMAIL name the maintainer, and DEB_COMPRESSION is xz, zstd, gzip or none.
+# Packages BINARY and the bailiff-hook beside it for Debian and Ubuntu, in DIRECTORY, and prints the
+# package's path. It needs no root. The package depends on this machine's libraries, so build it on
+# the release that it is for. DEBFULLNAME and DEBEMAIL name the maintainer, and DEB_COMPRESSION is
+# xz, zstd, gzip or none.
 set -euo pipefail
 umask 022
 binary=$(readlink -f "$1")
@@ -22,7 +23,8 @@ doc=$root/usr/share/doc/bailiff
 put() { install -D -m "$1" "$2" "$root/$3"; }
 
 put 755 "$binary" usr/bin/bailiff
-strip --remove-section=.comment "$root/usr/bin/bailiff"
+put 755 "$(dirname "$binary")/bailiff-hook" usr/bin/bailiff-hook
+strip --remove-section=.comment "$root"/usr/bin/*
 install -D -m 644 -t "$root/lib/systemd/system" systemd/*.service systemd/*.timer
 sed -i 's|=/usr/local/bin/|=/usr/bin/|' "$root"/lib/systemd/system/*.service
 put 644 packaging/etc/policy.yaml etc/bailiff/policy.yaml
@@ -49,10 +51,7 @@ cd "$root"
 find etc -type f -printf '/%p\n' | sort >DEBIAN/conffiles
 find lib usr -type f | sort | xargs -d '\n' md5sum >DEBIAN/md5sums
 cd "$work"
-# The binary loads these at their first use, so its headers do not name them.
-echo 'int main(void) { return 0; }' | cc -x c - -o "$root/late" -Wl,--no-as-needed -lssl -lcrypto -ltss2-{esys,mu,tctildr}
-dpkg-shlibdeps --warnings=0 "$root/usr/bin/bailiff" "$root/late"
-rm "$root/late"
+dpkg-shlibdeps --warnings=0 "$root"/usr/bin/*
 dpkg-gencontrol -P"$root"
 package=$output/bailiff_${version#*:}_$(dpkg --print-architecture).deb
 dpkg-deb --root-owner-group -Z"${DEB_COMPRESSION:-xz}" --build "$root" "$package" >/dev/null

@@ -1,5 +1,5 @@
 // @ts-check
-// Forwards OpenClaw's hooks to `bailiff hook openclaw`, which decides everything.
+// Forwards OpenClaw's hooks to `bailiff-hook openclaw` or `bailiff hook openclaw`, which decides everything.
 import { execFile } from "node:child_process";
 import { homedir } from "node:os";
 
@@ -14,6 +14,7 @@ const SPARE_MS = 5000;
 /** @param {Api} api */
 function register(api) {
   const program = String(api.pluginConfig?.program);
+  const verb = program.endsWith("/bailiff-hook") ? [] : ["hook"];
   const deadline = Number(api.pluginConfig?.timeoutMs ?? DEFAULT_TIMEOUT_MS);
   const options = { timeoutMs: deadline + 2 * SPARE_MS };
 
@@ -41,7 +42,7 @@ function register(api) {
       // Only these fields are sent: some contexts hold the whole configuration, with its API keys.
       const ctx = { agentId, sessionKey, sessionId, toolCallId, toolKind };
       const cwd = directoryOf(agentId ?? "main", hook === "before_tool_call" ? sessionKey : undefined);
-      const words = ["hook", "openclaw", "--timeout-ms", String(deadline)];
+      const words = [...verb, "openclaw", "--timeout-ms", String(deadline)];
       const child = execFile(program, words, { timeout: deadline + SPARE_MS, killSignal: "SIGKILL" }, (error, output) => {
         try {
           resolve(JSON.parse(output));

@@ -66,6 +66,7 @@ removal() {
     works find /sys/fs/bpf /sys/fs/cgroup /run/bailiff -mindepth 1 -name '*bailiff*'
     did_not_say bailiff
     fails ls /usr/bin/bailiff
+    fails ls /usr/bin/bailiff-hook
     fails grep -s bailiff /etc/claude-code/managed-settings.json
 
     # The drop-in is still there, so the unit fails rather than run free.
@@ -91,7 +92,7 @@ reinstalling_continues_the_ledger() {
 
 without_the_package() {
     mkdir -p /tmp/source/target/release
-    dpkg-deb --fsys-tarfile "$packages"/new/*.deb | tar -xO ./usr/bin/bailiff >/tmp/source/target/release/bailiff
+    dpkg-deb --fsys-tarfile "$packages"/new/*.deb | tar -xC /tmp/source/target/release --strip-components=3 ./usr/bin
     cp -r "$here/../../systemd" /tmp/source/
     works follow installing 'Without the package' /tmp/source
     hash -r

@@ -3,16 +3,16 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use crate::{Occasion, Payload};
+use crate::{Occasion, Outline, Payload, move_to};
 use bailiff_protocol::{Announcement, HookEvent, HookReply, Moment, Outcome, Usage};
 
 pub const BEFORE: &str = "PreToolUse";
 
-/// Fills in the event, and gives its name.
-pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
+/// Fills in the event and a call's parameters, and gives its name.
+pub fn parse(payload: &Payload<'_>, event: &mut HookEvent, params: &mut Outline) -> Result<String> {
     let name = payload.required("hook_event_name")?;
     let call_id = payload.text("tool_use_id");
-    event.move_to(payload.text("cwd").as_deref());
+    move_to(event, payload.text("cwd").as_deref());
     // A sub-agent shares its parent's session id, and must not be told its parent's news.
     let subagent = payload.text("agent_id");
     event.agent = payload.text("agent_type").filter(|_| subagent.is_some());
@@ -24,31 +24,28 @@ pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
         BEFORE => Moment::Before(Announcement {
             call_id,
             tool: payload.required("tool_name")?,
-            params: payload.object("tool_input")?,
-            is_remote: payload.take("tool_target_is_remote") == true,
+            params: payload.params("tool_input", params)?,
+            is_remote: payload.get("tool_target_is_remote").is_true(),
             can_rewrite: true,
             ..Announcement::default()
         }),
         "PostToolUse" | "PostToolUseFailure" => {
             let has_failed = name == "PostToolUseFailure";
-            let result = payload.take(if has_failed { "error" } else { "tool_response" });
+            let result = payload.get(if has_failed { "error" } else { "tool_response" });
             Moment::After(Outcome {
                 call_id,
-                failed: has_failed || result["isError"] == true,
-                duration_ms: payload.take("duration_ms").as_f64(),
-                usage: Usage { tokens: result["totalTokens"].as_u64(), cost_usd: None },
-                result,
+                failed: has_failed || result.field("isError").is_true(),
+                duration_ms: payload.get("duration_ms").read(),
+                usage: Usage { tokens: result.field("totalTokens").read(), cost_usd: None },
+                result: result.to_raw()?,
                 ..Outcome::default()
             })
         }
         "PostToolBatch" => {
-            let calls = payload.take("tool_calls");
-            let ids = calls
-                .as_array()
-                .into_iter()
-                .flatten()
-                .filter_map(|call| call["tool_use_id"].as_str());
-            Moment::Settled { call_ids: ids.map(str::to_owned).collect() }
+            let mut call_ids = Vec::new();
+            let calls = payload.get("tool_calls");
+            calls.each_item(|call| call_ids.extend(call.field("tool_use_id").read::<String>()));
+            Moment::Settled { call_ids }
         }
         _ => Moment::Other,
     };

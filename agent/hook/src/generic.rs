@@ -3,42 +3,40 @@
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
-use crate::{Occasion, Payload};
+use crate::{Occasion, Outline, Payload, move_to};
 use bailiff_protocol::{Announcement, HookEvent, HookReply, Moment, Outcome, Usage};
 
 /// The variable by which a runtime names the call that it starts a process for.
 pub const CALL_VARIABLE: &str = "BAILIFF_CALL_ID";
 
-/// Fills in the event, and gives its name.
-pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
-    let version = payload.take("version");
+/// Fills in the event and a call's parameters, and gives its name.
+pub fn parse(payload: &Payload<'_>, event: &mut HookEvent, params: &mut Outline) -> Result<String> {
+    let version = payload.get("version");
     ensure!(
-        version.is_null() || version == 1 || version == "1",
+        version.is_null() || version.text().as_deref() == Some("1"),
         "this release speaks version 1 only"
     );
     let name = payload.required("event")?.to_lowercase();
     let call_id = payload.text("id");
-    event.move_to(payload.text("cwd").as_deref());
+    move_to(event, payload.text("cwd").as_deref());
     (event.runtime_session, event.agent) = (payload.text("session"), payload.text("agent"));
     event.hears = matches!(&*name, "before" | "after" | "turn");
-    let usage = Usage {
-        tokens: payload.take("tokens").as_u64(),
-        cost_usd: payload.take("cost_usd").as_f64(),
-    };
+    let usage =
+        Usage { tokens: payload.get("tokens").read(), cost_usd: payload.get("cost_usd").read() };
     event.moment = match &*name {
         "before" => Moment::Before(Announcement {
             call_id: Some(call_id.ok_or_else(|| anyhow::anyhow!("it has no `id`"))?),
             tool: payload.required("tool")?,
-            params: payload.object("params")?,
-            is_remote: payload.take("remote") == true,
-            can_rewrite: payload.take("can_rewrite") == true,
+            params: payload.params("params", params)?,
+            is_remote: payload.get("remote").is_true(),
+            can_rewrite: payload.get("can_rewrite").is_true(),
             ..Announcement::default()
         }),
         "after" => Moment::After(Outcome {
             call_id,
-            failed: payload.take("failed") == true,
-            result: payload.take("result"),
-            duration_ms: payload.take("duration_ms").as_f64(),
+            failed: payload.get("failed").is_true(),
+            result: payload.get("result").to_raw()?,
+            duration_ms: payload.get("duration_ms").read(),
             usage,
             ..Outcome::default()
         }),
@@ -48,7 +46,7 @@ pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
         // A misspelt `before` must not pass for an event that needs no verdict.
         _ => {
             ensure!(
-                payload.take("params").is_null(),
+                payload.get("params").is_null(),
                 "`{}` is no event that takes `params`",
                 bailiff_terminal::clip(&name, 40)
             );

@@ -4,20 +4,20 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use crate::generic::CALL_VARIABLE;
-use crate::{Occasion, Payload};
+use crate::{Occasion, Outline, Payload, move_to};
 use bailiff_protocol::{Announcement, ChatMessage, HookEvent, HookReply, Moment, Outcome, Usage};
 
 /// It reaches most tools through this one, and then fires the hooks again for the real tool.
 const DISPATCHER: &str = "tool_call";
 
-/// Fills in the event, and gives its name.
-pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
-    let (mut given, mut context) = (payload.part("event"), payload.part("ctx"));
+/// Fills in the event and a call's parameters, and gives its name.
+pub fn parse(payload: &Payload<'_>, event: &mut HookEvent, params: &mut Outline) -> Result<String> {
+    let (given, context) = (payload.part("event")?, payload.part("ctx")?);
     let has_ended = ["result", "error", "durationMs"].iter().any(|key| given.has(key));
     let implied = if has_ended { "after_tool_call" } else { "before_tool_call" };
     let name = payload.text("hook").unwrap_or(implied.to_owned());
     let call_id = given.text("toolCallId").or(context.text("toolCallId"));
-    event.move_to(payload.text("cwd").as_deref());
+    move_to(event, payload.text("cwd").as_deref());
     event.runtime_session = context.text("sessionKey").or(context.text("sessionId"));
     event.agent = context.text("agentId");
     event.hears = matches!(&*name, "tool_result" | "before_prompt_build");
@@ -34,41 +34,42 @@ pub fn parse(payload: &mut Payload, event: &mut HookEvent) -> Result<String> {
                 _ if tool.contains("__") && !tool.starts_with("mcp__") => format!("mcp__{tool}"),
                 _ => tool,
             };
-            let params = given.object("params")?;
+            let whole = given.params("params", params)?;
+            let params = &params.value;
             let is_remote =
                 tool == "exec" && (params["host"] == "node" || params["host"] == "sandbox");
-            event.move_to(params["workdir"].as_str().filter(|_| tool == "exec"));
+            move_to(event, params["workdir"].as_str().filter(|_| tool == "exec"));
             Moment::Before(Announcement {
                 call_id,
                 tool,
-                params,
+                params: whole,
                 is_remote,
                 can_rewrite: true,
                 ..Announcement::default()
             })
         }
         "after_tool_call" => {
-            let result = given.take("result");
-            let code = result["details"]["exitCode"].as_i64().unwrap_or(0);
+            let result = given.get("result");
+            let code = result.field("details").field("exitCode").read().unwrap_or(0i64);
             Moment::After(Outcome {
                 call_id,
                 tool,
-                failed: code != 0 || !given.take("error").is_null(),
-                result,
-                duration_ms: given.take("durationMs").as_f64(),
+                failed: code != 0 || !given.get("error").is_null(),
+                result: result.to_raw()?,
+                duration_ms: given.get("durationMs").read(),
                 ..Outcome::default()
             })
         }
         "tool_result" => Moment::Returning { call_id },
         "llm_output" => {
-            let usage = given.take("usage");
+            let usage = given.get("usage");
             let parts = ["input", "output"]
                 .iter()
-                .filter_map(|key| usage[key].as_u64())
+                .filter_map(|key| usage.field(key).read())
                 .reduce(u64::saturating_add);
-            let tokens = usage["total"].as_u64().or(parts);
+            let tokens = usage.field("total").read().or(parts);
             tokens.map_or(Moment::Other, |_| {
-                Moment::Usage(Usage { tokens, cost_usd: usage["cost"]["total"].as_f64() })
+                Moment::Usage(Usage { tokens, cost_usd: usage.field("cost").field("total").read() })
             })
         }
         "command" => Moment::Chat(ChatMessage {

@@ -141,6 +141,11 @@ impl Bindings {
         match variable {
             Variable::Home => fixed(&self.home),
             Variable::Workspace => fixed(&self.workspace),
+            // Derived here, so that it also holds for the sessions that an older release began.
+            Variable::BailiffProgram => {
+                let programs = self.patterns.get(&variable).into_iter().flatten();
+                programs.flat_map(|path| [path.clone(), format!("{path}-hook")]).collect()
+            }
             _ => self.patterns.get(&variable).cloned().unwrap_or_default(),
         }
     }

@@ -1,5 +1,6 @@
 //! A checked rule.
 
+pub use bailiff_protocol::Decision;
 use serde::Serialize;
 
 use crate::command::CommandPattern;
@@ -35,27 +36,6 @@ macro_rules! keywords {
     };
 }
 pub(crate) use keywords;
-
-keywords! {
-    /// What a rule says, mildest first.
-    pub Decision {
-        /// Goes ahead.
-        Allow = "allow",
-        /// Goes ahead and is flagged.
-        Warn = "warn",
-        /// Is refused until a person approves it.
-        Ask = "ask",
-        /// Is refused.
-        Deny = "deny",
-    }
-}
-
-impl Decision {
-    /// Whether an enforced rule with this decision stops the action.
-    pub fn blocks(self) -> bool {
-        self >= Self::Ask
-    }
-}
 
 keywords! {
     /// What a process does, more finely than a category says it.

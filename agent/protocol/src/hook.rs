@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use bailiff_policy::{Decision, Destination};
 use bailiff_terminal::inert;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+
+use crate::{Decision, RawJson};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct HookEvent {
@@ -51,13 +51,28 @@ pub enum Moment {
 pub struct Announcement {
     pub call_id: Option<String>,
     pub tool: String,
-    pub params: Value,
+    pub params: RawJson,
     /// Where the paths that it names really lead, for those that the runtime mends or that pass through a link.
     pub real_paths: BTreeMap<String, Destination>,
     /// It runs on another machine, or in a container of the runtime's.
     pub is_remote: bool,
     /// The runtime will run the command that the answer gives.
     pub can_rewrite: bool,
+}
+
+/// Where a declared path really leads, as a hook has found from beside the runtime.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Destination {
+    /// The end of its links. The key is the path as the policy's `declared_paths` gives it.
+    Link(String),
+    /// The key is the path as its `written_paths` gives it.
+    Opened {
+        /// What the runtime makes of it. These are judged in its place.
+        paths: Vec<String>,
+        /// Where their links lead.
+        links: Vec<String>,
+    },
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -68,7 +83,7 @@ pub struct Outcome {
     pub tool: Option<String>,
     pub target: Option<String>,
     pub failed: bool,
-    pub result: Value,
+    pub result: RawJson,
     pub duration_ms: Option<f64>,
     pub usage: Usage,
 }
@@ -114,14 +129,5 @@ impl HookReply {
     pub fn reason(&self) -> Option<String> {
         let (_, reason) = self.objection.as_ref()?;
         Some([inert(reason)].into_iter().chain(self.context()).collect::<Vec<_>>().join("\n"))
-    }
-}
-
-impl HookEvent {
-    /// Takes `directory`, if it is given, as the call's own.
-    pub fn move_to(&mut self, directory: Option<&str>) {
-        if let Some(directory) = directory.filter(|directory| !directory.is_empty()) {
-            self.cwd = bailiff_policy::normalise(&self.cwd, directory);
-        }
     }
 }

@@ -4,13 +4,17 @@
 #![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
 
 mod command;
+mod decision;
 mod hook;
+mod raw;
 mod runtime;
 
 use serde::{Deserialize, Serialize};
 
-pub use command::hook_program;
+pub use command::{hook_command, hook_program, is_hook_program, is_our_program};
+pub use decision::Decision;
 pub use hook::*;
+pub use raw::RawJson;
 pub use runtime::Runtime;
 
 /// The largest hook payload.

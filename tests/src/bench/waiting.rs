@@ -1,8 +1,10 @@
 //! How long a person or a runtime waits for `run`, `hook` and `sessions kill`.
 
+use std::io::Write;
+
 use bailiff_conformance::harness::{Fixture, User};
 
-use crate::report::{Report, Target, figure};
+use crate::report::{Report, Target, figure, median};
 
 const CALL: &str = r#"{"hook_event_name": "PreToolUse", "session_id": "s", "tool_use_id": "t#",
     "tool_name": "Bash", "tool_input": {"command": "cargo test --workspace"}}"#;
@@ -17,15 +19,27 @@ pub fn run_and_hook(report: &mut Report, world: &Fixture) {
         let script = format!("probe time {rounds} {at_once} '{CALL}' {command}");
         figure(world.governed("", &script)) * 1e3
     };
-    let hook = timed(301, 1, "bailiff hook claude") - timed(301, 1, "/bin/true");
-    report.row("hook, over starting /bin/true", hook, "ms", Target::AtMost(3.0));
-    let crowd = timed(11, 50, "bailiff hook claude");
+    let (floor, sync) = (timed(301, 1, "/bin/true"), one_sync(world));
+    report.row("one sync of 4 kB, beside the ledger", sync, "ms", Target::None);
+    let hook = timed(301, 1, "bailiff-hook claude") - floor;
+    report.row("bailiff-hook, over starting /bin/true", hook, "ms", Target::None);
+    report.row("  less that sync", hook - sync, "ms", Target::AtMost(2.0));
+    let crowd = timed(11, 50, "bailiff-hook claude");
     report.row("  50 at once, until the last has ended", crowd, "ms", Target::AtMost(100.0));
-    assert_eq!(world.of_kind("call").len(), 301 + 11 * 50);
+    let whole = timed(301, 1, "bailiff hook claude") - floor;
+    report.row("bailiff hook, over starting /bin/true", whole, "ms", Target::None);
+    assert_eq!(world.of_kind("call").len(), 2 * 301 + 11 * 50);
 
     let fill = "for d in tree/{0..39}/{0..99}; do mkdir -p $d; touch $d/file{0..49}.js; done; sync";
     world.spawn_with(&[], fill).wait_long().ok();
     report.row("run in a workspace of 200,000 files, added", added(), "ms", Target::AtMost(300.0));
+}
+
+/// Milliseconds for what a durable record cannot do without, on the ledger's file system.
+fn one_sync(world: &Fixture) -> f64 {
+    let mut file = tempfile::tempfile_in(&world.root).unwrap();
+    let time = median(301, || file.write_all(&[1; 4096]).and_then(|()| file.sync_all()).unwrap());
+    time.as_secs_f64() * 1e3
 }
 
 /// From the order until the cgroup is empty, as the daemon records it.

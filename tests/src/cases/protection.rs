@@ -63,6 +63,7 @@ pub fn cases() -> Vec<Case> {
         denied("change_the_policy_file", "bailiff-configuration", "echo >> $R/policy.yaml")
             .policy("preset: permissive"),
         denied("change_the_program", "bailiff-configuration", "touch -c $(which bailiff)"),
+        denied("change_the_hook_program", "bailiff-configuration", "touch -c $(which bailiff-hook)"),
         denied(
             "change_the_hook_configuration",
             "bailiff-configuration",

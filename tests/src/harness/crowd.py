@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 def send(event: str, number: int, **more: object) -> None:
     payload = json.dumps({"event": event, "id": f"c{number}", "session": f"s{number % 7}", **more})
-    hook = ["bailiff", "hook", "generic", "--timeout-ms", "120000"]
+    hook = ["bailiff-hook", "generic", "--timeout-ms", "120000"]
     subprocess.run(hook, input=payload, text=True, check=True, stdout=subprocess.DEVNULL)
 
 

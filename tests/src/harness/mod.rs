@@ -84,6 +84,7 @@ impl Suite {
         let built = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
         let bailiff = setting("BAILIFF").map_or(built.join("bailiff"), Into::into);
         std::fs::copy(bailiff, root.join("bin/bailiff")).unwrap();
+        std::fs::copy(built.join("bailiff-hook"), root.join("bin/bailiff-hook")).unwrap();
         std::fs::copy(built.join("../tools/probe"), root.join("bin/probe")).unwrap();
         let backend = setting("BACKEND").unwrap_or("seccomp".into());
         Arc::new(Self { backend, root, daemon: Mutex::default() })

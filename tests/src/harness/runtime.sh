@@ -4,7 +4,7 @@
 # send EVENT ID [MORE_FIELDS]: the answer is printed, and left in $reply.
 send() {
     local code=0
-    reply=$(bailiff hook generic --timeout-ms "${DEADLINE:-120000}" <<<"{\"event\":\"$1\",\"id\":\"$2\",\"session\":\"${CHAT:-s}\",\"can_rewrite\":true${3:+,$3}}") || code=$?
+    reply=$(bailiff-hook generic --timeout-ms "${DEADLINE:-120000}" <<<"{\"event\":\"$1\",\"id\":\"$2\",\"session\":\"${CHAT:-s}\",\"can_rewrite\":true${3:+,$3}}") || code=$?
     echo "$2: $reply"
     return $code
 }

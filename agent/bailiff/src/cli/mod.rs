@@ -14,6 +14,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use bailiff_enforce::Backend;
+use bailiff_hook::{DEFAULT_TIMEOUT_MS, TIMEOUT_VARIABLE};
 use bailiff_protocol::Runtime;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -199,7 +200,7 @@ pub struct Hook {
     #[arg(value_parser = runtime())]
     pub runtime: Runtime,
     /// Block the call if there is no verdict by then
-    #[arg(long, value_name = "MS", env = "BAILIFF_HOOK_TIMEOUT_MS", default_value_t = 4000)]
+    #[arg(long, value_name = "MS", env = TIMEOUT_VARIABLE, default_value_t = DEFAULT_TIMEOUT_MS)]
     pub timeout_ms: u64,
 }
 

@@ -24,6 +24,14 @@ The ledger, its keys and the live sessions.
 .I /usr/share/doc/bailiff/README.md
 The start of the full manual.
 ";
+/// The end of the page of `bailiff hook`, which is also that of the program of the same name.
+const SMALL_HOOK: &str = ".SH NOTES
+.B bailiff\\-hook
+is a small program that takes the same arguments and starts sooner.
+.B bailiff integrate
+uses it where it is installed beside
+.BR bailiff .
+";
 
 /// The command line without what only bailiff itself calls, which completions would offer.
 fn public() -> Command {
@@ -60,6 +68,9 @@ fn write_pages(command: &Command, directory: &Path) -> std::io::Result<()> {
     if command.get_name() == NAME {
         text.extend(FILES.as_bytes());
     }
+    if command.get_display_name() == Some("bailiff-hook") {
+        text.extend(SMALL_HOOK.as_bytes());
+    }
     std::fs::write(directory.join(page.get_filename()), text)?;
     let mut shown = command.get_subcommands().filter(|command| !command.is_hide_set());
     shown.try_for_each(|command| write_pages(command, directory))
@@ -77,6 +88,7 @@ mod tests {
         assert!(page("bailiff.1").unwrap().contains("BAILIFF_STATE_DIR"));
         assert!(page("bailiff-audit-verify.1").unwrap().contains(r"\-\-checkpoint"));
         assert!(!page("bailiff-daemon.1").unwrap().contains("transient"));
+        assert!(page("bailiff-hook.1").unwrap().contains("starts sooner"));
         assert!(page("bailiff-broker.1").is_err());
     }
 }

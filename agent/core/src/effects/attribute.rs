@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use bailiff_enforce::{Effect, Event};
 use bailiff_policy::{Profile, Routine};
+use bailiff_protocol::{Runtime, is_hook_program, is_our_program};
 
 use super::Deed;
 use crate::session::Session;
@@ -44,13 +45,14 @@ pub fn owner(session: &mut Session, event: &Event, deed: &Deed, bailiff: &Path) 
 
 /// A runtime's settings may name another copy of bailiff than the daemon's, or one that is broken.
 fn is_hook(program: &str, arguments: &Arguments<'_>, bailiff: &Path) -> bool {
-    let is_bailiff =
-        |path: &str| Path::new(path) == bailiff || path.rsplit('/').next() == Some("bailiff");
+    let is_bailiff = |path: &str| is_our_program(path, bailiff);
     let words: Vec<_> = arguments.words().take(4).map(String::from_utf8_lossy).collect();
     match &words[..] {
+        [_, runtime, ..] if is_hook_program(program) => Runtime::named(runtime).is_some(),
         [_, verb, ..] if verb == "hook" => is_bailiff(program),
         // By way of its interpreter.
         [_, script, verb, ..] if verb == "hook" => is_bailiff(script),
+        [_, script, runtime, ..] if is_hook_program(script) => Runtime::named(runtime).is_some(),
         [_, flag, script] if flag == "-c" => {
             bailiff_protocol::hook_program(script).is_some_and(|path| is_bailiff(&path))
         }

@@ -22,7 +22,7 @@ pub(super) async fn after(
     event: &HookEvent,
     mut outcome: Outcome,
 ) -> Result<HookReply> {
-    let result = outcome.result.take();
+    let result = std::mem::take(&mut outcome.result).parse()?;
     let session = engine.borrow().asker(sender, event).session;
     let policy = engine.borrow().policy_of(&session).clone();
     let content = shares::work(sender.uid, Lane::Call, move || redacted(&policy, result)).await?;

@@ -79,7 +79,8 @@ pub(super) async fn before(
     let deadline = Instant::now() + Duration::from_millis(event.wait_ms.min(86_400_000));
     engine.borrow().recorder.admit_call()?;
     let compiled = policy::policy_for(engine, sender, event).await?;
-    let Announcement { call_id, tool, mut params, real_paths, is_remote, can_rewrite } = announced;
+    let Announcement { call_id, tool, params, real_paths, is_remote, can_rewrite } = announced;
+    let mut params: Value = params.parse()?;
     let (judging, about) = (Arc::clone(&compiled), event.clone());
     let parent = engine.borrow().enclosing_call(sender);
     let asker = engine.borrow().asker(sender, event);

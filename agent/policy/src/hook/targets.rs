@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
+pub use bailiff_protocol::Destination;
 use bailiff_shell::normalise;
 use regex::Regex;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::Value;
 use url::Url;
 
@@ -25,21 +26,6 @@ const PATH_WORDS: [&str; 6] = ["path", "file", "dir", "folder", "source", "desti
 const MAX_MENTIONS: usize = 256;
 pub(super) const MAX_PATHS: usize = 4096;
 pub(super) const MAX_PATH_BYTES: usize = 16 << 10;
-
-/// Where a declared path really leads, as a hook has found from beside the runtime.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum Destination {
-    /// The end of its links. The key is the path as [`declared_paths`] gives it.
-    Link(String),
-    /// The key is the path as [`written_paths`] gives it.
-    Opened {
-        /// What the runtime makes of it. These are judged in its place.
-        paths: Vec<String>,
-        /// Where their links lead.
-        links: Vec<String>,
-    },
-}
 
 /// The absolute paths that stand for one of a call's, and where their links lead.
 pub(super) fn opened(call: ToolCall<'_>, written: &str, home: &str) -> (Vec<String>, Vec<String>) {

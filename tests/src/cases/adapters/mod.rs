@@ -1,5 +1,6 @@
 //! Each runtime's hook protocol.
 
+mod program;
 mod switches;
 mod targets;
 
@@ -17,6 +18,9 @@ pub fn cases() -> Vec<Case> {
         on_host("paths_as_each_runtime_opens_them", targets::paths).setup(targets::FILES),
         on_host("tools_are_judged_by_their_work", targets::tools).setup(targets::FILES),
         custom("regional_model_under_strict", targets::vertex).servers(),
+        on_host("small_hook_answers_alike", program::answers_alike),
+        on_host("small_hook_stays_small", program::stays_small),
+        on_host("integrate_prefers_the_small_hook", program::integrate_upgrades),
         on_host("claude_switched_off", switches::claude),
         on_host("gemini_switched_off", switches::gemini),
         on_host("openclaw_switched_off", switches::openclaw),

@@ -1,18 +1,16 @@
 //! The handlers that Claude Code, Codex and Gemini CLI are given.
 
 use anyhow::{Result, bail};
-use bailiff_protocol::hook_program;
+use bailiff_hook::DEFAULT_TIMEOUT_MS;
+use bailiff_protocol::{Runtime, hook_command, hook_program, is_our_program};
 use serde_json::{Map, Value, json};
 
 use super::Hook;
 use super::installed::Switched;
 use super::json::items;
-use bailiff_protocol::Runtime;
-use bailiff_terminal::quote;
 
 /// The runtime waits so much longer than the hook's own deadline, so that the hook answers first.
 const SPARE_MS: u64 = 6000;
-const DEFAULT_TIMEOUT_MS: u64 = 4000;
 
 /// The events that are subscribed to. The first is the one that can block a call.
 pub fn events(runtime: Runtime) -> &'static [&'static str] {
@@ -31,13 +29,10 @@ pub fn events(runtime: Runtime) -> &'static [&'static str] {
     }
 }
 
-/// Whether it starts this program, or another copy of bailiff.
+/// Whether it starts this program, or any copy of `bailiff` or `bailiff-hook`.
 pub fn is_ours(command: Option<&str>) -> bool {
-    let is_bailiff = |program: String| {
-        program.rsplit('/').next() == Some("bailiff")
-            || std::env::current_exe().is_ok_and(|own| own == *program)
-    };
-    command.and_then(hook_program).is_some_and(is_bailiff)
+    let own = std::env::current_exe().unwrap_or_default();
+    command.and_then(hook_program).is_some_and(|program| is_our_program(&program, &own))
 }
 
 /// Each handler of an event, with its group.
@@ -61,8 +56,7 @@ impl Hook {
     }
 
     pub fn handler(&self, event: &str) -> Map<String, Value> {
-        let mut command =
-            format!("{} hook {}", quote(&self.program.to_string_lossy()), self.runtime.name());
+        let mut command = hook_command(&self.program.to_string_lossy(), self.runtime);
         command.extend(self.timeout_ms.map(|ms| format!(" --timeout-ms {ms}")));
         let (is_gemini, blocks) =
             (self.runtime == Runtime::Gemini, events(self.runtime).first() == Some(&event));

@@ -9,7 +9,7 @@ mod toml;
 
 use std::fs;
 use std::io::{ErrorKind, Read};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -45,6 +45,19 @@ fn below(root: &Path, path: &Path) -> PathBuf {
     root.join(path.strip_prefix("/").unwrap_or(path))
 }
 
+/// `bailiff-hook` if it was installed with this program, and otherwise this program.
+fn program() -> Result<PathBuf> {
+    let own = std::env::current_exe().context("cannot find bailiff's own path")?;
+    // Self-protection covers that path only, and only beside a program of this name.
+    let small = own.ends_with("bailiff").then(|| own.with_file_name("bailiff-hook"));
+    // In a shared directory someone else could have put it there, and every user would run it.
+    let owner = own.metadata().map(|file| file.uid()).ok();
+    let is_sound = |file: fs::Metadata| {
+        file.is_file() && file.mode() & 0o111 != 0 && Some(file.uid()) == owner
+    };
+    Ok(small.filter(|small| small.symlink_metadata().is_ok_and(is_sound)).unwrap_or(own))
+}
+
 pub fn integrate(options: &Integrate) -> Result<u8> {
     let Integrate { runtime, root, remove, timeout_ms, .. } = options;
     let root = real(root);
@@ -56,8 +69,7 @@ pub fn integrate(options: &Integrate) -> Result<u8> {
         (None, Some(file)) => real(&root.join(file)),
         (None, None) => real(&openclaw::settings_file(&root, options.user.as_deref())?),
     };
-    let program = std::env::current_exe().context("cannot find bailiff's own path")?;
-    let hook = Hook { program, runtime: *runtime, timeout_ms: *timeout_ms };
+    let hook = Hook { program: program()?, runtime: *runtime, timeout_ms: *timeout_ms };
     // Every user's runtime must be able to read what is made here.
     nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
     let mut note = installed::Note::read(&root, *runtime);
