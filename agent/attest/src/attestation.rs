@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Bytes, Clock, Identity, Invalid, Quote, Secret};
+use crate::{Bytes, Identity, Invalid, Quote};
 
 /// Text of the verifier's choosing, which shows that an answer was made after it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,20 +54,6 @@ pub struct Attestation {
 }
 
 impl Attestation {
-    /// Checks the identity and the quote. It is fresh only if `nonce` is new and the verifier's own.
-    pub fn verify(&self, nonce: &Nonce) -> Result<Clock, Invalid> {
-        Invalid::unless(self.nonce == *nonce, "it answers another nonce, so it may be a replay")?;
-        self.identity.verify()?;
-        let qualifying = Quote::qualifying_data(nonce.as_str(), self.counter, &self.checkpoint);
-        self.quote.verify(&self.identity.binding()?.attestation_key, &qualifying)
-    }
-
-    /// Checks that it answers the challenge that was made with `secret`.
-    pub fn check_answer(&self, secret: &Secret) -> Result<(), Invalid> {
-        let answer = self.answer.as_ref().ok_or_else(|| Invalid::new("it answers no challenge"))?;
-        secret.check(self.identity.binding()?, answer)
-    }
-
     /// The number of records that its checkpoint covers.
     pub fn records(&self) -> Option<u64> {
         self.checkpoint.lines().nth(1)?.parse().ok()

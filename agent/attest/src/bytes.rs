@@ -17,7 +17,8 @@ impl Bytes {
     /// From the system's generator.
     pub fn random(length: usize) -> Result<Self, Invalid> {
         let mut bytes = vec![0; length];
-        openssl::rand::rand_bytes(&mut bytes)?;
+        getrandom::fill(&mut bytes)
+            .map_err(|error| Invalid(format!("no random bytes: {error}")))?;
         Ok(Self(bytes))
     }
 }

@@ -1,10 +1,7 @@
 //! A host's identity: its host key, and the chain by which a TPM vouches for it.
 
-use openssl::sha::sha256;
 use serde::{Deserialize, Serialize};
 
-use crate::public::{self, DECRYPT, RESTRICTED, SIGN};
-use crate::statement::CERTIFY;
 use crate::{Bytes, Endorsement, Invalid, Public, Statement};
 
 /// What a host hands to those who will check its ledger. It holds no secret.
@@ -59,34 +56,9 @@ impl Binding {
     pub fn id(&self) -> String {
         self.attestation_key.fingerprint()
     }
-
-    /// Checks the chain from the attestation key down to `host_key`. Whether that key is in a real
-    /// TPM is for [`Binding::origin`].
-    pub fn verify(&self, host_key: &str) -> Result<(), Invalid> {
-        public::host_key(host_key)?;
-        self.endorsement.key.require("endorsement", RESTRICTED | DECRYPT)?;
-        self.endorsement.check_certificate()?;
-        self.attestation_key.require("attestation", RESTRICTED | SIGN)?;
-        self.signing_key.require("signing", SIGN)?;
-        let text = Self::text(host_key, &self.endorsement.key, &self.maker);
-        let qualifying = sha256(text.as_bytes());
-        let (_, mut body) = self.certification.open(&self.attestation_key, CERTIFY, &qualifying)?;
-        let is_certified = body.sized()? == self.signing_key.name();
-        Invalid::unless(is_certified, "the TPM certified another signing key")?;
-        let is_signed = self.signing_key.signed(text.as_bytes(), &self.signature);
-        Invalid::unless(is_signed, "the TPM's signing key did not certify this host key")
-    }
 }
 
 impl Identity {
-    /// Checks that its parts belong together.
-    pub fn verify(&self) -> Result<(), Invalid> {
-        match &self.tpm {
-            Some(binding) => binding.verify(&self.host_key),
-            None => public::host_key(&self.host_key).map(drop),
-        }
-    }
-
     /// Its binding, for a check that has no meaning without one.
     pub fn binding(&self) -> Result<&Binding, Invalid> {
         self.tpm.as_ref().ok_or_else(|| Invalid::new("the identity is in software, with no TPM"))

@@ -2,10 +2,13 @@
 //!
 //! Only the [`tpm`] module talks to a TPM. The rest reads no file and needs no device, so that an
 //! auditor or a collector can run it anywhere. `docs/evidence.md` specifies the formats.
+//!
+//! The types need no C library, which is how the daemon's core uses them. The feature `verify` adds the
+//! checks, with OpenSSL, and `tpm` adds the device. Both are on by default.
 
 mod attestation;
 mod bytes;
-mod credential;
+mod challenge;
 mod document;
 mod endorsement;
 mod identity;
@@ -14,22 +17,27 @@ mod quote;
 pub mod record;
 mod statement;
 mod token;
-#[cfg(feature = "tpm")]
 pub mod tpm;
+#[cfg(feature = "verify")]
 mod trail;
+#[cfg(feature = "verify")]
+mod verify;
 mod wire;
 
 pub use attestation::{Attestation, Nonce};
 pub use bytes::Bytes;
-pub use credential::{Challenge, Secret};
+pub use challenge::{Challenge, Secret};
 pub use document::{Document, MAX_DOCUMENT_BYTES, text_of};
-pub use endorsement::{Endorsement, Origin, Roots, read_certificates};
+pub use endorsement::{Endorsement, Origin};
 pub use identity::{Binding, Identity, Maker};
-pub use public::{Public, host_key_pem};
+pub use public::Public;
 pub use quote::{Pcrs, Quote};
 pub use statement::{Clock, Statement};
 pub use token::{Claims, KeyStore};
+#[cfg(feature = "verify")]
 pub use trail::{Expected, Fault, FaultKind, Findings, Trail};
+#[cfg(feature = "verify")]
+pub use verify::{Roots, host_key_pem, read_certificates};
 
 /// The version of the evidence that this crate writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;
@@ -46,12 +54,5 @@ impl Invalid {
 
     fn unless(holds: bool, cause: &str) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::new(cause)) }
-    }
-}
-
-impl From<openssl::error::ErrorStack> for Invalid {
-    fn from(stack: openssl::error::ErrorStack) -> Self {
-        let reason = stack.errors().first().and_then(|error| error.reason());
-        Self(format!("a key or certificate is unusable: {}", reason.unwrap_or("malformed")))
     }
 }

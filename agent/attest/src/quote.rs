@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use openssl::sha::{Sha256, sha256};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
-use crate::statement::QUOTE;
-use crate::{Clock, Invalid, Public, Statement, wire};
+use crate::Statement;
 
 /// Values in the SHA-256 bank, in hex, by register.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,29 +50,6 @@ impl Quote {
     /// The data that binds a quote to a verifier's nonce, the counter's value and a checkpoint.
     pub fn qualifying_data(nonce: &str, counter: Option<u64>, checkpoint: &str) -> [u8; 32] {
         let counter = counter.map(|value| value.to_string()).unwrap_or_default();
-        sha256(format!("bailiff quote v1\n{nonce}\n{counter}\n{checkpoint}").as_bytes())
-    }
-
-    /// Checks that `key` quoted exactly [`Quote::pcrs`] with this qualifying data.
-    pub fn verify(&self, key: &Public, qualifying: &[u8]) -> Result<Clock, Invalid> {
-        let (clock, mut reader) = self.statement.open(key, QUOTE, qualifying)?;
-        let mut quoted = Vec::new();
-        for _ in 0..reader.u32()? {
-            let (bank, length) = (reader.u16()?, reader.u8()?);
-            let bits = reader.take(length.into())?;
-            let chosen = (0..bits.len() * 8).filter(|bit| bits[bit / 8] >> (bit % 8) & 1 == 1);
-            quoted.extend(chosen.map(|index| (bank, index)));
-        }
-        let listed = self.pcrs.0.keys().map(|index| (wire::SHA256, usize::from(*index)));
-        Invalid::unless(listed.eq(quoted), "the quote is of other PCRs than those listed")?;
-        let mut digest = Sha256::new();
-        for value in self.pcrs.0.values() {
-            let mut bytes = [0; 32];
-            hex::decode_to_slice(value, &mut bytes).map_err(|_| Invalid::new("a malformed PCR"))?;
-            digest.update(&bytes);
-        }
-        let matches = reader.sized()? == digest.finish();
-        Invalid::unless(matches, "the PCR values are not those that were quoted")?;
-        reader.end().map(|()| clock)
+        Sha256::digest(format!("bailiff quote v1\n{nonce}\n{counter}\n{checkpoint}")).into()
     }
 }

@@ -1,7 +1,5 @@
 //! The evidence that is kept in the ledger, as ordinary records.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -91,8 +89,9 @@ impl Seal {
         self.checkpoint.lines().nth(1)?.parse().ok()
     }
 
+    #[cfg(feature = "verify")]
     pub(crate) fn covers(&self, size: u64, root: &[u8; 32]) -> bool {
-        let expected = [size.to_string(), BASE64.encode(root)];
+        let expected = [size.to_string(), Bytes(root.to_vec()).into()];
         self.checkpoint.lines().skip(1).take(2).eq(&expected)
     }
 }

@@ -20,6 +20,7 @@ impl<'a> Reader<'a> {
         self.take(N).map(|bytes| std::array::from_fn(|i| bytes[i]))
     }
 
+    #[cfg(feature = "verify")]
     pub fn u8(&mut self) -> Result<u8, Invalid> {
         self.array().map(u8::from_be_bytes)
     }
@@ -32,6 +33,7 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
+    #[cfg(feature = "verify")]
     pub fn u64(&mut self) -> Result<u64, Invalid> {
         self.array().map(u64::from_be_bytes)
     }
@@ -45,9 +47,4 @@ impl<'a> Reader<'a> {
     pub fn end(self) -> Result<(), Invalid> {
         Invalid::unless(self.0.is_empty(), "a TPM structure has bytes after its end")
     }
-}
-
-/// Writes a `TPM2B`.
-pub fn sized(bytes: &[u8]) -> Vec<u8> {
-    [&(bytes.len() as u16).to_be_bytes(), bytes].concat()
 }

@@ -54,7 +54,7 @@ fn main() -> ExitCode {
         Command::Manual { directory } => commands::manual::manual(&directory),
         Command::Fleet(command) => commands::fleet::fleet(&command),
         Command::Collector(options) => commands::fleet::collector(&options),
-        Command::TpmWorker => bailiff_identity::worker::serve(),
+        Command::TpmWorker => bailiff_tpm_worker::serve(),
         Command::PolicyTrial => bailiff_core::trial::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {

@@ -19,4 +19,4 @@ pub mod worker;
 pub use attester::Attester;
 pub use notary::Task;
 pub use service::Service;
-pub use status::{State as TpmState, TpmStatus, doctor};
+pub use status::{TpmState, TpmStatus, doctor};

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::history::History;
 use crate::seed::SeedFile;
-use crate::status::{State, TpmStatus};
+use crate::status::{TpmState, TpmStatus};
 use crate::wear;
 use crate::worker::{Request, Source, Survey, Worker};
 use bailiff_recorder::{Handle, entry};
@@ -58,7 +58,7 @@ pub struct Notary {
     pub signer: HostSigner,
     /// Known from the seed's file if the ledger no longer says.
     id: Option<String>,
-    pub condition: State,
+    pub condition: TpmState,
     error: Option<String>,
     health: Option<Health>,
     counter_error: Option<String>,
@@ -79,7 +79,7 @@ impl Notary {
             worker: Worker::new(settings, state),
             state: state.to_owned(),
             settings: settings.clone(),
-            condition: State::Starting,
+            condition: TpmState::Starting,
             error: None,
             health: None,
             counter_error: None,
@@ -107,7 +107,7 @@ impl Notary {
 
     fn try_round(&mut self, round: Round) -> Result<()> {
         // After a failure the TPM that answers may be another, or may have been raised.
-        let round = if self.condition == State::Working { round } else { Round::Full };
+        let round = if self.condition == TpmState::Working { round } else { Round::Full };
         let mut anchor = self.history.anchor.clone();
         let mut raise_to = None;
         if round != Round::Routine
@@ -138,7 +138,7 @@ impl Notary {
             raise_to,
         })?;
         self.record(Evidence::Seal(seal))?;
-        (self.condition, self.error) = (State::Working, None);
+        (self.condition, self.error) = (TpmState::Working, None);
         if self.history.trouble.is_some() {
             tracing::info!("the TPM works again");
             self.record(Evidence::Identity(Event::Available))?;
@@ -198,12 +198,12 @@ impl Notary {
     fn fail(&mut self, error: &anyhow::Error) {
         let is_expected = self.id.is_some() || self.settings.mode == Mode::Required;
         let condition = match error.downcast_ref() {
-            Some(Error::Foreign) => State::Foreign,
+            Some(Error::Foreign) => TpmState::Foreign,
             // Losing the wrong TPM does not make it the right one.
-            _ if self.history.trouble == Some(Event::Foreign) => State::Foreign,
-            _ if self.settings.mode == Mode::Off => State::Off,
-            Some(Error::Absent(_)) if !is_expected => State::Absent,
-            _ => State::Unavailable,
+            _ if self.history.trouble == Some(Event::Foreign) => TpmState::Foreign,
+            _ if self.settings.mode == Mode::Off => TpmState::Off,
+            Some(Error::Absent(_)) if !is_expected => TpmState::Absent,
+            _ => TpmState::Unavailable,
         };
         let error = format!("{error:#}");
         let is_news = self.condition != condition;
@@ -212,7 +212,7 @@ impl Notary {
             tracing::warn!("{warning}");
         }
         let event = match (condition, &self.history.trouble) {
-            (State::Foreign, trouble) if *trouble != Some(Event::Foreign) => Event::Foreign,
+            (TpmState::Foreign, trouble) if *trouble != Some(Event::Foreign) => Event::Foreign,
             (_, None) if self.id.is_some() => Event::Unavailable { error },
             _ => return,
         };
@@ -224,7 +224,7 @@ impl Notary {
     /// Returns what was done, for a person.
     pub fn carry_out(&mut self, task: Task) -> Result<Vec<String>> {
         let is_plain_init = matches!(&task, Task::Init { certificates } if certificates.is_empty());
-        let in_software = matches!(self.condition, State::Absent | State::Off);
+        let in_software = matches!(self.condition, TpmState::Absent | TpmState::Off);
         match task {
             Task::Init { .. } if is_plain_init && in_software => {}
             Task::Init { certificates } => {

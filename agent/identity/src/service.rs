@@ -11,7 +11,7 @@ use bailiff_ledger::HostSigner;
 use tokio::sync::{oneshot, watch};
 
 use crate::notary::{self, Notary, Round, Task};
-use crate::status::{State, TpmStatus};
+use crate::status::{TpmState, TpmStatus};
 use bailiff_recorder::Handle;
 use bailiff_settings::tpm::{Mode, Tpm};
 
@@ -59,13 +59,13 @@ impl Service {
         let mut snapshot = self.snapshot.clone();
         async move {
             let is_settled = |Snapshot { status, .. }: &Snapshot| {
-                status.state != State::Starting
-                    || (status.mode != Mode::Required && status.was != Some(State::Foreign))
+                status.state != TpmState::Starting
+                    || (status.mode != Mode::Required && status.was != Some(TpmState::Foreign))
             };
             let settled = snapshot.wait_for(is_settled).await;
             let status = &settled.context("the TPM's thread has stopped")?.status;
             match (status.trouble(), status.state) {
-                (Some(trouble), State::Foreign) => bail!(trouble),
+                (Some(trouble), TpmState::Foreign) => bail!(trouble),
                 (Some(trouble), _) if status.mode == Mode::Required => {
                     bail!("the settings require a TPM, and {trouble}")
                 }
@@ -127,15 +127,15 @@ fn serve(mut notary: Notary, messages: &Receiver<Message>, publisher: &watch::Se
             if hourly <= Instant::now() {
                 hourly = Instant::now() + HOUR;
                 let _ = notary.round(Round::Full);
-            } else if notary.condition != State::Working || notary.is_behind() {
+            } else if notary.condition != TpmState::Working || notary.is_behind() {
                 let _ = notary.round(Round::Routine);
             }
             let pause = match notary.condition {
-                State::Working => notary.settings.seal_every,
-                State::Off | State::Absent => HOUR,
+                TpmState::Working => notary.settings.seal_every,
+                TpmState::Off | TpmState::Absent => HOUR,
                 _ => retry,
             };
-            let is_working = notary.condition == State::Working;
+            let is_working = notary.condition == TpmState::Working;
             retry = if is_working { FIRST_RETRY } else { (retry * 2).min(LONGEST_RETRY) };
             due = hourly.min(Instant::now() + pause);
             publisher.send_replace(Snapshot::of(&notary));
@@ -145,12 +145,12 @@ fn serve(mut notary: Notary, messages: &Receiver<Message>, publisher: &watch::Se
                 let outcome = notary.carry_out(task);
                 publisher.send_replace(Snapshot::of(&notary));
                 let _ = done.send(outcome);
-                let is_working = notary.condition == State::Working;
+                let is_working = notary.condition == TpmState::Working;
                 let pause = if is_working { notary.settings.seal_every } else { retry };
                 due = due.min(Instant::now() + pause);
             }
             Ok(Message::Stop(done)) => {
-                if notary.condition == State::Working {
+                if notary.condition == TpmState::Working {
                     let _ = notary.round(Round::Closing);
                 }
                 let _ = done.send(());

@@ -17,7 +17,7 @@ const LOCKED_OUT: &str = "the TPM is locked out after failed authorisations; bai
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum State {
+pub enum TpmState {
     Off,
     /// There is none, and none was expected.
     #[default]
@@ -34,9 +34,9 @@ pub enum State {
 pub struct TpmStatus {
     pub mode: Mode,
     pub tcti: String,
-    pub state: State,
+    pub state: TpmState,
     /// The trouble that the ledger last recorded, if it has not recorded its end.
-    pub was: Option<State>,
+    pub was: Option<TpmState>,
     pub error: Option<String>,
     pub id: Option<String>,
     pub maker: Option<Maker>,
@@ -54,13 +54,13 @@ impl TpmStatus {
     /// As far as the ledger tells, before the TPM is asked.
     pub fn recorded(settings: &Tpm, history: &History, host_key: &str) -> Self {
         let was = |event: &Event| match event {
-            Event::Foreign => State::Foreign,
-            _ => State::Unavailable,
+            Event::Foreign => TpmState::Foreign,
+            _ => TpmState::Unavailable,
         };
         Self {
             mode: settings.mode,
             tcti: settings.tcti.to_string(),
-            state: State::Starting,
+            state: TpmState::Starting,
             was: history.trouble.as_ref().map(was),
             id: history.binding().map(|binding| binding.id()),
             maker: history.binding().map(|binding| binding.maker.clone()),
@@ -73,7 +73,7 @@ impl TpmStatus {
     }
 
     pub fn binding(&self) -> KeyStore {
-        let is_serving = matches!(self.state, State::Starting | State::Working);
+        let is_serving = matches!(self.state, TpmState::Starting | TpmState::Working);
         match self.certified && is_serving && self.was.is_none() {
             true => KeyStore::Tpm,
             false => KeyStore::Software,
@@ -84,14 +84,14 @@ impl TpmStatus {
     pub fn trouble(&self) -> Option<String> {
         let error = self.error.as_deref().unwrap_or_default();
         Some(match (self.state, self.was) {
-            (State::Foreign, _) | (State::Starting, Some(State::Foreign)) => {
+            (TpmState::Foreign, _) | (TpmState::Starting, Some(TpmState::Foreign)) => {
                 "the ledger is bound to another TPM, and cannot be continued on this host: move \
                 it back, or move ledger.* out of the state directory to start a new one"
                     .to_owned()
             }
-            (State::Starting, Some(_)) => "the TPM was out of use when it was last asked".into(),
-            (State::Unavailable, _) => format!("the TPM is not sealing the ledger: {error}"),
-            (State::Off, _) if self.id.is_some() => {
+            (TpmState::Starting, Some(_)) => "the TPM was out of use when it was last asked".into(),
+            (TpmState::Unavailable, _) => format!("the TPM is not sealing the ledger: {error}"),
+            (TpmState::Off, _) if self.id.is_some() => {
                 "the ledger is bound to a TPM, but the settings turn it off".to_owned()
             }
             _ => return None,
@@ -100,7 +100,7 @@ impl TpmStatus {
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let rollback = "the ledger was once rolled back: see `bailiff audit verify`";
-        let counter = self.counter_error.as_ref().filter(|_| self.state == State::Working);
+        let counter = self.counter_error.as_ref().filter(|_| self.state == TpmState::Working);
         let warnings = [
             self.trouble(),
             self.rolled_back.then(|| rollback.to_owned()),
@@ -112,14 +112,14 @@ impl TpmStatus {
 
     pub fn summary(&self) -> String {
         match (self.state, &self.maker) {
-            (State::Working, Some(maker)) => {
+            (TpmState::Working, Some(maker)) => {
                 format!("working ({maker}), {} records sealed", self.sealed)
             }
-            (State::Working | State::Starting, _) => format!("starting on {}", self.tcti),
-            (State::Off, _) => "off; keys are in software".into(),
-            (State::Absent, _) => "none; keys are in software".into(),
-            (State::Unavailable, _) => "UNAVAILABLE".into(),
-            (State::Foreign, _) => "NOT THE LEDGER'S".into(),
+            (TpmState::Working | TpmState::Starting, _) => format!("starting on {}", self.tcti),
+            (TpmState::Off, _) => "off; keys are in software".into(),
+            (TpmState::Absent, _) => "none; keys are in software".into(),
+            (TpmState::Unavailable, _) => "UNAVAILABLE".into(),
+            (TpmState::Foreign, _) => "NOT THE LEDGER'S".into(),
         }
     }
 }

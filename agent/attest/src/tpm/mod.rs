@@ -1,49 +1,43 @@
-//! The TPM itself. Every call blocks, perhaps for ever: make them where nothing else waits.
-//!
-//! The keys are primaries of the endorsement hierarchy, derived again for each use from a [`Seed`].
-//! So the TPM stores nothing of ours but one counter, and holds at most two objects at a time.
+//! The TPM: what it is asked with and what it answers, and with the feature `tpm` the device itself.
 
-mod counter;
-mod endorsement;
+#[cfg(feature = "tpm")]
+mod device;
 mod error;
-mod health;
-mod keys;
-mod quote;
 mod tcti;
 
-pub use counter::Counter;
+#[cfg(feature = "tpm")]
+pub use device::Tpm;
 pub use error::Error;
-pub use health::Health;
-pub use keys::Seed;
+use serde::{Deserialize, Serialize};
 pub use tcti::Tcti;
-use tss_esapi::Context;
-use tss_esapi::constants::CapabilityType;
-use tss_esapi::handles::TpmHandle;
-use tss_esapi::interface_types::session_handles::AuthSession;
-use tss_esapi::structures::CapabilityData;
 
-use error::Step;
+use crate::{Bytes, Invalid, Maker};
 
-const PASSWORD: Option<AuthSession> = Some(AuthSession::Password);
-
-/// A connection. Dropping it unloads whatever it loaded.
-pub struct Tpm {
-    context: Context,
+/// A ledger's counter in the TPM. It never goes back, even if it is removed and made again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counter {
+    /// Its NV index.
+    pub index: u32,
+    /// Its value.
+    pub value: u64,
 }
 
-impl Tpm {
-    /// Connects, and changes nothing.
-    pub fn open(tcti: &Tcti) -> Result<Self, Error> {
-        tcti.connect().map(|context| Self { context })
-    }
+/// A TPM's make and condition.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Health {
+    /// What it is.
+    pub maker: Maker,
+    /// Whether it refuses passwords for now. Our keys and counter have none, and are exempt.
+    pub locked_out: bool,
+}
 
-    /// The handles in use among the `count` from `first`.
-    fn handles(&mut self, first: u32, count: u32) -> Result<Vec<TpmHandle>, Error> {
-        let listed = self.context.get_capability(CapabilityType::Handles, first, count);
-        let CapabilityData::Handles(handles) = listed.step("list its handles")?.0 else {
-            return Err(Error::Failed("the TPM listed something else than its handles".into()));
-        };
-        let is_asked_for = |handle: &TpmHandle| u32::from(*handle).wrapping_sub(first) < count;
-        Ok(handles.into_inner().into_iter().filter(is_asked_for).collect())
+/// The secret from which one TPM derives one ledger's keys. On another TPM it gives other keys.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Seed(Bytes);
+
+impl Seed {
+    /// A new one.
+    pub fn generate() -> Result<Self, Invalid> {
+        Bytes::random(32).map(Self)
     }
 }

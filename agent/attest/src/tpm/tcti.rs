@@ -1,16 +1,14 @@
 //! Where the TPM is.
 
-use std::io::ErrorKind;
+use std::net::IpAddr;
 use std::path::Path;
-use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use tss_esapi::{Context, TctiNameConf};
 
 use super::Error;
 
 /// The kernel's resource manager, which keeps programs' handles apart.
-const MANAGED: &str = "/dev/tpmrm0";
+pub(super) const MANAGED: &str = "/dev/tpmrm0";
 
 /// A way to reach a TPM, spelt as for `tpm2-tools`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,11 +38,29 @@ impl TryFrom<String> for Tcti {
             _ => return Err(format!("`{name}` is not a TCTI: use device, tabrmd, swtpm or mssim")),
         };
         // The library skips an option that it does not know, and would reach some other TPM.
-        let is_known = |option: &str| option.split_once('=').is_some_and(|o| keys.contains(&o.0));
-        if !options.split_terminator(',').all(is_known) || TctiNameConf::from_str(text).is_err() {
+        let is_known = |option: &str| {
+            option
+                .split_once('=')
+                .is_some_and(|(key, value)| keys.contains(&key) && fits(key, value))
+        };
+        if !options.split_terminator(',').all(is_known) {
             return Err(format!("`{text}` is not understood: {name} takes {}", keys.join(" and ")));
         }
         Ok(Self(text.to_owned()))
+    }
+}
+
+/// Whether the TPM library takes this value for the option.
+fn fits(key: &str, value: &str) -> bool {
+    let is_name = |others: &str| {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || others.contains(c);
+        value.split('.').all(|label| !label.is_empty() && label.chars().all(is_plain))
+    };
+    match key {
+        "host" => value.parse::<IpAddr>().is_ok() || is_name("-"),
+        "port" => value.parse::<u16>().is_ok(),
+        "bus_name" => value.contains('.') && is_name("-_"),
+        _ => ["session", "system"].contains(&value),
     }
 }
 
@@ -55,7 +71,7 @@ impl std::fmt::Display for Tcti {
 }
 
 impl Tcti {
-    fn device(&self) -> Option<&Path> {
+    pub(super) fn device(&self) -> Option<&Path> {
         self.0.strip_prefix("device:").map(Path::new)
     }
 
@@ -63,29 +79,6 @@ impl Tcti {
     pub fn check_present(&self) -> Result<(), Error> {
         let missing = self.device().filter(|path| path.try_exists().is_ok_and(|exists| !exists));
         missing.map_or(Ok(()), |path| Err(Error::Absent(path.display().to_string())))
-    }
-
-    pub(super) fn connect(&self) -> Result<Context, Error> {
-        self.check_present()?;
-        self.device().map_or(Ok(()), check_device)?;
-        let context = Context::new(TctiNameConf::from_str(&self.0)?);
-        context.map_err(|_| Error::Failed(format!("no TPM 2.0 answers at {self}")))
-    }
-}
-
-/// The library reports every failure to open alike, and would write commands into a plain file.
-fn check_device(path: &Path) -> Result<(), Error> {
-    use std::os::unix::fs::FileTypeExt;
-    let name = path.display();
-    if path.metadata().is_ok_and(|metadata| !metadata.file_type().is_char_device()) {
-        return Err(Error::Failed(format!("{name} is not a TPM device")));
-    }
-    match std::fs::File::options().read(true).write(true).open(path) {
-        Ok(_) => Ok(()),
-        Err(error) if error.kind() == ErrorKind::ResourceBusy => {
-            Err(Error::Busy(format!("another program holds {name}; {MANAGED} can be shared")))
-        }
-        Err(error) => Err(Error::Failed(format!("cannot open {name}: {error}"))),
     }
 }
 
@@ -99,6 +92,8 @@ mod tests {
         assert_eq!(read("device").unwrap(), "device:/dev/tpmrm0");
         assert_eq!(read("/dev/tpm0").unwrap(), "device:/dev/tpm0");
         assert_eq!(read(" swtpm:host=::1,port=9 ").unwrap(), "swtpm:host=::1,port=9");
+        assert!(read("tabrmd:bus_name=org.a_b,bus_type=session").is_ok());
+        assert!(read("tabrmd:bus_type=x").is_err() && read("mssim:host=a b").is_err());
         for bad in ["", "swtpm:path=/run/x", "swtpm:prot=1", "swtpm:port=99999", "cmd:ssh host"] {
             assert!(read(bad).is_err(), "{bad}");
         }

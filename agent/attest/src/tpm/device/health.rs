@@ -1,24 +1,14 @@
 //! What a TPM says of itself.
 
-use serde::{Deserialize, Serialize};
 use tss_esapi::constants::PropertyTag;
 
-use super::{Error, Step, Tpm};
+use super::{Error, Health, Step, Tpm};
 use crate::Maker;
 
 /// Of `TPMA_PERMANENT`.
 const IN_LOCKOUT: u32 = 1 << 9;
 /// The vendor strings of swtpm and of the TCG's reference simulator.
 const SIMULATORS: [&str; 2] = ["SW TPM", "xCG fTPM"];
-
-/// A TPM's make and condition.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Health {
-    /// What it is.
-    pub maker: Maker,
-    /// Whether it refuses passwords for now. Our keys and counter have none, and are exempt.
-    pub locked_out: bool,
-}
 
 impl Tpm {
     /// Asks, and changes nothing.

@@ -3,7 +3,6 @@
 use openssl::bn::BigNum;
 use openssl::ecdsa::EcdsaSig;
 use openssl::sha::sha256;
-use serde::{Deserialize, Serialize};
 use tss_esapi::attributes::ObjectAttributesBuilder;
 use tss_esapi::constants::tss::{TPM2_RH_NULL, TPM2_ST_HASHCHECK, TPM2_TRANSIENT_FIRST};
 use tss_esapi::handles::KeyHandle;
@@ -17,22 +16,13 @@ use tss_esapi::structures::{
 use tss_esapi::traits::Marshall;
 use tss_esapi::tss2_esys::TPMT_TK_HASHCHECK;
 
-use super::{Error, PASSWORD, Step, Tpm};
-use crate::{Binding, Bytes, Endorsement, Invalid, Public, Statement};
+use super::{Error, PASSWORD, Seed, Step, Tpm};
+use crate::{Binding, Bytes, Endorsement, Public, Statement};
 
 /// More objects than any TPM holds at once.
 const SLOTS: u32 = 64;
 
-/// The secret from which one TPM derives one ledger's keys. On another TPM it gives other keys.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Seed(Bytes);
-
 impl Seed {
-    /// A new one.
-    pub fn generate() -> Result<Self, Invalid> {
-        Bytes::random(32).map(Self)
-    }
-
     fn derive(&self, purpose: &str) -> Vec<u8> {
         sha256(&[b"bailiff tpm v1\n", &*self.0, purpose.as_bytes()].concat()).to_vec()
     }
@@ -212,10 +202,10 @@ mod tests {
     /// Any change to a template gives other keys, and every ledger would find its TPM foreign.
     #[test]
     fn templates_never_change() {
-        let file = include_bytes!("../../tests/data/format-1/ledger.tpm");
+        let file = include_bytes!("../../../tests/data/format-1/ledger.tpm");
         let file: serde_json::Value = serde_json::from_slice(file).unwrap();
         let seed: Seed = serde_json::from_value(file["seed"].clone()).unwrap();
-        let file = include_bytes!("../../tests/data/format-1/identity.json");
+        let file = include_bytes!("../../../tests/data/format-1/identity.json");
         let Ok(Document::Identity(identity)) = Document::parse(file) else { panic!() };
         let (binding, signing) = (identity.tpm.unwrap(), format!("signing {}", identity.host_key));
         for (purpose, key) in

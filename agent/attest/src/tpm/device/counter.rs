@@ -1,6 +1,5 @@
 //! The rollback counter.
 
-use serde::{Deserialize, Serialize};
 use tss_esapi::attributes::NvIndexAttributesBuilder;
 use tss_esapi::constants::NvIndexType;
 use tss_esapi::handles::{NvIndexHandle, NvIndexTpmHandle};
@@ -8,20 +7,11 @@ use tss_esapi::interface_types::algorithm::HashingAlgorithm;
 use tss_esapi::interface_types::resource_handles::{NvAuth, Provision};
 use tss_esapi::structures::NvPublicBuilder;
 
-use super::{Error, PASSWORD, Seed, Step, Tpm};
+use super::{Counter, Error, PASSWORD, Seed, Step, Tpm};
 
 /// In the owner's range. The bound keeps throwaway ledgers from filling a TPM's storage.
 const FIRST: u32 = 0x01ba_11f0;
 const INDEXES: u32 = 8;
-
-/// A ledger's counter in the TPM. It never goes back, even if it is removed and made again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counter {
-    /// Its NV index.
-    pub index: u32,
-    /// Its value.
-    pub value: u64,
-}
 
 struct Found {
     index: u32,

@@ -12,29 +12,10 @@ use openssl::pkey::{HasPublic, Id, PKey};
 use openssl::rsa::Padding;
 use openssl::sign::Signer;
 use openssl::symm::{Cipher, encrypt};
-use serde::{Deserialize, Serialize};
 
-use crate::wire::sized;
-use crate::{Binding, Bytes, Invalid, Public};
+use crate::{Binding, Bytes, Challenge, Invalid, Public, Secret};
 
 const LABEL: &[u8] = b"IDENTITY\0";
-
-/// What the verifier sends to the host.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Challenge {
-    /// The contents of a `TPM2B_ID_OBJECT`.
-    pub credential: Bytes,
-    /// The contents of a `TPM2B_ENCRYPTED_SECRET`.
-    pub seed: Bytes,
-}
-
-/// What the verifier keeps, and must not show to the host.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Secret {
-    endorsement_key: String,
-    attestation_key: String,
-    secret: Bytes,
-}
 
 impl Challenge {
     /// Makes a challenge that only the TPM of `binding` can answer.
@@ -45,11 +26,11 @@ impl Challenge {
             Some(256) => Cipher::aes_256_cfb128(),
             _ => return Err(Invalid::new("the endorsement key has an unsupported cipher")),
         };
-        let (seed, sealed_seed) = match endorsement.key.id() {
+        let (seed, sealed_seed) = match endorsement.key()?.id() {
             Id::RSA => share_by_rsa(endorsement)?,
             _ => share_by_ecdh(endorsement)?,
         };
-        let (digest, secret) = (endorsement.name_hash, Bytes::random(32)?);
+        let (digest, secret) = (endorsement.name_hash(), Bytes::random(32)?);
         let key = derive(digest, &seed, b"STORAGE\0", name, cipher.key_len())?;
         let hidden = encrypt(cipher, &key, Some(&[0; 16]), &sized(&secret))?;
         let key = derive(digest, &seed, b"INTEGRITY\0", &[], digest.size())?;
@@ -76,11 +57,12 @@ impl Secret {
 type Shared = (Vec<u8>, Vec<u8>);
 
 fn share_by_rsa(endorsement: &Public) -> Result<Shared, Invalid> {
-    let seed = Bytes::random(endorsement.name_hash.size())?;
-    let mut encrypter = Encrypter::new(&endorsement.key)?;
+    let (key, digest) = (endorsement.key()?, endorsement.name_hash());
+    let seed = Bytes::random(digest.size())?;
+    let mut encrypter = Encrypter::new(&key)?;
     encrypter.set_rsa_padding(Padding::PKCS1_OAEP)?;
-    encrypter.set_rsa_oaep_md(endorsement.name_hash)?;
-    encrypter.set_rsa_mgf1_md(endorsement.name_hash)?;
+    encrypter.set_rsa_oaep_md(digest)?;
+    encrypter.set_rsa_mgf1_md(digest)?;
     encrypter.set_rsa_oaep_label(LABEL)?;
     let mut sealed = vec![0; encrypter.encrypt_len(&seed)?];
     let length = encrypter.encrypt(&seed, &mut sealed)?;
@@ -90,14 +72,15 @@ fn share_by_rsa(endorsement: &Public) -> Result<Shared, Invalid> {
 
 /// With KDFe, of which one block is the whole seed.
 fn share_by_ecdh(endorsement: &Public) -> Result<Shared, Invalid> {
-    let theirs = endorsement.key.ec_key()?;
+    let key = endorsement.key()?;
+    let theirs = key.ec_key()?;
     let ours = EcKey::generate(theirs.group())?;
     let ((x, y), (their_x, _)) = (coordinates(&ours)?, coordinates(&theirs)?);
     let ours = PKey::from_ec_key(ours)?;
     let mut deriver = Deriver::new(&ours)?;
-    deriver.set_peer(&endorsement.key)?;
+    deriver.set_peer(&key)?;
     let input = [&1u32.to_be_bytes()[..], &deriver.derive_to_vec()?, LABEL, &x, &their_x].concat();
-    Ok((hash(endorsement.name_hash, &input)?.to_vec(), [sized(&x), sized(&y)].concat()))
+    Ok((hash(endorsement.name_hash(), &input)?.to_vec(), [sized(&x), sized(&y)].concat()))
 }
 
 fn coordinates<T: HasPublic>(key: &EcKey<T>) -> Result<(Vec<u8>, Vec<u8>), Invalid> {
@@ -124,4 +107,9 @@ fn derive(
 fn hmac(digest: MessageDigest, key: &[u8], message: &[u8]) -> Result<Vec<u8>, Invalid> {
     let key = PKey::hmac(key)?;
     Ok(Signer::new(digest, &key)?.sign_oneshot_to_vec(message)?)
+}
+
+/// Writes a `TPM2B`.
+fn sized(bytes: &[u8]) -> Vec<u8> {
+    [&(bytes.len() as u16).to_be_bytes(), bytes].concat()
 }

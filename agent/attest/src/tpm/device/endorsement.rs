@@ -14,7 +14,7 @@ use tss_esapi::interface_types::session_handles::AuthSession;
 use tss_esapi::structures::{self, SymmetricDefinition};
 
 use super::{Error, PASSWORD, Seed, Step, Tpm};
-use crate::public::Key;
+use crate::verify::Key;
 use crate::{Binding, Bytes, Challenge, Endorsement, read_certificates};
 
 /// A sort of endorsement key, and where a TPM keeps its certificate.
@@ -99,7 +99,7 @@ impl Tpm {
         binding: &Binding,
         challenge: &Challenge,
     ) -> Result<Bytes, Error> {
-        let template = Sort::of(&binding.endorsement.key.key)?.template()?;
+        let template = Sort::of(&binding.endorsement.key.key()?)?.template()?;
         let takes_password = template.object_attributes().user_with_auth();
         let credential = challenge.credential.to_vec().try_into()?;
         let sealed_seed = challenge.seed.to_vec().try_into()?;
