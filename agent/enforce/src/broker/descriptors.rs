@@ -13,7 +13,7 @@ use nix::sys::stat::fstat;
 
 use super::call::Call;
 use super::handover::{RightsMessage, pair};
-use super::puppet::Puppet;
+use super::tracee::Tracee;
 use super::resolve::duplicate;
 use crate::sys::calls;
 use crate::sys::process::receive_descriptor;
@@ -22,10 +22,10 @@ use crate::sys::process::receive_descriptor;
 pub const STARTS_AGAIN: Errno = Errno::ERESTART;
 
 #[derive(Default)]
-pub struct Fetched(Mutex<State>);
+pub struct Fetched(Mutex<Transfers>);
 
 #[derive(Default)]
-struct State {
+struct Transfers {
     /// Threads that are being made to send one.
     sending: HashSet<u32>,
     /// By thread and number, until that thread's next call has been answered.
@@ -33,18 +33,18 @@ struct State {
 }
 
 impl Fetched {
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn transfers(&self) -> MutexGuard<'_, Transfers> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_sending(&self, thread: u32) -> bool {
-        self.state().sending.contains(&thread)
+        self.transfers().sending.contains(&thread)
     }
 
     pub fn release(&self, thread: u32) {
-        let mut state = self.state();
-        if !state.sending.contains(&thread) {
-            state.files.retain(|(owner, _), _| *owner != thread);
+        let mut transfers = self.transfers();
+        if !transfers.sending.contains(&thread) {
+            transfers.files.retain(|(owner, _), _| *owner != thread);
         }
     }
 }
@@ -63,7 +63,7 @@ impl Call<'_> {
         let kept = self
             .broker
             .fetched
-            .state()
+            .transfers()
             .files
             .get(&(thread, number))
             .map(|file| duplicate(file.as_fd()));
@@ -77,27 +77,27 @@ impl Call<'_> {
     fn fetch(&self, number: i32) -> nix::Result<()> {
         let (fetched, call) = (&self.broker.fetched, self.notification);
         let (ours, theirs) = pair()?;
-        self.with_puppet(theirs, move |puppet, socket| {
-            fetched.state().sending.insert(call.thread);
-            let sent = socket.and_then(|socket| send(&puppet, socket, number));
+        self.with_tracee(theirs, move |tracee, socket| {
+            fetched.transfers().sending.insert(call.thread);
+            let sent = socket.and_then(|socket| send(&tracee, socket, number));
             let file = sent.and_then(|()| receive_descriptor(ours.as_fd())?.ok_or(Errno::EBADF));
-            let mut state = fetched.state();
-            state.sending.remove(&call.thread);
+            let mut transfers = fetched.transfers();
+            transfers.sending.remove(&call.thread);
             // A thread that was killed at this point never came back for its own.
-            state.files.retain(|(owner, _), _| calls::is_alive(*owner));
+            transfers.files.retain(|(owner, _), _| calls::is_alive(*owner));
             match file {
                 Ok(file) => {
-                    state.files.insert((call.thread, number), file);
-                    puppet.start_again(call.number)
+                    transfers.files.insert((call.thread, number), file);
+                    tracee.start_again(call.number)
                 }
-                Err(errno) => puppet.release(Err(errno)),
+                Err(errno) => tracee.release(Err(errno)),
             }
         })
     }
 }
 
-fn send(puppet: &Puppet, socket: u64, number: i32) -> nix::Result<()> {
+fn send(tracee: &Tracee, socket: u64, number: i32) -> nix::Result<()> {
     let flags = (libc::MSG_DONTWAIT | libc::MSG_NOSIGNAL) as u64;
-    let sent = RightsMessage::holding(number).pass(puppet, libc::SYS_sendmsg, socket, flags);
-    puppet.call(libc::SYS_close, [socket, 0, 0]).and(sent).map(drop)
+    let sent = RightsMessage::holding(number).pass(tracee, libc::SYS_sendmsg, socket, flags);
+    tracee.call(libc::SYS_close, [socket, 0, 0]).and(sent).map(drop)
 }

@@ -10,7 +10,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socketpair};
 
 use super::call::{Answer, Call};
-use super::puppet::Puppet;
+use super::tracee::Tracee;
 use crate::sys::process::send_descriptor;
 
 /// The positions of words in a [`RightsMessage`].
@@ -32,15 +32,15 @@ impl RightsMessage {
         message
     }
 
-    /// Has the puppet send or receive it, and gives it as the kernel left it.
-    pub fn pass(self, puppet: &Puppet, call: i64, socket: u64, flags: u64) -> nix::Result<Self> {
+    /// Has the tracee send or receive it, and gives it as the kernel left it.
+    pub fn pass(self, tracee: &Tracee, call: i64, socket: u64, flags: u64) -> nix::Result<Self> {
         let Self(mut words) = self;
-        let address = puppet.free_stack(words.len());
+        let address = tracee.free_stack(words.len());
         words[CONTROL] = address.wrapping_add(8 * HEADER_WORDS as u64);
         words[CONTROL_LENGTH] = 8 * (words.len() - HEADER_WORDS) as u64;
-        let before = puppet.swap(address, words)?;
-        let passed = puppet.call(call, [socket, address, flags]);
-        let words = puppet.swap(address, before)?;
+        let before = tracee.swap(address, words)?;
+        let passed = tracee.call(call, [socket, address, flags]);
+        let words = tracee.swap(address, before)?;
         // A filter of its own may refuse that call.
         passed.map(|_| Self(words)).map_err(|_| Errno::ENOSYS)
     }
@@ -59,28 +59,28 @@ impl Call<'_> {
         let (ours, theirs) = pair()?;
         send_descriptor(ours.as_fd(), place.as_fd())?;
         drop((ours, place));
-        let deliver = move |puppet: Puppet, socket: nix::Result<u64>| {
+        let deliver = move |tracee: Tracee, socket: nix::Result<u64>| {
             let outcome = socket.and_then(|socket| {
-                replace_by_its_content(&puppet, socket, close_on_exec)
-                    .or_else(|errno| puppet.call(libc::SYS_close, [socket, 0, 0]).and(Err(errno)))
+                replace_by_its_content(&tracee, socket, close_on_exec)
+                    .or_else(|errno| tracee.call(libc::SYS_close, [socket, 0, 0]).and(Err(errno)))
             });
-            puppet.release(outcome)
+            tracee.release(outcome)
         };
-        self.with_puppet(theirs, deliver).map(|()| Answer::Given)
+        self.with_tracee(theirs, deliver).map(|()| Answer::Given)
     }
 
     /// Gives the caller `socket`, and ends its call. `work` gets the stopped caller and the socket's
     /// number there. Tracing takes root's rights, but the calls that follow are the caller's own.
-    pub fn with_puppet(
+    pub fn with_tracee(
         &self,
         socket: OwnedFd,
-        work: impl FnOnce(Puppet, nix::Result<u64>) -> nix::Result<()> + Send,
+        work: impl FnOnce(Tracee, nix::Result<u64>) -> nix::Result<()> + Send,
     ) -> nix::Result<()> {
         let (listener, call) = (&self.broker.listener, self.notification);
         // Whatever goes wrong, the kernel lets the caller go when this thread ends.
         let trace = move || {
             // It may be traced already.
-            let held = Puppet::hold(call.thread).map_err(|_| Errno::ENOSYS)?;
+            let held = Tracee::hold(call.thread).map_err(|_| Errno::ENOSYS)?;
             // If it still waits now, it is the caller, and runs no code of its own before it stops.
             listener.is_waiting(call.id).then_some(()).ok_or(Errno::ESRCH)?;
             let number = listener.give(call.id, socket.as_fd(), true);
@@ -98,11 +98,11 @@ impl Call<'_> {
 }
 
 /// The descriptor takes the socket's number, which was the lowest free one.
-fn replace_by_its_content(puppet: &Puppet, socket: u64, close_on_exec: bool) -> nix::Result<u64> {
+fn replace_by_its_content(tracee: &Tracee, socket: u64, close_on_exec: bool) -> nix::Result<u64> {
     let flags = (libc::MSG_CMSG_CLOEXEC | libc::MSG_DONTWAIT) as u64;
-    let message = RightsMessage::default().pass(puppet, libc::SYS_recvmsg, socket, flags)?;
+    let message = RightsMessage::default().pass(tracee, libc::SYS_recvmsg, socket, flags)?;
     let place = message.descriptor().ok_or(Errno::EMFILE)?;
     let flags = if close_on_exec { libc::O_CLOEXEC as u64 } else { 0 };
-    let moved = puppet.call(libc::SYS_dup3, [place, socket, flags]);
-    puppet.call(libc::SYS_close, [place, 0, 0]).and(moved)
+    let moved = tracee.call(libc::SYS_dup3, [place, socket, flags]);
+    tracee.call(libc::SYS_close, [place, 0, 0]).and(moved)
 }

@@ -22,7 +22,7 @@ mod judge;
 mod made;
 mod masks;
 mod open;
-mod puppet;
+mod tracee;
 mod resolve;
 mod sockets;
 mod terminal;

@@ -17,7 +17,7 @@ const NO_CALL: u64 = u64::MAX;
 /// It will stop before it runs any more of its own code.
 pub struct Held(Pid);
 
-pub struct Puppet {
+pub struct Tracee {
     thread: Pid,
     registers: Registers,
     signal_mask: u64,
@@ -34,15 +34,15 @@ fn wait(thread: Pid) -> nix::Result<WaitStatus> {
 }
 
 impl Held {
-    pub fn stopped(self) -> nix::Result<Puppet> {
+    pub fn stopped(self) -> nix::Result<Tracee> {
         let thread = self.0;
         wait(thread)?;
         let registers = Registers { orig_rax: NO_CALL, ..ptrace::getregs(thread)? };
-        Ok(Puppet { thread, registers, signal_mask: swap_signal_mask(thread, u64::MAX)? })
+        Ok(Tracee { thread, registers, signal_mask: swap_signal_mask(thread, u64::MAX)? })
     }
 }
 
-impl Puppet {
+impl Tracee {
     pub fn hold(thread: u32) -> nix::Result<Held> {
         let thread = Pid::from_raw(thread as i32);
         ptrace::seize(thread, Options::PTRACE_O_TRACESYSGOOD)?;
