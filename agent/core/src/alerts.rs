@@ -36,6 +36,7 @@ pub struct Tally {
     pub unannounced: u64,
     pub silent_hooks: u64,
     pub ignored_denials: u64,
+    pub has_dead_broker: bool,
     /// Hashes of the messages that have been raised.
     raised: HashSet<u64>,
 }
@@ -186,6 +187,7 @@ impl Tally {
         let counted =
             |count: u64, what: &str| (count > 0).then(|| format!("{what} (count: {count})"));
         [
+            self.has_dead_broker.then(|| bailiff_messages::DEAD_BROKER.to_owned()),
             (calls == 0).then(|| "has announced no tool call, so its effects name none".to_owned()),
             counted(
                 self.silent_hooks,

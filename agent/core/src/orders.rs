@@ -45,6 +45,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         Order::StartOwn { .. } | Order::Enter | Order::Records(_) => {
             bail!("this order is for plain users")
         }
+        Order::BrokerDied => bail!("this order is for a session's own connection"),
         Order::Watch { session } => return runs::rejoin(engine, peer, &session, None).await,
         Order::Exited { session, code } => {
             return runs::rejoin(engine, peer, &session, Some(code)).await;

@@ -7,10 +7,11 @@ use bailiff_enforce::Backend;
 use tokio::sync::mpsc::{Receiver, channel};
 
 use crate::Shared;
+use crate::alerts::Alert;
 use crate::lifecycle::{self, Kind};
 use crate::peer::Peer;
 use crate::session::Session;
-use bailiff_messages::{Leftovers, NewSession, Order, Reply};
+use bailiff_messages::{DEAD_BROKER, Leftovers, NewSession, Order, Reply};
 
 pub const QUEUED_DENIALS: usize = 256;
 /// Helpers that end when their parent does get so long before they count as left behind.
@@ -64,7 +65,10 @@ pub async fn watch(
         tokio::select! {
             // `run` is not reading while it is stopped, and must not hold up the session.
             Some(denial) = denials.recv() => if peer.send(&Reply::Denied(denial)).await.is_err() { break Ok(None) },
-            order = peer.receive() => break order,
+            order = peer.receive() => match order {
+                Ok(Some(Order::BrokerDied)) => note_dead_broker(engine, number),
+                order => break order,
+            },
         }
     };
     match ended {
@@ -74,6 +78,15 @@ pub async fn watch(
             Ok(false)
         }
     }
+}
+
+fn note_dead_broker(engine: &Shared, number: Option<u32>) {
+    let mut engine = engine.borrow_mut();
+    let session = number.and_then(|number| engine.sessions.get_mut(&number));
+    let Some(session) = session.filter(|session| !session.tally.has_dead_broker) else { return };
+    session.tally.has_dead_broker = true;
+    let (session, message) = (Some(session.saved.id.clone()), format!("the session {DEAD_BROKER}"));
+    engine.alert(Alert { name: "broker_died", message, session, ..Alert::default() });
 }
 
 async fn exited(

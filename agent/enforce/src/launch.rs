@@ -10,6 +10,7 @@ use std::process::{Child, Command, Stdio};
 use nix::sys::signal::SigSet;
 use serde::{Deserialize, Serialize};
 
+use crate::broker::Lifeline;
 use crate::control::{Control, Request};
 use crate::error::{During, Error, Result};
 use crate::kernel::pins::CURRENT;
@@ -48,7 +49,7 @@ pub fn launch(
     signal_mask: SigSet,
     broker: Command,
 ) -> Result<io::Result<Child>> {
-    let started = launch_as_root(ticket, command, user, signal_mask, broker, None)?;
+    let (started, _) = launch_as_root(ticket, command, user, signal_mask, broker, None)?;
     Ok(started.map(|(child, _)| child))
 }
 
@@ -60,10 +61,22 @@ pub fn launch_by_id(
     signal_mask: SigSet,
     broker: Command,
 ) -> Result<io::Result<u32>> {
+    Ok(launch_with_lifeline(ticket, command, user, signal_mask, broker)?.map(|(id, _)| id))
+}
+
+/// As [`launch_by_id`], and also gives the means to learn that the broker has died.
+pub fn launch_with_lifeline(
+    ticket: &Ticket,
+    command: Command,
+    user: Option<Credentials>,
+    signal_mask: SigSet,
+    broker: Command,
+) -> Result<io::Result<(u32, Lifeline)>> {
     let cgroup = File::open(ticket.cgroup.path()).during("open the session's cgroup")?;
-    let started = launch_as_root(ticket, command, user, signal_mask, broker, Some(cgroup.into()))?;
+    let (started, lifeline) =
+        launch_as_root(ticket, command, user, signal_mask, broker, Some(cgroup.into()))?;
     Ok(started.map(|(mut child, twin)| {
-        twin.inspect(|_| drop(child.wait())).unwrap_or_else(|| child.id())
+        (twin.inspect(|_| drop(child.wait())).unwrap_or_else(|| child.id()), lifeline)
     }))
 }
 
@@ -77,7 +90,7 @@ fn launch_as_root(
     signal_mask: SigSet,
     broker: Command,
     cgroup: Option<OwnedFd>,
-) -> Result<Started> {
+) -> Result<(Started, Lifeline)> {
     let step = format!(
         "open the daemon's programs in {} (they must share a mount)",
         ticket.pins.display()
@@ -91,7 +104,9 @@ fn launch_as_root(
             .words(),
     };
     let broker = (ticket.backend == Backend::Seccomp).then(|| start_broker(broker, ticket));
-    spawn(command, way, broker.transpose()?, user, signal_mask)
+    let broker = broker.transpose()?;
+    let lifeline = Lifeline::new(broker.as_ref()).during("keep the broker's socket")?;
+    Ok((spawn(command, way, broker, user, signal_mask)?, lifeline))
 }
 
 /// What the daemon hands to a plain user's `run`. Neither socket gives a right of its own.

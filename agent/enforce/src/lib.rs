@@ -31,7 +31,7 @@ pub use error::Error;
 pub use event::{Effect, Event, Guard, Question, Report, Ruling};
 pub use host::{Check, check_host, probe_lsm};
 pub use kernel::{Enrolment, Holder, Kernel, Member, Options, Owners, SessionSpec, Start};
-pub use launch::{Admission, Credentials, Ticket, launch, launch_by_id};
+pub use launch::{Admission, Credentials, Ticket, launch, launch_by_id, launch_with_lifeline};
 pub use process::{Process, Status};
 pub use scope::{Scope, has_systemd};
 pub use sys::memory::{release_code, release_memory};

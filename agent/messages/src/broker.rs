@@ -11,3 +11,7 @@ pub struct BrokerOrders {
     pub pins: PathBuf,
     pub cgroup: Cgroup,
 }
+
+/// What `run`, `status` and the alert say of a session, after its name.
+pub const DEAD_BROKER: &str = "has lost its broker, so its processes can open no file and run no \
+    program (\"Function not implemented\"); end it, and start the agent again";

@@ -21,7 +21,7 @@ use bailiff_recorder::LedgerStatus;
 use serde::{Deserialize, Serialize};
 
 pub use allow::*;
-pub use broker::BrokerOrders;
+pub use broker::{BrokerOrders, DEAD_BROKER};
 pub use console::*;
 pub use explanation::*;
 pub use process::*;
@@ -48,6 +48,8 @@ pub enum Order {
     Enter,
     /// Asks for a page of the sender's own records.
     Records(Box<bailiff_ledger::Filter>),
+    /// From `run`, on its session's connection.
+    BrokerDied,
     /// Picks a session's denials up again, from a new daemon.
     Watch {
         session: String,

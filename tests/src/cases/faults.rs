@@ -17,6 +17,7 @@ pub fn cases() -> Vec<Case> {
         custom("a_few_kills", |world| kills(world, 5)).needs(Need::SlowInGuest),
         custom("a_hundred_kills", |world| kills(world, 100)).needs(Need::Slow).needs(Need::Host),
         custom("dead_broker_fails_calls", dead_broker).needs(Need::Seccomp),
+        custom("dead_broker_is_reported", dead_broker_is_reported).needs(Need::Seccomp),
         custom("full_ring_is_counted", full_ring).needs(Need::SlowInGuest),
         custom("full_disk_blocks_calls_and_recovers", full_disk).needs(Need::SlowInGuest),
         custom("second_daemon_is_refused", second_daemon),
@@ -121,6 +122,34 @@ fn dead_broker(world: &Fixture) {
         ))
         .ok();
     session.wait().has("notes.txt: Function not implemented").lacks(CANARY);
+}
+
+fn dead_broker_is_reported(world: &Fixture) {
+    let _daemon = world.own_daemon(&[]);
+    let alerts = || world.of_kind("alert").iter().filter(|it| it["alert"] == "broker_died").count();
+    world.sh("chown -hR dev: $H; mkfifo -m 666 go; bailiff run -- true").ok().lacks("broker");
+    assert_eq!(alerts(), 0);
+    let script = "exec 3<> go; echo > ready; read -ru 3 _";
+    let of_root = || world.spawn_governed("safety", User::Root, script);
+    let run = "setpriv --reuid=dev --regid=dev --clear-groups bailiff run --agent";
+    let run: Vec<_> = run.split(' ').chain([world.name(), "--"]).collect();
+    let of_user = || world.spawn_with(&run, script);
+    for (before, start) in [&of_root as &dyn Fn() -> _, &of_user].into_iter().enumerate() {
+        world.sh("rm -f ready").ok();
+        let session = start();
+        world.await_file("ready");
+        let id = world.sessions().pop().unwrap();
+        // Root's is a child of its `run`, and a plain user's has a cgroup of its own.
+        let kill = format!(
+            "kill -KILL $(pgrep -P {} -f 'bailiff broker' || grep -l bailiff-{id}-broker /proc/[0-9]*/cgroup -s | cut -d/ -f3)",
+            session.process.id()
+        );
+        world.sh(&kill).ok();
+        wait_until("the alert is recorded", || alerts() == before + 1);
+        let words = format!("session {id} has lost its broker");
+        world.sh("bailiff status; echo > go").has(&words);
+        session.wait().ok().has(&words);
+    }
 }
 
 fn full_ring(world: &Fixture) {

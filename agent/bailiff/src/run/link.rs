@@ -10,7 +10,7 @@ use bailiff_enforce::{Admission, Ticket};
 use super::notices::Notices;
 use crate::cli::BackendChoice;
 use crate::client::{Connection, ORDER_TIMEOUT, connect_or_start, unexpected};
-use bailiff_messages::{Admitted, Claims, NewSession, Order, Reply};
+use bailiff_messages::{Admitted, Claims, DEAD_BROKER, NewSession, Order, Reply};
 use bailiff_paths::Paths;
 use bailiff_terminal::warn;
 
@@ -30,12 +30,21 @@ pub struct Link {
     transient: bool,
     connection: Option<Connection>,
     notices: Notices,
+    has_dead_broker: bool,
 }
 
 impl Link {
     fn new(paths: Paths, backend: BackendChoice) -> Self {
         let (session, notices) = (String::new(), Notices::default());
-        Self { paths, backend, session, transient: true, connection: None, notices }
+        Self {
+            paths,
+            backend,
+            session,
+            transient: true,
+            connection: None,
+            notices,
+            has_dead_broker: false,
+        }
     }
 
     pub fn start(
@@ -96,10 +105,29 @@ impl Link {
         let watch = Order::Watch { session: self.session.clone() };
         self.connection = connection
             .and_then(|mut connection| connection.send(&watch).is_ok().then_some(connection));
+        self.tell_of_dead_broker();
+    }
+
+    /// Says once, to the person and to the daemon, why the command's calls now fail.
+    pub fn report_dead_broker(&mut self) {
+        if !std::mem::replace(&mut self.has_dead_broker, true) {
+            self.notices.show(format!("session {} {DEAD_BROKER}", self.session));
+            self.tell_of_dead_broker();
+        }
+    }
+
+    fn tell_of_dead_broker(&mut self) {
+        if let Some(connection) = self.connection.as_mut().filter(|_| self.has_dead_broker) {
+            // If the daemon has gone, the next one is told.
+            let _ = connection.send(&Order::BrokerDied);
+        }
     }
 
     /// Returns once the session's records are durable.
     pub fn finish(mut self, code: u8) -> Result<()> {
+        if self.has_dead_broker && self.connection.is_none() {
+            self.recover();
+        }
         let reply = self.exchange(&Order::Exited { session: self.session.clone(), code });
         self.notices.finish();
         let Reply::Recorded { leaving, left } = reply? else { return Err(unexpected()) };

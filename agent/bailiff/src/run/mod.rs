@@ -13,6 +13,7 @@ mod user;
 use std::io::ErrorKind;
 
 use anyhow::{Context, Result};
+use bailiff_enforce::broker::Lifeline;
 use bailiff_policy::Variable;
 
 use crate::cli::Run;
@@ -61,17 +62,19 @@ pub fn run(options: &Run) -> Result<u8> {
         signals = Signals::take_over()?;
         let (mut broker, user) = (bailiff_paths::own_program(), user.map(|user| user.credentials));
         broker.arg("broker");
-        launched = bailiff_enforce::launch_by_id(&ticket, command, user, signals.before, broker);
+        launched =
+            bailiff_enforce::launch_with_lifeline(&ticket, command, user, signals.before, broker);
     } else {
         let (admission, no_new_privs);
         let claims = claims::of(&surroundings, arguments);
         (link, admission, no_new_privs) = Link::start_own(paths, session, claims)?;
         signals = Signals::take_over()?;
+        let lifeline = Lifeline::new(admission.broker.as_ref())?;
         let child = admission.launch(command, no_new_privs, signals.before);
-        launched = child.map(|child| child.map(|child| child.id()));
+        launched = child.map(|child| child.map(|child| (child.id(), lifeline)));
     }
     let outcome = match launched {
-        Ok(Ok(child)) => signals.supervise(child, &mut link),
+        Ok(Ok((child, lifeline))) => signals.supervise(child, lifeline, &mut link),
         Ok(Err(error)) => {
             warn(format_args!("cannot run {}: {error}", program.display()));
             Ok(if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN })

@@ -4,6 +4,7 @@ use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use bailiff_enforce::broker::Lifeline;
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill, raise};
@@ -50,13 +51,18 @@ impl Signals {
         let _ = self.before.thread_set_mask();
     }
 
-    pub fn supervise(&self, child: u32, link: &mut Link) -> Result<u8> {
+    pub fn supervise(&self, child: u32, mut broker: Lifeline, link: &mut Link) -> Result<u8> {
         let pid = Pid::from_raw(child as i32);
         let mut last_attempt = Instant::now();
         loop {
             self.pass_on(pid)?;
             let flags = WaitPidFlag::WNOHANG | WaitPidFlag::WEXITED | WaitPidFlag::WSTOPPED;
-            match waitid(Id::Pid(pid), flags).context("cannot wait for the command")? {
+            let status = waitid(Id::Pid(pid), flags).context("cannot wait for the command")?;
+            // Asked second, since the command may have ended because the broker died.
+            if broker.has_died() {
+                link.report_dead_broker();
+            }
+            match status {
                 WaitStatus::Exited(_, code) => return Ok(code as u8),
                 WaitStatus::Signaled(_, signal, _) => return Ok(128 + signal as u8),
                 // The shell takes the terminal back only when its own child stops.
@@ -65,14 +71,14 @@ impl Signals {
                 }
                 _ => {}
             }
-            let sources = [self.arrivals.as_fd()].into_iter().chain(link.fd());
+            let sources = [self.arrivals.as_fd()].into_iter().chain(link.fd()).chain(broker.fd());
             let mut sources: Vec<_> =
                 sources.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
             match poll(&mut sources, PollTimeout::try_from(PERIOD)?) {
                 Ok(_) | Err(Errno::EINTR) => {}
                 Err(error) => return Err(error.into()),
             }
-            match sources.get(1).map(|daemon| daemon.any() == Some(true)) {
+            match link.fd().and(sources.get(1)).map(|daemon| daemon.any() == Some(true)) {
                 Some(true) => link.read(),
                 None if last_attempt.elapsed() >= PERIOD => {
                     link.recover();

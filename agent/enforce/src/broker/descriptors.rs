@@ -13,8 +13,8 @@ use nix::sys::stat::fstat;
 
 use super::call::Call;
 use super::handover::{RightsMessage, pair};
-use super::tracee::Tracee;
 use super::resolve::duplicate;
+use super::tracee::Tracee;
 use crate::sys::calls;
 use crate::sys::process::receive_descriptor;
 

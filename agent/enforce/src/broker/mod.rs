@@ -3,7 +3,7 @@
 //! For each trapped call a worker takes on the caller's rights, resolves the path to an object, has
 //! the eBPF evaluator judge that object, and acts on it by descriptor. Nothing that decides access
 //! is read twice, so a thread that swaps a path or a link meanwhile gains nothing. The broker needs
-//! no daemon. If it dies, trapped calls fail.
+//! no daemon. If it dies, trapped calls fail, and `run` hears of it by its [`Lifeline`].
 
 mod actor;
 mod attributes;
@@ -19,13 +19,14 @@ mod filter;
 mod guards;
 mod handover;
 mod judge;
+mod lifeline;
 mod made;
 mod masks;
 mod open;
-mod tracee;
 mod resolve;
 mod sockets;
 mod terminal;
+mod tracee;
 mod traffic;
 mod walk;
 mod watch;
@@ -48,6 +49,7 @@ use crew::Crew;
 use descriptors::{Fetched, STARTS_AGAIN};
 pub(crate) use filter::filters;
 use judge::Judge;
+pub use lifeline::Lifeline;
 use made::Made;
 use traffic::Traffic;
 use watch::Watch;
@@ -86,6 +88,7 @@ pub fn serve(pins: &Path) -> Result<()> {
     else {
         return Ok(());
     };
+    lifeline::say(socket.as_fd(), lifeline::SERVING);
     let setting = |name| {
         std::fs::read(format!("/proc/sys/fs/protected_{name}")).ok()?.first().map(|level| level & 3)
     };
@@ -108,6 +111,7 @@ pub fn serve(pins: &Path) -> Result<()> {
         .spawn(move || watched.watch.run(&watched))
         .during("start a thread")?;
     while broker.await_end(PollTimeout::NONE) == Err(Errno::EINTR) {}
+    lifeline::say(socket.as_fd(), lifeline::FINISHED);
     Ok(())
 }
 
