@@ -20,7 +20,7 @@ LAYERS = {
     "types": "abi protocol record terminal",
     "logic": """allowances approvals attribution authority conduct grants inspect migrate policy
         shell""",
-    "mechanism": """attest confine console-backend enforce exchange git identity ledger membership
+    "mechanism": """attest confine console-backend effects enforce exchange git identity ledger membership
         metrics paths recorder review settings store surroundings webhook""",
     "messages": "messages",
     "the edge's libraries": "console fleet",

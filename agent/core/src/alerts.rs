@@ -5,30 +5,15 @@ use std::hash::BuildHasher;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use bailiff_ledger::Entry;
-use bailiff_policy::redact;
-use serde_json::{Value, json};
+use bailiff_record::{Admin, Alert, Body, HOST_SESSION, Record, word};
+use serde_json::json;
 
 use crate::engine::Engine;
 use bailiff_attribution::Discrepancy;
-use bailiff_recorder::host_entry;
 use bailiff_recorder::verification::Verification;
-use bailiff_terminal::{clip, inert};
+use bailiff_terminal::inert;
 
 const MAX_REMEMBERED: usize = 4096;
-
-#[derive(Debug, Default)]
-pub struct Alert {
-    pub name: &'static str,
-    /// One sentence for a person, with no secret in it.
-    pub message: String,
-    /// The session's id.
-    pub session: Option<String>,
-    pub call_id: Option<String>,
-    pub target: Option<String>,
-    /// Further members of the record, as an object.
-    pub fields: Value,
-}
 
 /// What a session's discrepancies come to.
 #[derive(Debug, Default)]
@@ -41,26 +26,22 @@ pub struct Tally {
     raised: HashSet<u64>,
 }
 
+fn message_of(record: &Record) -> &str {
+    let Body::Alert(alert) = &record.body else { return "" };
+    alert.message.as_deref().unwrap_or_default()
+}
+
 impl Engine {
-    pub fn alert(&mut self, alert: Alert) {
-        let Alert { name, message, session, call_id, target, fields } = alert;
-        let mut record = host_entry("alert", json!({ "alert": name, "message": message }));
-        record.fields.extend(bailiff_recorder::entry("", fields).fields);
-        let place = session.as_ref().map(|id| format!(" in session {id}")).unwrap_or_default();
-        tracing::warn!(alert = name, session, "alert {name}{place}: {}", inert(&message));
-        super::metrics::alert(name);
-        let details = json!({ "event": "alert", "alert": name, "session": session, "call_id": call_id, "target": target });
-        self.webhook.announce_alert(
-            session.as_deref(),
-            &format!("bailiff alert{place}: {message}"),
-            details,
-        );
-        self.recorder.append(Entry {
-            session: session.or(record.session),
-            call_id,
-            target,
-            ..record
-        });
+    /// Records an alert, logs it and announces it.
+    pub fn alert(&mut self, record: Record) {
+        let session = record.session.as_deref().filter(|id| *id != HOST_SESSION);
+        let (name, message) = (record.verb(), message_of(&record));
+        let place = session.map(|id| format!(" in session {id}")).unwrap_or_default();
+        tracing::warn!(alert = name, session, "alert {name}{place}: {}", inert(message));
+        crate::metrics::alert(name);
+        let details = json!({ "event": "alert", "alert": name, "session": session, "call_id": record.call_id, "target": record.target });
+        self.webhook.announce_alert(session, &format!("bailiff alert{place}: {message}"), details);
+        self.recorder.append(record);
     }
 
     pub fn review_calls(&mut self) {
@@ -86,9 +67,14 @@ impl Engine {
     ) -> Result<Vec<String>> {
         let own = &self.paths.state;
         ensure!(state_dir == own, "the daemon on this socket keeps its state in {}", own.display());
-        self.record_order("patrol", "ledger".into(), by, json!({ "verdict": outcome.verdict }));
+        self.record_order(
+            "patrol",
+            "ledger".into(),
+            by,
+            Admin { verdict: word(&outcome.verdict), ..Admin::default() },
+        );
         if let Some(name) = outcome.alert() {
-            self.alert(Alert { name, message: outcome.message.clone(), ..Alert::default() });
+            self.alert(Record::of_host(Alert::new(name, &outcome.message)));
         }
         self.verification = Some(outcome);
         Ok(Vec::new())
@@ -105,10 +91,7 @@ impl Engine {
             let message = format!("a webhook delivery was given up: {cause}");
             tracing::warn!(alert = "webhook_failed", "{message}");
             super::metrics::alert("webhook_failed");
-            self.recorder.append(host_entry(
-                "alert",
-                json!({ "alert": "webhook_failed", "message": message }),
-            ));
+            self.recorder.append(Record::of_host(Alert::new("webhook_failed", message)));
         }
     }
 
@@ -116,72 +99,33 @@ impl Engine {
     pub fn report(&mut self, number: u32, found: Vec<Discrepancy>) {
         for discrepancy in found {
             let Some(session) = self.sessions.get_mut(&number) else { return };
-            let tally = &mut session.tally;
-            let alert = describe(discrepancy, tally);
-            if tally.raised.len() >= MAX_REMEMBERED {
-                tally.raised.clear();
+            session.tally.count(&discrepancy);
+            let alert = bailiff_effects::alert(&session.saved.id, discrepancy);
+            if session.tally.is_new(&alert) {
+                self.alert(alert);
             }
-            let key = tally.raised.hasher().hash_one((&alert.message, alert.fields.get("command")));
-            if tally.raised.insert(key) {
-                let session = Some(session.saved.id.clone());
-                self.alert(Alert { session, ..alert });
-            }
-        }
-    }
-}
-
-fn describe(discrepancy: Discrepancy, tally: &mut Tally) -> Alert {
-    match discrepancy {
-        Discrepancy::UnannouncedProcess { program, command, pid } => {
-            tally.unannounced += 1;
-            Alert {
-                name: "unannounced_process",
-                message: format!(
-                    "the runtime ran `{}` with no tool call behind it",
-                    clip(&command, 300)
-                ),
-                target: Some(program),
-                fields: json!({ "command": command, "pid": pid }),
-                ..Alert::default()
-            }
-        }
-        Discrepancy::DeniedCallRan(call) => {
-            tally.ignored_denials += 1;
-            Alert {
-                name: "denied_call_ran",
-                message: format!(
-                    "the runtime ran {} call {} though the hook denied it",
-                    call.tool, call.id
-                ),
-                call_id: Some(call.id.clone()),
-                target: call.target.as_deref().map(|target| clip(&redact(target), 4096)),
-                ..Alert::default()
-            }
-        }
-        Discrepancy::UndeclaredFile { op, path, calls } => {
-            let ids: Vec<_> = calls.iter().map(|call| call.id.clone()).collect();
-            Alert {
-                name: "undeclared_file",
-                message: format!(
-                    "during call {} the runtime touched {} ({op}), which no call named",
-                    ids.join(" or "),
-                    clip(&path, 300)
-                ),
-                call_id: ids.first().filter(|_| ids.len() == 1).cloned(),
-                target: Some(path),
-                fields: json!({ "op": op, "candidates": (ids.len() > 1).then_some(&ids) }),
-                ..Alert::default()
-            }
-        }
-        Discrepancy::SilentHook => {
-            tally.silent_hooks += 1;
-            let message = "the runtime started bailiff's hook, which crashed, hung or could not reach the daemon";
-            Alert { name: "silent_hook", message: message.to_owned(), ..Alert::default() }
         }
     }
 }
 
 impl Tally {
+    fn count(&mut self, discrepancy: &Discrepancy) {
+        match discrepancy {
+            Discrepancy::UnannouncedProcess { .. } => self.unannounced += 1,
+            Discrepancy::DeniedCallRan(_) => self.ignored_denials += 1,
+            Discrepancy::SilentHook => self.silent_hooks += 1,
+            Discrepancy::UndeclaredFile { .. } => {}
+        }
+    }
+
+    fn is_new(&mut self, record: &Record) -> bool {
+        let Body::Alert(Alert { message, command, .. }) = &record.body else { return true };
+        if self.raised.len() >= MAX_REMEMBERED {
+            self.raised.clear();
+        }
+        self.raised.insert(self.raised.hasher().hash_one((message, command)))
+    }
+
     /// What `status` says of a session's hook.
     pub fn warnings(&self, calls: u64) -> impl Iterator<Item = String> {
         let counted =

@@ -1,9 +1,9 @@
 //! Requests on the administrative socket.
 
 use anyhow::{Result, bail, ensure};
-use bailiff_ledger::Entry;
 use bailiff_policy::Role;
-use serde_json::{Value, json};
+use bailiff_record::{Admin, Record, word};
+use serde_json::json;
 
 use crate::engine::Engine;
 use crate::lifecycle::Kind;
@@ -12,7 +12,6 @@ use crate::rehearsal::rehearse;
 use crate::session::Session;
 use crate::{Shared, adopt, allowances, conduct, operators, reload, runs, stop, users};
 use bailiff_messages::{Order, Reply};
-use bailiff_recorder::host_entry;
 
 /// True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
@@ -56,7 +55,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
                 "attach",
                 notes.first().cloned().unwrap_or_default(),
                 by,
-                json!({ "process": pid }),
+                Admin { process: Some(pid), ..Admin::default() },
             );
             notes
         }
@@ -69,7 +68,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
                 own.display()
             );
             if let Some(event) = task.event() {
-                engine.borrow().record_order(event, "identity".into(), by, json!({}));
+                engine.borrow().record_order(event, "identity".into(), by, Admin::default());
             }
             let outcome = engine.borrow().identity.carry_out(task);
             outcome.await?
@@ -123,7 +122,12 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         }
     };
     if !operator.is_root {
-        let who = json!({ "operator": operator.name, "role": operator.role, "uid": peer.uid });
+        let who = Admin {
+            operator: Some(operator.name.clone()),
+            role: word(&operator.role),
+            uid: Some(peer.uid),
+            ..Admin::default()
+        };
         engine.borrow().record_order("operator", notes.join("; "), by, who);
     }
     let confirmed = engine.borrow().recorder.confirm();
@@ -148,11 +152,14 @@ impl Engine {
     }
 
     /// `by` is the process that gave the order; none for a signal.
-    pub fn record_order(&self, event: &str, target: String, by: Option<u32>, mut fields: Value) {
-        let login = by.and_then(login_uid);
-        (fields["event"], fields["pid"], fields["login_uid"]) =
-            (event.into(), by.into(), login.into());
-        self.recorder.append(Entry { target: Some(target), ..host_entry("admin", fields) });
+    pub fn record_order(&self, event: &str, target: String, by: Option<u32>, details: Admin) {
+        let order = Admin {
+            event: Some(event.into()),
+            pid: by,
+            login_uid: by.and_then(login_uid),
+            ..details
+        };
+        self.recorder.append(Record { target: Some(target), ..Record::of_host(order) });
     }
 }
 

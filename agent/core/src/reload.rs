@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use bailiff_enforce::release_memory;
 use bailiff_policy::Policy;
-use serde_json::json;
+use bailiff_record::Admin;
 use tokio::sync::Mutex;
 
 use crate::configuration::Configuration;
@@ -21,8 +21,12 @@ pub async fn reload(engine: &Shared, by: Option<u32>) -> Result<Vec<String>> {
     let outcome = take_up(engine).await;
     let mut engine = engine.borrow_mut();
     engine.reload_error = outcome.as_ref().err().map(|error| format!("{error:#}"));
-    let sections = outcome.as_ref().ok().map(|(sections, _)| sections).filter(|s| !s.is_empty());
-    let fields = json!({ "error": engine.reload_error, "settings": sections });
+    let settings = outcome.iter().flat_map(|(sections, _)| sections).map(ToString::to_string);
+    let fields = Admin {
+        error: engine.reload_error.clone(),
+        settings: settings.collect(),
+        ..Admin::default()
+    };
     engine.record_order("reload", engine.policy.hash(), by, fields);
     release_memory();
     let outcome =

@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::{Cgroup, SessionSpec};
+use bailiff_record::Admin;
 use nix::sys::signal::{self, Signal};
 use nix::unistd::Pid;
-use serde_json::json;
 
 use crate::engine::Engine;
 use crate::{Shared, runs};
@@ -29,7 +29,7 @@ pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) ->
         if frozen { "freeze" } else { "resume" },
         id.clone(),
         by,
-        json!({}),
+        Admin::default(),
     );
     let took_effect = !frozen || tokio::task::spawn_blocking(move || cgroup.await_frozen()).await?;
     ensure!(
@@ -64,8 +64,11 @@ pub async fn kill(
         }
         tokio::time::sleep(Duration::from_millis(1)).await;
     };
-    let outcome =
-        json!({ "took_ms": started.elapsed().as_millis() as u64, "complete": survivors == 0 });
+    let outcome = Admin {
+        took_ms: Some(started.elapsed().as_millis() as u64),
+        complete: Some(survivors == 0),
+        ..Admin::default()
+    };
     doomed
         .iter()
         .for_each(|(id, _)| engine.borrow().record_order("kill", id.clone(), by, outcome.clone()));

@@ -2,12 +2,12 @@
 
 use crate::body::Body;
 use crate::record::Record;
-use crate::words::{SessionEvent, Status};
+use crate::words::{Op, SessionEvent, Status};
 
 impl Record {
     /// Whether it came from another tool's log, and not from a session of this host.
     pub fn is_imported(&self) -> bool {
-        self.origin.is_some()
+        self.origin.is_some() || self.layout.other("origin").is_some()
     }
 
     /// The step, if it is a `session` record.
@@ -63,6 +63,18 @@ impl Record {
             _ => None,
         };
         own.or_else(|| self.outcome().is_stopped().then_some(&Status::Blocked))
+    }
+
+    /// A call's categories, or the one that follows from an effect.
+    pub fn categories(&self) -> Vec<&str> {
+        match &self.body {
+            Body::Call(call) => call.categories.iter().flatten().map(String::as_str).collect(),
+            Body::File(file) if file.op == Some(Op::Read) => vec!["file_read"],
+            Body::File(_) => vec!["file_write"],
+            Body::Exec(_) => vec!["command"],
+            Body::Connect(_) => vec!["network"],
+            _ => Vec::new(),
+        }
     }
 
     /// The user who acted.

@@ -21,6 +21,7 @@ mod body;
 mod facets;
 mod kinds;
 mod layout;
+mod offer;
 mod outcome;
 mod record;
 mod value;
@@ -35,6 +36,7 @@ pub use kinds::evidence::{Anchor, Handover, Identity, Import, Key, Origin, Prune
 pub use kinds::host::{Admin, Alert, Fleet, Gap, Lost, Policy};
 pub use kinds::session::{Approval, Grant, Session, Trust};
 pub use layout::Layout;
+pub use offer::Offered;
 pub use outcome::Outcome;
 pub use record::{HOST_SESSION, Record};
 pub use value::{Json, word};

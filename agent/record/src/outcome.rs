@@ -68,9 +68,10 @@ impl Record {
             (_, Some(effect)) => (effect.enforced, effect.approved),
             _ => (self.layout.other("enforced").and_then(|json| json.parse()), false),
         };
-        // An imported denial does not say, and its source did stop the call.
-        let is_enforced = enforced != Some(false);
-        let is_waiting = matches!(&self.body, Body::Call(call) if !call.was_refused());
+        let was_refused = if let Body::Call(call) = &self.body { call.was_refused() } else { None };
+        // An imported call has only its status.
+        let is_enforced = enforced.or(was_refused).unwrap_or(true);
+        let is_waiting = was_refused == Some(false);
         let is_masked = self.body.effect().is_some_and(|effect| effect.masked);
         match &self.decision {
             None | Some(Decision::Other(_)) => Outcome::NoVerdict,

@@ -14,12 +14,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use bailiff_ledger::{Entry, Item, Writer};
+use bailiff_record::{Gap, GapCause, HOST_SESSION, Record};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
-/// The session that the daemon's own signed records belong to.
-const HOST_SESSION: &str = "host";
 /// Past this, events stay in the kernel's ring, which counts what it cannot hold.
 const MAX_WAITING: usize = 16_384;
 const MAX_BATCH: usize = 4096;
@@ -102,8 +101,8 @@ impl Recorder {
         let _ = self.queue.send(message);
     }
 
-    pub fn append(&self, entry: Entry) {
-        self.append_events(vec![entry], 0);
+    pub fn append(&self, entry: impl Into<Entry>) {
+        self.append_events(vec![entry.into()], 0);
     }
 
     pub fn append_events(&self, entries: Vec<impl Into<Item>>, events: u64) {
@@ -215,7 +214,14 @@ fn write(
         let waiting = batch.len();
         let refused = progress.refused_calls.load(Ordering::SeqCst);
         batch.extend(outage.as_ref().map(|(since, cause)| {
-            host_entry("gap", serde_json::json!({ "cause": "ledger_unwritable", "since": since, "error": cause, "refused_requests": refused })).into()
+            let gap = Gap {
+                cause: Some(GapCause::LedgerUnwritable),
+                since: Some(*since),
+                error: Some(cause.clone()),
+                refused_requests: Some(refused),
+                ..Gap::default()
+            };
+            Record::of_host(gap).into()
         }));
         let outcome = if batch.is_empty() {
             Ok(())

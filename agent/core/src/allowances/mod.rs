@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use bailiff_policy::{Allowance, Bindings, Compiled};
+use bailiff_record::{Admin, Json};
 use jiff::Timestamp;
-use serde_json::json;
 
 use super::engine::Engine;
 use super::session::Saved;
@@ -169,6 +169,11 @@ impl Engine {
     }
 
     fn record_allowance(&self, event: &str, allowed: &Allowed, pid: Option<u32>) {
-        self.record_order(event, allowed.id.clone(), pid, json!({ "allowance": allowed }));
+        self.record_order(
+            event,
+            allowed.id.clone(),
+            pid,
+            Admin { allowance: Json::of(allowed), ..Admin::default() },
+        );
     }
 }

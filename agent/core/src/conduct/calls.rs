@@ -5,10 +5,9 @@ use std::time::{Duration, Instant};
 use bailiff_policy::{
     Admitted, Compiled, Decision, Examined, Occasion, Outcome, Policy, ScanAction, Verdict,
 };
+use bailiff_record::{Alert, Record};
 use jiff::{Timestamp, ZonedDateTime};
-use serde_json::json;
 
-use crate::alerts::Alert;
 use crate::engine::Engine;
 use bailiff_approvals::Asker;
 use bailiff_protocol::HookEvent;
@@ -144,13 +143,16 @@ impl Engine {
         let secret = secret
             .map(|found| ("secret_in_call", format!("a call to {tool} holds a secret: {found}")));
         for (name, message) in files.chain(secret) {
-            self.alert(Alert {
-                name,
-                message,
-                session: Some(key.session.clone()),
+            let alert = Alert {
+                layer: Some("hook".into()),
+                tool: Some(tool.to_string()),
+                blocked: Some(verdict.blocks()),
+                ..Alert::new(name, message)
+            };
+            self.alert(Record {
                 call_id: Some(key.id.clone()),
                 target: target.clone(),
-                fields: json!({ "layer": "hook", "tool": tool, "blocked": verdict.blocks() }),
+                ..Record::of_session(&key.session, alert)
             });
         }
     }

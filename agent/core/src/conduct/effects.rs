@@ -6,11 +6,10 @@ use std::time::{Duration, Instant};
 
 use bailiff_enforce::{Event, Report};
 use bailiff_policy::{Counter, Decision, Occasion};
+use bailiff_record::{Alert, Record};
 use jiff::ZonedDateTime;
-use serde_json::json;
 
 use super::timeouts::Timers;
-use crate::alerts::Alert;
 use crate::effects::Deed;
 use crate::engine::Engine;
 use bailiff_attribution::Owner;
@@ -93,13 +92,18 @@ impl Engine {
             });
             let id = raised.first().map(|_| session.saved.id.clone());
             for (name, what) in raised.into_iter().map(describe) {
-                self.alert(Alert {
-                    name,
-                    message: format!("process {} {what}: {}", event.pid, clip(path, 300)),
+                let message = format!("process {} {what}: {}", event.pid, clip(path, 300));
+                let alert = Alert {
+                    layer: Some("kernel".into()),
+                    op: Some(deed.op.into()),
+                    blocked: Some(event.blocked),
+                    ..Alert::new(name, message)
+                };
+                self.alert(Record {
                     session: id.clone(),
                     call_id: owner.id().map(str::to_owned),
                     target: Some(path.clone()),
-                    fields: json!({ "layer": "kernel", "op": deed.op, "blocked": event.blocked }),
+                    ..Record::now(alert)
                 });
             }
         }
@@ -151,6 +155,6 @@ impl Engine {
         };
         let _ = session.watcher.as_ref().map(|watcher| watcher.try_send(message.clone()));
         let session = Some(saved.id.clone());
-        self.alert(Alert { name: "session_frozen", message, session, ..Alert::default() });
+        self.alert(Record { session, ..Record::now(Alert::new("session_frozen", message)) });
     }
 }

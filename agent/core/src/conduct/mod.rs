@@ -12,6 +12,7 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow, ensure};
 use bailiff_ledger::Entry;
 use bailiff_policy::{Adjustment, Change, Occasion, Policy, State};
+use bailiff_record::{Admin, Json};
 use jiff::{Timestamp, ZonedDateTime};
 use serde_json::json;
 
@@ -66,7 +67,12 @@ pub async fn set(engine: &Shared, agent: &str, mut to: Adjustment, by: u32) -> R
         let stored = journal.write(state, true).err().map(|error| format!("warning: {error:#}"));
         let report = state.reports(now).into_iter().find(|r| r.agent.eq_ignore_ascii_case(agent));
         engine.commit_conduct(None, None);
-        engine.record_order("trust", agent.to_owned(), Some(by), json!({ "set": to }));
+        engine.record_order(
+            "trust",
+            agent.to_owned(),
+            Some(by),
+            Admin { set: Json::of(&to), ..Admin::default() },
+        );
         let now = report.map_or(format!("{agent} starts afresh"), |report| {
             let standing = report.standing;
             format!("{agent}: trust {}, ring {}, {}", standing.trust, standing.ring, standing.role)

@@ -6,11 +6,10 @@ use std::time::{Duration, Instant};
 
 use bailiff_enforce::{Effect, Event, Member};
 use bailiff_policy::Period;
+use bailiff_record::{Alert, Record};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use serde_json::json;
 
-use crate::alerts::Alert;
 use crate::engine::Engine;
 use crate::session::Session;
 use bailiff_attribution::{Call, Owner};
@@ -104,7 +103,7 @@ impl Engine {
     }
 }
 
-fn tell(session: &mut Session, timed: &Timed, limit: Period) -> Alert {
+fn tell(session: &mut Session, timed: &Timed, limit: Period) -> Record {
     let call = if let Timed::Call(call) = timed { Some(call) } else { None };
     let what = call.map_or("a program".to_owned(), |call| format!("call {}", call.id));
     let message =
@@ -114,12 +113,9 @@ fn tell(session: &mut Session, timed: &Timed, limit: Period) -> Alert {
         .calls
         .news
         .add(call.map_or(Owner::None, |call| Owner::Exact(Rc::clone(call))), message.clone());
-    Alert {
-        name: "exec_timeout",
-        message,
-        session: Some(session.saved.id.clone()),
+    let alert = Alert { limit_ms: limit.0.try_into().ok(), ..Alert::new("exec_timeout", message) };
+    Record {
         call_id: call.map(|call| call.id.clone()),
-        fields: json!({ "limit_ms": limit }),
-        ..Alert::default()
+        ..Record::of_session(&session.saved.id, alert)
     }
 }

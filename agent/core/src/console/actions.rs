@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use bailiff_console::{Action, Caller, Decisions, ExportFormat, Failure, Right};
 use bailiff_policy::{Role, redact};
+use bailiff_record::{Admin, word};
 use serde_json::{Value, json};
 
 use super::bridge::{Outcome, operator};
@@ -75,17 +76,24 @@ pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Ve
         Ok(()) => carry_out(engine, action, &by, caller, &who).await,
         Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
     };
-    let mut fields = who;
-    (fields["action"], fields["operator"], fields["role"]) =
-        (name.into(), by.into(), json!(operator.role));
-    fields["outcome"] = match &outcome {
+    let fit = |text: &str| clip(&redact(text), MAX_TARGET_CHARS);
+    let ending = match &outcome {
         Ok(_) => "done",
         Err(Failure::Forbidden(_)) => "refused",
         Err(_) => "failed",
-    }
-    .into();
-    let fit = |text: &str| clip(&redact(text), MAX_TARGET_CHARS);
-    fields["error"] = outcome.as_ref().err().map(|failure| fit(&failure.to_string())).into();
+    };
+    let fields = Admin {
+        via: Some("console".into()),
+        uid: Some(caller.uid),
+        sign_in: Some(caller.sign_in.clone()),
+        peer_uid: Some(caller.peer_uid),
+        action: Some(name.into()),
+        operator: Some(by),
+        role: word(&operator.role),
+        outcome: Some(ending.into()),
+        error: outcome.as_ref().err().map(|failure| fit(&failure.to_string())),
+        ..Admin::default()
+    };
     engine.borrow().record_order("console", fit(&subject), Some(caller.peer_pid), fields);
     let confirmed = engine.borrow().recorder.confirm();
     let recorded = confirmed.await;

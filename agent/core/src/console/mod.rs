@@ -18,10 +18,10 @@ use bailiff_console::{Console, Options};
 use bailiff_enforce::Cgroup;
 use bailiff_ledger::Reader;
 use bailiff_policy::{Compiled, Role};
-use serde_json::{Value, json};
+use bailiff_record::{Admin, Alert, Record, word};
+use serde_json::Value;
 
 use super::Shared;
-use super::alerts::Alert;
 use super::engine::Engine;
 use super::operators::Operator;
 use super::peer::Peer;
@@ -74,15 +74,16 @@ pub async fn serve(
     operator: &Operator,
     order: ConsoleOrder,
 ) -> Result<()> {
-    let (mut who, by) = (json!({ "role": operator.role, "uid": peer.uid }), Some(peer.pid));
-    who["operator"] = operator.name.as_str().into();
+    let (name, role) = (Some(operator.name.clone()), word(&operator.role));
+    let mut who = Admin { operator: name, role, uid: Some(peer.uid), ..Admin::default() };
+    let by = Some(peer.pid);
     let reply = match order {
         ConsoleOrder::SignOut { everyone } => {
             ensure!(!everyone || operator.role == Role::Admin, "--everyone needs the role admin");
             let (server, whose) = (engine.borrow().console.server.clone(), Some(peer.uid));
             let count = server.map_or(0, |server| server.revoke(whose.filter(|_| !everyone)));
             let note = format!("ended {count} sign-ins and links");
-            who["everyone"] = everyone.into();
+            who.everyone = Some(everyone);
             engine.borrow().record_order("console_revoke", note.clone(), by, who);
             Reply::Done { notes: vec![note] }
         }
@@ -92,7 +93,7 @@ pub async fn serve(
             let name = through_sudo.clone().unwrap_or_else(|| operator.name.clone());
             let server = server(engine)?;
             let (link, port) = (server.invite(peer.uid, through_sudo)?, server.port());
-            (who["operator"], who["sign_in"]) = (name.as_str().into(), link.id.into());
+            (who.operator, who.sign_in) = (Some(name.clone()), Some(link.id));
             let engine = engine.borrow();
             engine.record_order("console_link", name.clone(), by, who);
             let origin = engine.settings.console.url.clone();
@@ -133,13 +134,8 @@ impl Engine {
         };
         self.console.intruders.retain(|number| self.sessions.contains_key(number));
         if self.console.intruders.insert(number) {
-            self.alert(Alert {
-                name: "console_refused",
-                message: "a process of the session connected to the console, and was refused"
-                    .into(),
-                session: Some(id),
-                ..Alert::default()
-            });
+            let message = "a process of the session connected to the console, and was refused";
+            self.alert(Record::of_session(id, Alert::new("console_refused", message)));
         }
         Vec::new()
     }

@@ -4,6 +4,7 @@ use std::process::{Output, Stdio};
 use std::rc::Rc;
 
 use anyhow::{Result, ensure};
+use bailiff_record::{Admin, Json};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
@@ -33,7 +34,7 @@ pub fn start(shared: &Shared, by: &str) -> Result<()> {
             "verify",
             state.into(),
             None,
-            json!({ "damage": finding.get("damage") }),
+            Admin { damage: Json::of(&finding.get("damage")), ..Admin::default() },
         );
         let verification = &mut engine.console.verification;
         (verification["state"], verification[member]) = (state.into(), finding);

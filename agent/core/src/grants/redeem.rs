@@ -4,14 +4,13 @@ use std::rc::Rc;
 
 use anyhow::{Context, Result, anyhow};
 use bailiff_enforce::{Effect, Event, Holder};
+use bailiff_record::{Alert, Record};
 use nix::sys::signal::kill;
 use nix::unistd::Pid;
-use serde_json::json;
 
 use super::holding::table_for;
 use super::{Held, Rights, Token};
 use crate::Shared;
-use crate::alerts::Alert;
 use crate::engine::{Engine, Job};
 use bailiff_attribution::{Arguments, Owner};
 use bailiff_messages::redeem::{GRANTED, REFUSED, WAITING};
@@ -70,15 +69,8 @@ pub async fn redeem(engine: &Shared, redeemer: Redeemer) {
         let message = format!("refused a grant to process {pid}: {cause:#}.");
         own.calls.news.add(owner.clone(), message.clone());
         let (session, call_id) = (Some(own.saved.id.clone()), owner.id().map(str::to_owned));
-        let fields = json!({ "pid": pid });
-        engine.alert(Alert {
-            name: "grant_refused",
-            message,
-            session,
-            call_id,
-            target: None,
-            fields,
-        });
+        let alert = Alert { pid: Some(pid), ..Alert::new("grant_refused", message) };
+        engine.alert(Record { session, call_id, ..Record::now(alert) });
     }
     // The id could have passed to another process only if this one has gone.
     if engine

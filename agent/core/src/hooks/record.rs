@@ -2,7 +2,11 @@
 
 use bailiff_ledger::Entry;
 use bailiff_policy::{Category, Decision};
-use serde_json::json;
+use bailiff_record::{
+    Body, Call, CallResult, CallStatus, Json, R6, Record, Reference, Request, Resource, Role,
+    Rules, Status, Trial, Usage, word,
+};
+use serde_json::Number;
 
 use super::asking::Answer;
 use super::before::Judged;
@@ -37,41 +41,96 @@ impl Engine {
             session.call_count += 1;
             session.policy_hash.clone()
         });
-        let mut resource = json!({ "files": listed(&verdict.files) });
-        if !verdict.mentions.is_empty() {
-            resource["mentions"] = listed(&verdict.mentions).into();
-        }
-        let offer = judged.advice.offer.as_ref();
-        let fields = json!({
-            "tool": verdict.tool, "categories": verdict.categories, "enforced": verdict.enforced,
-            "reason": (verdict.decision != Decision::Allow).then_some(&verdict.reason),
-            "approval": answer.request(), "approved": matches!(answer, Answer::Approved(_)).then_some(true),
-            "risk": facts.risk, "intent": facts.intent.label, "intent_confidence": facts.intent.confidence,
-            "secrets": (!facts.secrets.is_empty()).then_some(&facts.secrets), "auto_approved": verdict.auto_approved.then_some(true),
-            "grant": judged.grant().map(|(rule, _)| rule), "remote": judged.is_remote.then_some(true),
-            "own": (!verdict.own.is_empty()).then(|| listed(&verdict.own)),
-            "trial": verdict.trial.as_ref().map(|(rule, decision)| json!({ "rule": rule, "decision": decision })),
-            "allow_id": offer.map(|offer| offer.id()), "allow_opens": offer.map(|offer| &offer.opens),
-            "allow_uid": offer.map(|offer| offer.uid), "allow_workspace": offer.map(|offer| &offer.workspace),
-            "r6": {
-                "rules": { "policy": hash.unwrap_or_else(|| judged.compiled.policy().hash()) },
-                "role": { "agent": self.asker(sender, event).agent, "runtime": event.runtime, "uid": sender.uid },
-                "request": { "tool": verdict.tool, "cwd": event.cwd },
-                "reference": { "runtime_session": event.runtime_session, "parent_call": judged.parent.as_ref().filter(|id| !id.is_empty()) },
-                "resource": resource,
-                "result": { "status": if matches!(answer, Answer::Refused(..)) { "blocked" } else { "pending" } },
-            },
-        });
+        let is_refused = matches!(answer, Answer::Refused(..));
+        let r6 = R6 {
+            rules: Some(Rules {
+                policy: Some(hash.unwrap_or_else(|| policy.hash())),
+                ..Rules::default()
+            }),
+            role: Some(Role {
+                agent: Some(self.asker(sender, event).agent),
+                runtime: Some(event.runtime.clone()),
+                uid: Some(sender.uid),
+                ..Role::default()
+            }),
+            request: Some(Request {
+                tool: Some(verdict.tool.clone()),
+                cwd: Some(event.cwd.clone()),
+                ..Request::default()
+            }),
+            reference: Some(Reference {
+                runtime_session: Some(event.runtime_session.clone()),
+                parent_call: Some(judged.parent.clone().filter(|id| !id.is_empty())),
+                ..Reference::default()
+            }),
+            resource: Some(Resource {
+                files: Some(listed(&verdict.files)),
+                mentions: listed(&verdict.mentions),
+                ..Resource::default()
+            }),
+            result: Some(CallStatus {
+                status: Some(if is_refused { Status::Blocked } else { Status::Pending }),
+                ..CallStatus::default()
+            }),
+            ..R6::default()
+        };
+        let members = Call {
+            tool: Some(verdict.tool.clone()),
+            categories: Some(verdict.categories.iter().filter_map(word).collect()),
+            enforced: Some(verdict.enforced),
+            reason: (verdict.decision != Decision::Allow).then(|| verdict.reason.clone()),
+            approval: answer.request().map(str::to_owned),
+            approved: matches!(answer, Answer::Approved(_)),
+            risk: word(&facts.risk),
+            intent: word(&facts.intent.label),
+            intent_confidence: Number::from_f64(facts.intent.confidence),
+            secrets: Json::of(&facts.secrets).filter(|_| !facts.secrets.is_empty()),
+            auto_approved: verdict.auto_approved,
+            grant: judged.grant().map(|(rule, _)| rule.to_owned()),
+            remote: judged.is_remote,
+            own: listed(&verdict.own),
+            trial: verdict.trial.as_ref().map(|(rule, decision)| Trial {
+                rule: Some(rule.clone()),
+                decision: Some(decision.as_str().into()),
+                ..Trial::default()
+            }),
+            r6: Some(Box::new(r6)),
+            ..Call::default()
+        };
         let is_secret = verdict.categories.contains(&Category::CredentialAccess);
-        self.recorder.append(Entry {
+        let mut record = Record {
             call_id: Some(call.id.clone()),
             target: verdict.target.as_deref().map(|target| {
                 clip(&policy.redact(&clip(target, 2 * MAX_TARGET_CHARS)), MAX_TARGET_CHARS)
             }),
-            decision: Some(verdict.decision.to_string()),
+            decision: Some(verdict.decision.as_str().into()),
             rule: Some(verdict.rule.clone()),
-            content: (!is_secret && self.settings.audit.level != Level::Minimal).then_some(content),
-            ..self.call_entry(sender, event, "call", fields)
-        });
+            ..self.hook_record(sender, event, members)
+        };
+        if let Some(offer) = &judged.advice.offer {
+            record.offer(&offer.id(), &offer.opens, offer.uid, &offer.workspace);
+        }
+        let is_kept = !is_secret && self.settings.audit.level != Level::Minimal;
+        self.recorder.append(Entry { content: is_kept.then_some(content), ..record.into() });
+    }
+
+    /// A `call`, `result` or `usage` record, with the sender's session and agent filled in.
+    pub(super) fn hook_record(
+        &self,
+        sender: Sender,
+        event: &HookEvent,
+        body: impl Into<Body>,
+    ) -> Record {
+        let mut record = Record::of_session(self.asker(sender, event).session, body);
+        if let Body::Call(Call { governed, call_agent, .. })
+        | Body::Result(CallResult { governed, call_agent, .. })
+        | Body::Usage(Usage { governed, call_agent, .. }) = &mut record.body
+        {
+            let is_live =
+                |member: bailiff_enforce::Member| self.sessions.contains_key(&member.session);
+            (*governed, *call_agent) =
+                (Some(sender.member.is_some_and(is_live)), event.agent.clone());
+        }
+        record
     }
 }

@@ -30,7 +30,7 @@ struct Meters {
     /// By kind, and then by decision.
     decisions: [[Counter; DECISIONS.len()]; KINDS.len()],
     blocked: [Counter; KINDS.len()],
-    alerts: Family<Labels<1>, Counter>,
+    alerts: Family<[(&'static str, String); 1], Counter>,
     hook_latency: Histogram,
     event_latency: Histogram,
     commit_latency: Histogram,
@@ -84,8 +84,8 @@ pub fn call(decision: Decision, is_blocked: bool) {
     METERS.get().inspect(|meters| meters.count(CALL, decision, is_blocked));
 }
 
-pub fn alert(name: &'static str) {
-    METERS.get().map(|meters| meters.alerts.get_or_create(&[("alert", name)]).inc());
+pub fn alert(name: &str) {
+    METERS.get().map(|meters| meters.alerts.get_or_create(&[("alert", name.to_owned())]).inc());
 }
 
 pub fn commit(took: std::time::Duration) {

@@ -11,8 +11,8 @@ use std::time::Duration;
 use anyhow::Result;
 use bailiff_enforce::{Cgroup, View};
 use bailiff_policy::{Compiled, Review};
+use bailiff_record::{Alert, Record};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
-use serde_json::json;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::Notify;
@@ -21,7 +21,6 @@ use super::files::{self, Content, Seen, Stamp};
 use super::judge::{Baseline, Planted};
 use super::{MAX_IDLE_FILES, Touch, arrivals, committed};
 use crate::Shared;
-use crate::alerts::Alert;
 use crate::engine::Engine;
 use bailiff_attribution::Owner;
 use bailiff_terminal::clip;
@@ -330,15 +329,12 @@ impl Engine {
         let _ = session.watcher.as_ref().map(|watcher| watcher.try_send(message.clone()));
         session.calls.news.add(owner.clone(), message.clone());
         let (call_id, session) = (owner.id().map(str::to_owned), Some(session.saved.id.clone()));
-        let fields = json!({ "review": rule, "put_back": is_put_back });
-        self.alert(Alert {
-            name: "runs_later",
-            message,
-            session,
-            call_id,
-            target: Some(target),
-            fields,
-        });
+        let alert = Alert {
+            review: Some(rule.to_string()),
+            put_back: Some(is_put_back),
+            ..Alert::new("runs_later", message)
+        };
+        self.alert(Record { session, call_id, target: Some(target), ..Record::now(alert) });
     }
 
     fn end_round(&mut self, number: u32) {

@@ -14,6 +14,7 @@ mod start;
 use anyhow::{Context, Result, bail, ensure};
 use bailiff_enforce::{Cgroup, Credentials};
 use bailiff_policy::{Policy, Source, UserTerms};
+use bailiff_record::Admin;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -139,7 +140,7 @@ async fn kill(
     for (id, _) in doomed {
         notes.extend(stop::kill(engine, Some(&id), &[], Some(peer.pid)).await?);
     }
-    let who = json!({ "uid": peer.uid });
+    let who = Admin { uid: Some(peer.uid), ..Admin::default() };
     engine.borrow().record_order("user", notes.join("; "), Some(peer.pid), who);
     Ok(notes)
 }

@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use bailiff_enforce::Survey;
+use bailiff_record::{Alert, Record};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use serde_json::json;
 
 use super::Starter;
-use crate::alerts::Alert;
 use crate::engine::Engine;
 use crate::session::Session;
 use crate::trial::WHOLE_ALLOWANCE;
@@ -158,14 +157,8 @@ impl Engine {
             let message =
                 format!("killed the session: its user's have {total} threads, and may have {most}");
             let _ = watcher.as_ref().map(|watcher| watcher.try_send(message.clone()));
-            let (session, fields) = (Some(saved.id.clone()), json!({ "uid": uid }));
-            alerts.push(Alert {
-                name: "thread_limit",
-                message,
-                session,
-                fields,
-                ..Alert::default()
-            });
+            let alert = Alert { uid: Some(uid), ..Alert::new("thread_limit", message) };
+            alerts.push(Record::of_session(&saved.id, alert));
         }
         alerts.into_iter().for_each(|alert| self.alert(alert));
     }

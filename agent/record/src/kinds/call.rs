@@ -135,9 +135,9 @@ impl Call {
         self.r6.as_ref()?.request.as_ref()?.cwd.as_deref()
     }
 
-    /// Whether the hook refused it at once, or its source says that it was blocked.
-    pub(crate) fn was_refused(&self) -> bool {
+    /// Whether the hook refused it at once, or its source says that it was blocked, if it says.
+    pub(crate) fn was_refused(&self) -> Option<bool> {
         let at_the_hook = || self.r6.as_ref()?.result.as_ref()?.status.as_ref();
-        self.status.as_ref().or_else(at_the_hook) == Some(&Status::Blocked)
+        Some(*self.status.as_ref().or_else(at_the_hook)? == Status::Blocked)
     }
 }

@@ -35,6 +35,13 @@ members! {
     }
 }
 
+impl Alert {
+    /// `message` is one sentence for a person, with no secret in it.
+    pub fn new(name: &str, message: impl Into<String>) -> Self {
+        Self { alert: Some(name.to_owned()), message: Some(message.into()), ..Self::default() }
+    }
+}
+
 members! {
     /// A policy was loaded. Its rules are the record's content.
     Policy { event: Option<String>, hash: Option<String>, }

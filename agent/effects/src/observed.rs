@@ -2,7 +2,6 @@
 
 use bailiff_enforce::{Effect, Event, Guard, Ruling};
 use bailiff_inspect::redact_arguments;
-use bailiff_ledger::Field;
 use bailiff_policy::Policy;
 use serde_json::json;
 
@@ -12,11 +11,16 @@ use bailiff_terminal::{clip, quote};
 const MAX_COMMAND_CHARS: usize = 4096;
 
 /// An effect in the words of its record.
-pub struct Deed {
+pub struct Observed {
+    /// The kind of its record.
     pub kind: &'static str,
+    /// What was done, in a word.
     pub op: &'static str,
+    /// What it was done to.
     pub target: String,
+    /// The new name, for a rename or a link.
     pub destination: Option<String>,
+    /// Whether the target is a directory.
     pub is_directory: bool,
     /// What a program was started with.
     pub command: Option<String>,
@@ -37,9 +41,10 @@ fn path(bytes: &[u8]) -> String {
     text(bytes.strip_suffix(b"/").filter(|rest| !rest.is_empty()).unwrap_or(bytes))
 }
 
-impl Deed {
+impl Observed {
+    /// Spells the event's bytes as text, with known secrets taken out of a command.
     pub fn of(event: &Event) -> Self {
-        let deed = |kind, op, target| Self {
+        let observed = |kind, op, target| Self {
             kind,
             op,
             target,
@@ -51,7 +56,7 @@ impl Deed {
             Effect::File { op, path: from, destination } => Self {
                 destination: destination.as_deref().map(path),
                 is_directory: from.ends_with(b"/"),
-                ..deed("file", op, path(from))
+                ..observed("file", op, path(from))
             },
             Effect::Exec { path, arguments, .. } => {
                 // Redacted before quoting, which would hide a secret's shape.
@@ -61,11 +66,11 @@ impl Deed {
                     redact_arguments(&words).iter().map(|word| quote(word)).collect();
                 let command =
                     (!arguments.is_empty()).then(|| clip(&words.join(" "), MAX_COMMAND_CHARS));
-                Self { command, ..deed("exec", "exec", text(path)) }
+                Self { command, ..observed("exec", "exec", text(path)) }
             }
-            Effect::Connect { address, .. } => deed("connect", "connect", address.to_string()),
-            Effect::Resolve { name } => deed("connect", "resolve", name.clone()),
-            Effect::ConnectUnix { path } => deed("connect", "connect", text(path)),
+            Effect::Connect { address, .. } => observed("connect", "connect", address.to_string()),
+            Effect::Resolve { name } => observed("connect", "resolve", name.clone()),
+            Effect::ConnectUnix { path } => observed("connect", "connect", text(path)),
             Effect::Guarded { detail } => {
                 let (op, target) = match event.ruling {
                     Ruling::Guard(Guard::Signal) => ("signal", format!("process {detail}")),
@@ -78,7 +83,7 @@ impl Deed {
                     Ruling::Guard(Guard::Terminal) => ("type", "into the terminal".to_owned()),
                     _ => ("use", "a kernel interface".to_owned()),
                 };
-                deed("guard", op, target)
+                observed("guard", op, target)
             }
         }
     }
@@ -90,25 +95,7 @@ impl Deed {
         self.command = command.as_str().map(str::to_owned);
     }
 
-    /// The fields that only some kinds of effect have.
-    pub fn details<'a>(&'a self, event: &'a Event) -> [(&'static str, Option<Field<'a>>); 6] {
-        let (host, omitted, parent) = match &event.effect {
-            Effect::Exec { omitted, previous_image, .. } => (None, *omitted, *previous_image),
-            Effect::Connect { name, .. } => (name.as_deref(), None, None),
-            Effect::Resolve { name } => (Some(&**name), None, None),
-            _ => (None, None, None),
-        };
-        let is_unix = matches!(event.effect, Effect::ConnectUnix { .. });
-        [
-            ("directory", self.is_directory.then_some(Field::Flag(true))),
-            ("command", self.command.as_deref().map(Field::Text)),
-            ("omitted_bytes", omitted.map(|(_, bytes)| Field::Number(bytes as u64))),
-            ("parent_image", parent.map(Field::Number)),
-            ("host", host.map(Field::Text)),
-            ("family", is_unix.then_some(Field::Text("unix"))),
-        ]
-    }
-
+    /// What the agent and the person are told of a denial.
     pub fn message(&self, owner: &Owner, rule: &str, reason: &str) -> String {
         let to = self
             .destination
