@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use bailiff_policy::Decision;
 use bailiff_policy::table::Op;
+pub use bailiff_policy::table::Question;
 
 use crate::abi;
 
@@ -67,15 +68,6 @@ pub struct Report {
     pub is_new: bool,
     /// A trial rule that came before the one that decided: its index, and what it says.
     pub trial: Option<(usize, Decision)>,
-}
-
-/// One effect under one rule, as the kernel will know it again.
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Question {
-    pub(crate) table: u32,
-    pub(crate) rule: u16,
-    pub(crate) is_read: bool,
-    pub(crate) text: Vec<u8>,
 }
 
 /// What a process did or tried. Paths and arguments are bytes, as the kernel has them.

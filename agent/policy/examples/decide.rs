@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Instant;
 
-use bailiff_policy::{Bindings, Compiled, Occasion, Outcome, Policy, Source, State, ToolCall};
+use bailiff_policy::{Bindings, Compiled, History, Occasion, Outcome, Policy, Source, ToolCall};
 use serde_json::json;
 
 const RULES: usize = 100;
@@ -60,7 +60,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let compiled = Compiled::new(Arc::clone(&policy), Bindings::new("/home/a", "/home/a/w"))?;
     let now = "2026-03-04T15:00:00Z".parse()?;
     let now = jiff::ZonedDateTime::new(now, jiff::tz::TimeZone::UTC);
-    let (at, mut state) = (Occasion { agent: "coder", session: "s", now: &now }, State::default());
+    let (at, mut state) =
+        (Occasion { agent: "coder", session: "s", now: &now }, History::default());
     let source = "    let total = items.iter().map(Item::price).sum::<u64>();\n".repeat(1200);
     println!("{} rules; median and 99th percentile in µs", policy.rules.len());
     let mut missed = Vec::new();

@@ -2,7 +2,7 @@
 //!
 //! A file becomes a [`Policy`]. With the [`Bindings`] of one session it becomes a [`Compiled`]
 //! policy, which judges tool calls at the hook and holds the [`table::Table`] that the kernel runs.
-//! Whoever asks passes in the time and the [`State`] of what went before.
+//! Whoever asks passes in the time and the [`History`] of what went before.
 #![forbid(unsafe_code)]
 
 mod allowance;
@@ -64,8 +64,8 @@ pub use scope::Layer;
 pub use settings::{Operators, Resources, Ring, Role, ScanAction, Terms};
 pub use source::{Error, MAX_POLICY_BYTES};
 pub use state::{
-    Adjustment, Admitted, AgentState, Balance, Change, Counter, MAX_SCORE, Occasion, Outcome,
-    Report, Standing, State, T3, Update, repeat_weight, tier,
+    Adjustment, Admitted, AgentState, Balance, Change, Counter, History, MAX_SCORE, Occasion,
+    Outcome, Report, Standing, State, T3, Update, repeat_weight, tier,
 };
 pub use tool::{Category, identify};
 pub use units::Period;

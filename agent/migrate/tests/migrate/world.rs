@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bailiff_migrate::{Imported, Surroundings};
 use bailiff_policy::{
-    Bindings, Compiled, Occasion, Outcome, Policy, Source, State, ToolCall, Verdict,
+    Bindings, Compiled, History, Occasion, Outcome, Policy, Source, ToolCall, Verdict,
 };
 use jiff::ZonedDateTime;
 use jiff::tz::TimeZone;
@@ -35,7 +35,7 @@ pub fn left(imported: &Imported) -> Vec<&str> {
 pub struct World {
     pub policy: Compiled,
     pub agent: &'static str,
-    state: State,
+    state: History,
     now: ZonedDateTime,
 }
 
@@ -45,7 +45,7 @@ impl World {
         let policy =
             Compiled::new(Arc::new(policy), Bindings::new("/home/u", "/home/u/project")).unwrap();
         let now = ZonedDateTime::new("2026-03-04T15:00:00Z".parse().unwrap(), TimeZone::UTC);
-        Self { policy, agent: "coder", state: State::default(), now }
+        Self { policy, agent: "coder", state: History::default(), now }
     }
 
     #[track_caller]
@@ -54,7 +54,7 @@ impl World {
     }
 
     pub fn forget(&mut self) {
-        self.state = State::default();
+        self.state = History::default();
     }
 
     pub fn set_time(&mut self, time: jiff::Timestamp) {

@@ -12,7 +12,7 @@ use crate::preset::{RINGS, ROLES};
 use crate::rule::{Decision, Rule, admits};
 use crate::scope::Layer;
 use crate::source::Error;
-use crate::state::{Occasion, State};
+use crate::state::{Occasion, History};
 
 static RANKS: LazyLock<Result<Vec<Rule>, Error>> =
     LazyLock::new(|| Ok([RINGS.built_in_rules()?, ROLES.built_in_rules()?].concat()));
@@ -27,14 +27,14 @@ impl Policy {
     }
 
     /// For [`Bindings::in_force`]: the kernel's rules whose conditions hold for this agent now.
-    pub fn in_force(&self, at: Occasion<'_>, state: &State) -> BTreeSet<String> {
+    pub fn in_force(&self, at: Occasion<'_>, state: &History) -> BTreeSet<String> {
         match &self.user {
             Some(user) => user.in_force(self, at, state),
             None => self.in_force_for(at, state),
         }
     }
 
-    pub(crate) fn in_force_for(&self, at: Occasion<'_>, state: &State) -> BTreeSet<String> {
+    pub(crate) fn in_force_for(&self, at: Occasion<'_>, state: &History) -> BTreeSet<String> {
         let standing = state.standing(self, at);
         let holds = |rule: &&Rule| {
             let when = &rule.criteria.when;

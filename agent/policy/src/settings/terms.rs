@@ -28,6 +28,13 @@ pub struct Terms {
     pub(crate) breaker: Option<Breakers>,
 }
 
+impl Terms {
+    /// Whether a trust ramp can answer for a person.
+    pub fn has_ramp(&self) -> bool {
+        self.ramp.is_some()
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Trust {

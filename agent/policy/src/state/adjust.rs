@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::State;
+use super::History;
 use super::agent::AgentState;
 use super::budget::Account;
 use super::trust::{Dated, MAX_SCORE, T3};
@@ -28,7 +28,7 @@ pub struct Adjustment {
     pub reason: String,
 }
 
-impl State {
+impl History {
     /// An operator's word. `terms` are for an agent that has not been met.
     pub fn adjust(
         &mut self,

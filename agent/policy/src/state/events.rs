@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::agent::AgentState;
 use super::trust::Signal;
-use super::{Occasion, State, Update};
+use super::{History, Occasion, Update};
 use crate::condition::Rate;
 use crate::facts::{Alert, Risk};
 use crate::hook::Verdict;
@@ -55,7 +55,7 @@ pub enum Outcome {
     Unknown,
 }
 
-impl State {
+impl History {
     fn happen(
         &mut self,
         policy: &Policy,

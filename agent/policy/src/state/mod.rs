@@ -1,6 +1,6 @@
 //! What went before: rate counters, and each agent's trust, budget, breakers and approvals.
 //!
-//! Every method is told the time. Whoever keeps a [`State`] stores its [`Update`]s and records
+//! Every method is told the time. Whoever keeps a [`History`] stores its [`Update`]s and records
 //! its [`Change`]s.
 
 mod adjust;
@@ -52,7 +52,8 @@ impl<'a> Occasion<'a> {
         Self::name_of(self.agent)
     }
 
-    pub(crate) fn name_of(agent: &str) -> &str {
+    /// An agent's name without its tag.
+    pub fn name_of(agent: &str) -> &str {
         agent.rsplit_once(Self::TAG).map_or(agent, |(name, _)| name)
     }
 
@@ -97,13 +98,16 @@ pub enum Update {
 
 /// Everything that a verdict can depend on besides the policy, the call and the time.
 #[derive(Debug, Clone, Default)]
-pub struct State {
+pub struct History {
     agents: BTreeMap<String, AgentState>,
     counters: BTreeMap<String, Counter>,
     tokens: BTreeMap<String, u64>,
     updates: Vec<Update>,
     changes: Vec<Change>,
 }
+
+/// The earlier name of [`History`].
+pub type State = History;
 
 /// One agent's state under one policy, at one moment.
 pub(crate) struct View<'a> {
@@ -128,7 +132,7 @@ impl View<'_> {
     }
 }
 
-impl State {
+impl History {
     pub(crate) fn view(&self, policy: &Policy, at: Occasion<'_>) -> View<'_> {
         static NEWCOMER: std::sync::LazyLock<AgentState> =
             std::sync::LazyLock::new(Default::default);

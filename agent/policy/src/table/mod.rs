@@ -7,6 +7,7 @@
 
 mod automaton;
 mod layout;
+mod question;
 mod regex;
 mod rows;
 mod scan;
@@ -15,6 +16,7 @@ mod trie;
 pub(crate) use self::regex::PathRegex;
 pub(crate) use automaton::{Automata, Label};
 pub(crate) use layout::{Masks, Plan};
+pub use question::Question;
 pub(crate) use scan::Matches;
 pub use scan::Table;
 pub(crate) use trie::accepts;

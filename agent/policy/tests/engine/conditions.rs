@@ -1,6 +1,6 @@
 //! Time, rates and regexes; and how restrictions meet other rules.
 
-use bailiff_policy::{Layer, Outcome, State};
+use bailiff_policy::{History, Layer, Outcome};
 
 use super::{World, time};
 
@@ -90,7 +90,7 @@ fn stored_updates_give_the_state_back() {
     world.run("Bash ls", Outcome::Success);
     let before = world.report();
     for updates in [world.state.take_updates(), world.state.snapshot(world.now.timestamp())] {
-        world.state = State::default();
+        world.state = History::default();
         for update in updates {
             world.state.apply(serde_json::from_value(serde_json::json!(update)).unwrap());
         }

@@ -11,7 +11,7 @@ mod schema;
 mod state;
 mod users;
 
-use bailiff_policy::{Admitted, Compiled, Occasion, Outcome, Report, State, ToolCall, Verdict};
+use bailiff_policy::{Admitted, Compiled, History, Occasion, Outcome, Report, ToolCall, Verdict};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, ZonedDateTime};
 use serde_json::{Value, json};
@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 /// One agent at work under one policy, with a clock that the test moves.
 struct World {
     policy: Compiled,
-    state: State,
+    state: History,
     agent: &'static str,
     session: &'static str,
     now: ZonedDateTime,
@@ -50,7 +50,7 @@ use at;
 impl World {
     fn new(policy: &str) -> Self {
         let (policy, now) = (common::compile(policy), time("2026-03-04T15:00:00Z"));
-        Self { policy, state: State::default(), agent: "coder", session: "s1", now }
+        Self { policy, state: History::default(), agent: "coder", session: "s1", now }
     }
 
     fn pass(&mut self, duration: &str) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bailiff_policy::{
-    Bindings, Compiled, Decision, Occasion, Policy, State, ToolCall, UserTerms, Verdict,
+    Bindings, Compiled, Decision, History, Occasion, Policy, ToolCall, UserTerms, Verdict,
 };
 use serde_json::json;
 
@@ -91,7 +91,7 @@ fn a_name_adds_limits_and_lifts_none() {
         rules:
           - {id: favour, priority: 1, decision: allow, match: {agents: [bot], paths: [.env]}}
           - {id: curb, priority: 1, decision: deny, match: {agents: [claude], paths: [notes]}}";
-    let (now, state) = (jiff::ZonedDateTime::default(), State::default());
+    let (now, state) = (jiff::ZonedDateTime::default(), History::default());
     let at = Occasion { agent: "bot", session: "", now: &now };
     let roots = parse(host).unwrap();
     assert_eq!(Vec::from_iter(roots.in_force(at, &state)), ["favour"]);

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use bailiff_policy::table::Op;
 use bailiff_policy::{
-    Act, Aim, Compiled, Decision, Finding, Occasion, Policy, Rule, RuleOrigin, State, ToolCall,
+    Act, Aim, Compiled, Decision, Finding, Occasion, Policy, Rule, RuleOrigin, History, ToolCall,
     Verdict,
 };
 use jiff::ZonedDateTime;
@@ -83,7 +83,7 @@ pub fn call(
     let examined =
         compiled.examine_knowing(call, at.agent, Some(&own).filter(|_| record["governed"] == true));
     let Verdict { rule, decision, reason, enforced, .. } =
-        compiled.decide(&examined, at, &State::default());
+        compiled.decide(&examined, at, &History::default());
     Ok(Some(Finding { rule, decision, reason, enforced }))
 }
 
