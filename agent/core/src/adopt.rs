@@ -41,7 +41,7 @@ impl Engine {
     /// Stops enrolling by the rules that are not in `kept`, and closes their sessions once empty.
     pub fn retire_rules(&mut self, kept: &[EnrolmentRule]) -> Result<()> {
         let mut retired = Vec::new();
-        for (number, session) in &mut self.sessions {
+        for (number, session) in self.sessions.iter_mut() {
             if let Some(rule) = session.saved.enrolment.as_mut().filter(|rule| !kept.contains(rule))
             {
                 rule.retired = true;

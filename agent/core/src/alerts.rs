@@ -118,6 +118,13 @@ impl Tally {
         }
     }
 
+    /// `raised` gives how many alerts of a name the ledger has for the session.
+    pub fn restore(&mut self, raised: impl Fn(&str) -> u64) {
+        self.unannounced = raised("unannounced_process");
+        self.ignored_denials = raised("denied_call_ran");
+        self.silent_hooks = raised("silent_hook");
+    }
+
     fn is_new(&mut self, record: &Record) -> bool {
         let Body::Alert(Alert { message, command, .. }) = &record.body else { return true };
         if self.raised.len() >= MAX_REMEMBERED {

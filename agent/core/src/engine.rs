@@ -1,7 +1,7 @@
 //! The daemon's state, and the round that turns kernel events into records.
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
-use std::path::{Path, PathBuf};
+
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -12,23 +12,26 @@ use serde_json::json;
 use tokio::sync::Notify;
 
 use crate::Options;
-use crate::allowances::Allowances;
-use crate::approvals::Approvals;
-use crate::conduct::Conduct;
 use crate::effects::{Observer, Repeats};
 use crate::fleet::Fleet;
 use crate::grants::Redeemer;
 use crate::review::Rounds;
 use crate::session::Session;
+use crate::sessions::Sessions;
 use crate::webhook::Announcer;
+use crate::{allowances, approvals, claim, conduct, grants};
+use bailiff_allowances::Allowances;
+use bailiff_approvals::Approvals;
+use bailiff_conduct::Conduct;
+use bailiff_grants::Rights;
 use bailiff_paths::Paths;
+use bailiff_record::GrantEvent;
 use bailiff_recorder::verification::Verification;
 use bailiff_recorder::{Recorder, host_entry};
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
+use bailiff_store::Store;
 
-/// Holds the socket's path while a daemon runs or has left sessions behind.
-const MARKER: &str = "serving";
 /// Events per round, so that a flood cannot keep hooks waiting.
 const ROUND: u64 = 2048;
 
@@ -36,7 +39,7 @@ const ROUND: u64 = 2048;
 pub enum Job {
     Switch,
     Redeem(Redeemer),
-    Renew { session: u32, number: u16 },
+    Renew { session: u32, mark: u16, rights: Rights },
 }
 
 pub struct Engine {
@@ -53,13 +56,15 @@ pub struct Engine {
     /// What the last patrol found.
     pub verification: Option<Verification>,
     pub backend: Option<Backend>,
-    /// By the kernel's number for each.
-    pub sessions: BTreeMap<u32, Session>,
+    pub sessions: Sessions,
     pub observer: Observer,
     pub repeats: Repeats,
     pub approvals: Approvals,
+    /// Wakes the hooks that wait for a person.
+    pub decided: Rc<Notify>,
     pub allowances: Allowances,
     pub conduct: Conduct,
+    pub store: Store,
     pub rounds: Rounds,
     pub console: super::console::State,
     pub webhook: Announcer,
@@ -87,10 +92,6 @@ pub struct Engine {
     pub farewells: Vec<std::os::unix::net::UnixStream>,
 }
 
-pub fn socket_in_use(state: &Path) -> Option<PathBuf> {
-    std::fs::read_to_string(state.join(MARKER)).ok().filter(|path| !path.is_empty()).map(Into::into)
-}
-
 impl Engine {
     pub fn new(
         kernel: Kernel,
@@ -102,11 +103,15 @@ impl Engine {
     ) -> Result<Self> {
         kernel.set_verbose(settings.audit.level == Level::Verbose);
         let fleet = if options.unload { Fleet::default() } else { Fleet::load(&paths.state)? };
+        let (store, restored) = Store::open(&paths.state, settings.approvals.ttl)?;
+        restored.records.into_iter().for_each(|record| recorder.append(record));
         Ok(Self {
             repeats: Repeats::default(),
-            approvals: Approvals::load(&paths.state)?,
-            allowances: Allowances::load(&paths.state),
-            conduct: Conduct::load(&paths.state)?,
+            approvals: restored.approvals,
+            decided: Rc::default(),
+            allowances: restored.allowances,
+            conduct: Conduct::resume(restored.history),
+            store,
             rounds: Rounds::default(),
             console: Default::default(),
             webhook: Announcer::start(settings.webhook.clone())?,
@@ -128,7 +133,7 @@ impl Engine {
             metrics: Default::default(),
             // A `run` that starts a daemon chooses for itself only.
             backend: options.backend.filter(|_| !options.transient),
-            sessions: BTreeMap::new(),
+            sessions: Sessions::default(),
             observer: Observer::new(
                 std::env::current_exe().context("cannot find bailiff's own path")?,
             ),
@@ -147,15 +152,6 @@ impl Engine {
             last_census: None,
             farewells: Vec::new(),
         })
-    }
-
-    /// Marks the state as in use, and says whether the daemon before stopped with work unfinished.
-    pub fn claim_state(&self) -> bool {
-        let marker = self.paths.state.join(MARKER);
-        let was_there = marker.exists();
-        // On a full disk an empty file still says as much.
-        let _ = std::fs::write(marker, self.paths.socket.as_os_str().as_encoded_bytes());
-        was_there
     }
 
     /// Takes one round of events. True if the ring is empty now.
@@ -189,7 +185,9 @@ impl Engine {
         let lost = self.kernel.take_lost();
         if lost > 0 {
             self.lost_events += lost;
-            self.sessions.values_mut().for_each(|session| session.reviews.suspect_all());
+            self.sessions
+                .values_mut()
+                .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
             self.rounds.wake.notify_one();
             self.recorder.append_events(vec![gap("ring_full", lost)], lost);
         }
@@ -207,17 +205,14 @@ impl Engine {
         if self.repeats.is_due() {
             self.record_repeats();
         }
-        self.tend_grants();
-        self.tend_requests();
-        self.tend_allowances();
-        self.tend_conduct();
+        grants::tend(self);
+        approvals::with(self, Approvals::tend);
+        allowances::tend(self);
+        conduct::tend(self);
         self.limit_threads();
         self.review_calls();
         self.record_undelivered();
-        let is_over = |session: &Session| {
-            session.watcher.is_none()
-                && session.saved.spec.cgroup.as_ref().is_some_and(|cgroup| !cgroup.is_populated())
-        };
+        let is_over = |session: &Session| session.watcher.is_none() && session.is_empty();
         let over: Vec<_> = self
             .sessions
             .iter()
@@ -250,7 +245,8 @@ impl Engine {
     }
 
     /// Live sessions stay governed, for the next daemon. Without any, nothing is left in the kernel.
-    pub fn stop(mut self) -> Result<()> {
+    /// `is_hosts` says that this is the host's own daemon, stopping in order.
+    pub fn stop(mut self, is_hosts: bool) -> Result<()> {
         self.sessions.values_mut().for_each(|session| session.watcher = None);
         self.tidy();
         self.catch_up();
@@ -260,7 +256,7 @@ impl Engine {
             .copied()
             .collect::<Vec<_>>()
             .into_iter()
-            .for_each(|number| self.end_grants(number, "revoked"));
+            .for_each(|number| grants::end_all(&mut self, number, GrantEvent::Revoked));
         self.webhook.stop();
         self.record_undelivered();
         self.identity.stop();
@@ -272,7 +268,7 @@ impl Engine {
             written?;
             if kernel.sessions().is_empty() {
                 kernel.unload()?;
-                let _ = std::fs::remove_file(paths.state.join(MARKER));
+                claim::release(&paths.state, is_hosts);
             } else {
                 tracing::info!("leaving {} sessions governed", sessions.len());
             }

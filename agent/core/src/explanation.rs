@@ -17,9 +17,9 @@ use bailiff_policy::{
 use jiff::ZonedDateTime;
 use serde_json::{Value, json};
 
-use crate::review::own_at_start;
 use bailiff_allowances::Offer;
 use bailiff_paths::real;
+use bailiff_review::own_at_start;
 use bailiff_surroundings::find_program;
 use bailiff_terminal::clip;
 

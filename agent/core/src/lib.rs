@@ -20,7 +20,7 @@ pub mod explanation;
 mod fleet;
 mod grants;
 mod hooks;
-pub mod journal;
+
 mod lifecycle;
 mod listen;
 pub mod log;
@@ -37,10 +37,12 @@ mod resume;
 mod review;
 mod runs;
 mod session;
+mod sessions;
 mod shares;
 mod status;
 mod stop;
 mod supervisor;
+mod takeover;
 pub mod trial;
 mod users;
 mod webhook;
@@ -94,14 +96,16 @@ fn start(options: &Options) -> Result<u8> {
         ring_kib.is_power_of_two() && (64..=1 << 20).contains(&ring_kib),
         "--ring-kib must be a power of two from 64 to 1048576"
     );
+    let paths = Paths::from_environment();
+    let (options, loss) = &claim::inherit(options, &paths.state);
     let Configuration { policy, settings, warnings } = Configuration::for_start(options)?;
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     configuration::require_host()?;
     block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
     nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
 
-    let paths = Paths::from_environment();
     let Some(writer) = claim::open_ledger(&paths, options)? else { return Ok(0) };
+    claim::bequeath(options, &paths.state);
     let kernel = Kernel::open(&bailiff_enforce::Options {
         state_dir: paths.state.clone(),
         backend: options.backend,
@@ -111,6 +115,7 @@ fn start(options: &Options) -> Result<u8> {
     let upkeep = upkeep::Upkeep::start(&settings, &paths.state, recorder.handle())?;
     let mut engine = Engine::new(kernel, recorder, paths, policy, settings, options)?;
     engine.troubles = upkeep.troubles.clone();
+    loss.iter().for_each(|loss| engine.store.note(loss.clone()));
     let engine = Rc::new(RefCell::new(engine));
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
@@ -119,7 +124,8 @@ fn start(options: &Options) -> Result<u8> {
     let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&engine, options));
     runtime.shutdown_background();
     let engine = Rc::into_inner(engine).context("a task still holds the engine")?;
-    outcome.and(engine.into_inner().stop()).map(|()| 0)
+    let stopped = engine.into_inner().stop(!options.transient && outcome.is_ok());
+    outcome.and(stopped).map(|()| 0)
 }
 
 async fn work(engine: &Shared, options: &Options) -> Result<()> {
@@ -179,7 +185,9 @@ async fn work(engine: &Shared, options: &Options) -> Result<()> {
                 match job {
                     Job::Switch => conduct::switch(&engine).await,
                     Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
-                    Job::Renew { session, number } => grants::renew(&engine, session, number).await,
+                    Job::Renew { session, mark, rights } => {
+                        grants::renew(&engine, session, mark, rights).await
+                    }
                 }
             });
         }

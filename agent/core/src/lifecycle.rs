@@ -11,12 +11,12 @@ use serde_json::json;
 use crate::Shared;
 use crate::engine::Engine;
 use crate::placement::Place;
-use crate::review::{self, Reviews};
 use crate::session::{FORMAT, Saved, Session, USER_FORMAT};
 use crate::users::Starter;
 use bailiff_messages::NewSession;
 use bailiff_paths::CONFIG_DIR;
 use bailiff_recorder::entry;
+use bailiff_review::{self as review, Reviews};
 use bailiff_settings::EnrolmentRule;
 use bailiff_settings::policy_file;
 use bailiff_terminal::clip;
@@ -142,8 +142,9 @@ pub async fn prepare(
         (None, None) => daemons,
     };
     let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
-    bindings.in_force = engine.borrow().in_force(&policy, &clip(&new.agent, MAX_AGENT_CHARS));
-    bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings);
+    let (agent, now) = (clip(&new.agent, MAX_AGENT_CHARS), jiff::ZonedDateTime::now());
+    bindings.in_force = engine.borrow().conduct.in_force(&policy, &agent, &now);
+    bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings, now.timestamp());
     let mut survey =
         survey(kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
     if let Some(compiled) = Arc::get_mut(&mut survey.compiled) {
@@ -277,8 +278,8 @@ impl Engine {
         let target = Some(clip(&redact(&new.command), 4096));
         self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
         super::log::session(saved, false);
-        self.sessions.insert(number, session);
-        self.meet_agent(number);
+        self.sessions.insert(session);
+        crate::conduct::meet_agent(self, number);
         Ok(unlimited)
     }
 
@@ -325,12 +326,14 @@ impl Engine {
     pub fn close(&mut self, number: u32) {
         self.record_losses();
         self.record_repeats();
-        self.tend_passes();
-        self.end_grants(number, "ended");
+        crate::approvals::with(self, |approvals, at| approvals.tend_passes(at));
+        crate::grants::end_all(self, number, bailiff_record::GrantEvent::Ended);
         let found = self.sessions.get_mut(&number).map(|session| session.calls.conclude());
         self.report(number, found.unwrap_or_default());
         let Some(session) = self.sessions.remove(&number) else { return };
-        self.end_calls_of(&session.saved.id);
+        crate::conduct::with(self, |conduct, now| {
+            conduct.end_session(&session.saved.id, now.timestamp())
+        });
         self.recorder.append(
             session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),
         );

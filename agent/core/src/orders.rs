@@ -3,13 +3,12 @@
 use anyhow::{Result, bail, ensure};
 use bailiff_policy::Role;
 use bailiff_record::{Admin, Record, word};
-use serde_json::json;
 
 use crate::engine::Engine;
 use crate::lifecycle::Kind;
 use crate::peer::Peer;
 use crate::rehearsal::rehearse;
-use crate::session::Session;
+
 use crate::{Shared, adopt, allowances, conduct, operators, reload, runs, stop, users};
 use bailiff_messages::{Order, Reply};
 
@@ -78,7 +77,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         }
         Order::Reload => reload::reload(engine, by).await?,
         Order::Trust => {
-            let reports = engine.borrow().conduct.state.reports(jiff::Timestamp::now());
+            let reports = engine.borrow().conduct.history().reports(jiff::Timestamp::now());
             return peer.send(&Reply::Trust(reports)).await.map(|()| false);
         }
         Order::SetTrust { agent, mut to } => {
@@ -88,7 +87,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             conduct::set(engine, &agent, to, peer.pid).await?
         }
         Order::Requests => {
-            let mut requests = engine.borrow().approvals.requests.clone();
+            let mut requests = engine.borrow().approvals.all().to_vec();
             if operator.role < Role::Moderator {
                 requests.iter_mut().for_each(operators::veil);
             }
@@ -97,8 +96,14 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         Order::Decide(mut ruling) => {
             // Only root's word on who is behind it, as through sudo, is taken.
             ruling.by = if operator.is_root { ruling.by } else { operator.name.clone() };
-            let who = json!({ "via": "command", "uid": peer.uid, "pid": peer.pid, "login_uid": login_uid(peer.pid) });
-            engine.borrow_mut().decide(&ruling, &who)?
+            let who = bailiff_record::Approval {
+                via: Some("command".into()),
+                uid: Some(peer.uid),
+                pid: by,
+                login_uid: login_uid(peer.pid),
+                ..Default::default()
+            };
+            crate::approvals::decide(&mut engine.borrow_mut(), &ruling, who)?
         }
         Order::Test(test) => {
             let answer = rehearse(engine, test.session, Kind::Started(peer.pid), test.question);
@@ -138,19 +143,6 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
 }
 
 impl Engine {
-    /// By its id, or by the start of it.
-    pub fn find(&mut self, id: &str) -> Result<(u32, &mut Session)> {
-        let mut found = self
-            .sessions
-            .iter_mut()
-            .filter(|(_, session)| !id.is_empty() && session.saved.id.starts_with(id));
-        match (found.next(), found.next()) {
-            (Some((number, session)), None) => Ok((*number, session)),
-            (Some(_), Some(_)) => bail!("several sessions start with `{id}`"),
-            _ => bail!("there is no live session `{id}`; `bailiff sessions list` shows them"),
-        }
-    }
-
     /// `by` is the process that gave the order; none for a signal.
     pub fn record_order(&self, event: &str, target: String, by: Option<u32>, details: Admin) {
         let order = Admin {

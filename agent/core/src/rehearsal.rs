@@ -19,7 +19,7 @@ pub async fn rehearse(
     let policy = Arc::clone(&engine.borrow().policy);
     let host_has_operators = policy.operators().is_some();
     let (_, survey) = lifecycle::prepare(engine, &new, &kind, policy).await?;
-    let (view, state) = (kind.view()?, engine.borrow().conduct.state.clone());
+    let (view, state) = (kind.view()?, engine.borrow().conduct.history().clone());
     let work = move || {
         let maker = Maker { uid: new.uid, agent: &new.agent, host_has_operators };
         view.within(|| explain(&survey.compiled, &maker, &question, state))?

@@ -78,7 +78,8 @@ async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Ve
     let mut surveys = Vec::new();
     for mut saved in followers {
         lifecycle::protect_policy_file(&mut saved.bindings, &policy);
-        saved.bindings.in_force = engine.borrow().in_force(&policy, &saved.agent);
+        saved.bindings.in_force =
+            engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
         let survey = lifecycle::survey(
             saved.view()?,
             Arc::clone(&policy),
@@ -96,7 +97,7 @@ async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Ve
         let Some(session) = engine.sessions.get(number) else { continue };
         let (saved, before) = (session.saved.clone(), Arc::clone(session.compiled.policy()));
         engine.apply(*number, survey)?;
-        engine.meet_agent(*number);
+        crate::conduct::meet_agent(&mut engine, *number);
         let (before, after) = (before.resources(&saved.agent), policy.resources(&saved.agent));
         let warnings = saved.spec.cgroup.iter().flat_map(|cgroup| cgroup.relimit(&before, &after));
         unlimited.extend(warnings.map(|warning| format!("in session {}, {warning}", saved.id)));

@@ -9,10 +9,10 @@ use serde_json::json;
 
 use crate::Options;
 use crate::engine::Engine;
-use crate::review::Reviews;
 use crate::session::{Saved, Session};
 use crate::{Shared, adopt, reload};
 use bailiff_recorder::host_entry;
+use bailiff_review::Reviews;
 
 pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
     engine.borrow_mut().take_over()?;
@@ -34,17 +34,24 @@ pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
 impl Engine {
     fn take_over(&mut self) -> Result<()> {
         let start = self.kernel.start();
-        let saved = Saved::read_all(&self.paths.state, start != Start::Fresh)?;
-        let (was_cut_short, since) = (self.claim_state(), self.last_record_time());
+        let saved = Saved::read_all(&self.paths.state, start != Start::Fresh, &mut self.store)?;
+        let (was_cut_short, since) =
+            (crate::claim::mark_in_use(&self.paths), self.last_record_time());
         for saved in saved {
             let compiled = Arc::new(saved.compile()?);
             let mut session = Session::new(saved, compiled);
             if let (Some(_), Ok(view)) = (&session.saved.spec.cgroup, session.saved.view()) {
                 let kept = session.saved.reviews.clone().unwrap_or_default();
-                session.reviews = Reviews::resume(&kept, view, session.saved.uid);
+                session.reviews =
+                    Reviews::resume(&kept, view, session.saved.uid, std::time::Instant::now());
             }
-            self.sessions.insert(session.saved.spec.number, session);
+            self.sessions.insert(session);
         }
+        if was_cut_short || start != Start::Fresh {
+            crate::takeover::end_lost_sessions(self)?;
+            crate::takeover::restore_counts(&mut self.sessions, &self.paths.state);
+        }
+        crate::takeover::raise_losses(self);
         let unwritten = self.kernel.unacknowledged();
         let lost = match start {
             Start::Fresh => None,
@@ -52,7 +59,9 @@ impl Engine {
             Start::Upgrading => self.upgrade()?,
         };
         if lost != Some(0) {
-            self.sessions.values_mut().for_each(|session| session.reviews.suspect_all());
+            self.sessions
+                .values_mut()
+                .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
         }
         self.rounds.wake.notify_one();
         if was_cut_short || start != Start::Fresh {

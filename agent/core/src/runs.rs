@@ -148,7 +148,7 @@ pub async fn settle(engine: &Shared) -> Result<()> {
 /// For a `run` that has lost its connection. With `code`, its command has ended meanwhile.
 pub async fn rejoin(engine: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
     let (sender, denials) = channel(QUEUED_DENIALS);
-    let number = engine.borrow_mut().find(id).ok().map(|(number, session)| {
+    let number = engine.borrow_mut().sessions.find(id).ok().map(|(number, session)| {
         session.watcher = Some(sender);
         number
     });

@@ -2,12 +2,11 @@
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
-use std::fs;
-use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use bailiff_enforce::{Cgroup, Process, SessionSpec, View};
 use bailiff_ledger::Entry;
 use bailiff_policy::{Bindings, Compiled, Policy, Routine, RuleInfo, Source};
@@ -15,15 +14,18 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
 use crate::alerts::Tally;
-use crate::conduct::Watch;
+use crate::conduct::Switching;
 use crate::effects::Told;
 use crate::grants::Exceptions;
-use crate::review::{Kept, Reviews};
 use crate::users::Starter;
+use bailiff_approvals::Asker;
 use bailiff_attribution::Calls;
+use bailiff_conduct::{Timers, Watch};
 use bailiff_messages::SessionStatus;
 use bailiff_recorder::entry;
+use bailiff_review::{Kept, Reviews};
 use bailiff_settings::EnrolmentRule;
+use bailiff_store::{Store, sessions as files};
 
 pub const FORMAT: u32 = 1;
 /// For a plain user's session. A daemon that knows only the first would take it for root's.
@@ -65,7 +67,11 @@ pub struct Session {
     pub policy_hash: String,
     pub calls: Calls,
     pub watch: Watch,
+    pub timers: Timers,
+    pub switching: Switching,
     pub reviews: Reviews,
+    /// Held for a round of its reviews.
+    pub review_turn: Rc<tokio::sync::Mutex<()>>,
     pub told: Told,
     /// The `run` that started it, while that is connected. The session stays open for as long.
     pub watcher: Option<Sender<String>>,
@@ -80,59 +86,21 @@ pub struct Session {
     pub labels: usize,
 }
 
-fn directory(state: &Path) -> PathBuf {
-    state.join("sessions")
-}
-
 impl Saved {
-    fn file(&self, state: &Path) -> PathBuf {
-        directory(state).join(format!("{}.json", self.id))
-    }
-
     pub fn write(&self, state: &Path) -> Result<()> {
-        let file = self.file(state);
-        let write = || {
-            fs::DirBuilder::new().recursive(true).mode(0o700).create(directory(state))?;
-            // No session outlasts a power cut.
-            bailiff_ledger::file::replace_unsynced(&file, &serde_json::to_vec(self)?, 0o600)
-        };
-        write().with_context(|| format!("cannot write {}", file.display()))
+        files::write(state, &self.id, self)
     }
 
     pub fn delete(&self, state: &Path) {
-        let _ = fs::remove_file(self.file(state));
+        let _ = std::fs::remove_file(files::file(state, &self.id));
     }
 
-    /// After a reboot no session is alive, and a file that was cut short does not matter.
-    pub fn read_all(state: &Path, may_be_alive: bool) -> Result<Vec<Self>> {
-        let files = fs::read_dir(directory(state))
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        let mut all = Vec::new();
-        for file in
-            files.filter(|file| file.extension().is_some_and(|extension| extension == "json"))
-        {
-            match Self::read(&file) {
-                Ok(saved) => all.push(saved),
-                Err(error) if may_be_alive => {
-                    return Err(error.context(format!("cannot take over {}", file.display())));
-                }
-                Err(_) => fs::remove_file(file)?,
-            }
-        }
-        Ok(all)
-    }
-
-    fn read(file: &Path) -> Result<Self> {
-        let value: serde_json::Value = serde_json::from_slice(&fs::read(file)?)?;
-        ensure!(
-            value["format"] == FORMAT || value["format"] == USER_FORMAT,
-            "it has format {}, and this release reads {FORMAT} and {USER_FORMAT}",
-            value["format"]
-        );
-        Ok(serde_json::from_value(value)?)
+    /// A damaged file is set aside, and noted in `store`.
+    pub fn read_all(state: &Path, may_be_alive: bool, store: &mut Store) -> Result<Vec<Self>> {
+        let (parse, mut losses) = (|bytes: &[u8]| Ok(serde_json::from_slice(bytes)?), Vec::new());
+        let all = files::read_all(state, FORMAT..=USER_FORMAT, may_be_alive, parse, &mut losses);
+        losses.into_iter().for_each(|loss| store.note(loss));
+        all
     }
 
     /// Its first view of the files, from any process that still has it.
@@ -188,6 +156,9 @@ impl Session {
             policy_hash,
             calls: Calls::default(),
             watch: Watch::default(),
+            timers: Timers::default(),
+            switching: Switching::default(),
+            review_turn: Rc::default(),
             reviews: Reviews::default(),
             told: Told::default(),
             watcher: None,
@@ -203,6 +174,26 @@ impl Session {
 
     pub fn entry(&self, kind: &str, fields: serde_json::Value) -> Entry {
         Entry { session: Some(self.saved.id.clone()), signed: true, ..entry(kind, fields) }
+    }
+
+    /// Whether its last process has gone. A standing session never ends that way.
+    pub fn is_empty(&self) -> bool {
+        self.saved.spec.cgroup.as_ref().is_some_and(|cgroup| !cgroup.is_populated())
+    }
+
+    pub fn asker(&self) -> Asker {
+        let Saved { id, uid, agent, bindings, .. } = &self.saved;
+        Asker {
+            session: id.clone(),
+            uid: *uid,
+            agent: agent.clone(),
+            workspace: bindings.workspace.clone(),
+        }
+    }
+
+    /// By way of its `run`. The person has the ledger for whatever does not fit in that queue.
+    pub fn tell_person(&self, message: &str) {
+        let _ = self.watcher.as_ref().map(|watcher| watcher.try_send(message.to_owned()));
     }
 
     pub fn status(&self, processes: usize) -> SessionStatus {

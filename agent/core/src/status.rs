@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use bailiff_enforce::Backend;
 
 use crate::engine::Engine;
-use bailiff_approvals::State;
+
 use bailiff_messages::Status;
 
 impl Engine {
@@ -56,8 +56,7 @@ impl Engine {
             (self.lost_events > 0)
                 .then(|| "events were lost: see `bailiff audit query --kind gap`".to_owned()),
         );
-        warnings.extend(self.conduct.trouble.clone());
-        warnings.extend(self.allowances.trouble.clone());
+        warnings.extend(self.store.warnings());
         let is_own = |own: u32| uid == 0 || own == uid;
         for session in
             self.sessions.values().filter(|s| is_own(s.saved.uid) && s.saved.enrolment.is_none())
@@ -71,11 +70,7 @@ impl Engine {
                 .as_ref()
                 .map(|error| format!("the webhook's last delivery failed: {error}")),
         );
-        let pending = self
-            .approvals
-            .requests
-            .iter()
-            .filter(|r| r.status == State::Pending && is_own(r.asker.uid));
+        let pending = self.approvals.pending().filter(|request| is_own(request.asker.uid));
         warnings.extend(self.troubles.warnings());
         warnings.extend(self.restart_warning());
         warnings.extend(self.metrics.trouble.clone());

@@ -17,7 +17,7 @@ pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) ->
     let (id, cgroup) = {
         let mut engine = engine.borrow_mut();
         let state = engine.paths.state.clone();
-        let saved = &mut engine.find(id)?.1.saved;
+        let saved = &mut engine.sessions.find(id)?.1.saved;
         let cgroup =
             saved.spec.cgroup.clone().context("a standing session has no cgroup to freeze")?;
         cgroup.set_frozen(frozen)?;
@@ -46,9 +46,10 @@ pub async fn kill(
     spared: &[String],
     by: Option<u32>,
 ) -> Result<Vec<String>> {
-    let one = id.map(|id| engine.borrow_mut().find(id).map(|(number, _)| number)).transpose()?;
+    let one =
+        id.map(|id| engine.borrow_mut().sessions.find(id).map(|(number, _)| number)).transpose()?;
     let mut doomed = Vec::new();
-    for (number, session) in &engine.borrow().sessions {
+    for (number, session) in engine.borrow().sessions.iter() {
         let saved = &session.saved;
         if one.map_or(!spared.contains(&saved.agent) && !spared.contains(&saved.id), |one| {
             one == *number

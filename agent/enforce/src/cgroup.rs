@@ -40,6 +40,16 @@ impl Cgroup {
             })
     }
 
+    /// Every cgroup whose name starts with `prefix`, with the rest of that name.
+    pub fn with_prefix(prefix: &str) -> Result<Vec<(String, Self)>> {
+        let own = Self::of_process(std::process::id())?;
+        let top = std::iter::successors(own.parent(), Self::parent).last().unwrap_or(own);
+        let named = |path: PathBuf| {
+            Some((path.file_name()?.to_str()?.strip_prefix(prefix)?.to_owned(), Self(path)))
+        };
+        Ok(top.tree().into_iter().filter_map(named).collect())
+    }
+
     /// Makes a cgroup below this one, so that the limits on this one still apply.
     pub fn create(&self, name: &str) -> Result<Self> {
         let path = self.0.join(name);

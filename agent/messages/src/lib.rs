@@ -21,6 +21,7 @@ use bailiff_recorder::LedgerStatus;
 use serde::{Deserialize, Serialize};
 
 pub use allow::*;
+pub use bailiff_approvals::Ruling;
 pub use broker::{BrokerOrders, DEAD_BROKER};
 pub use console::*;
 pub use explanation::*;
@@ -110,15 +111,6 @@ pub struct Rehearsal {
     pub session: NewSession,
     pub claims: Claims,
     pub question: crate::Question,
-}
-
-/// A person's decision on approval requests.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Ruling {
-    pub ids: Vec<String>,
-    pub approve: bool,
-    pub note: Option<String>,
-    pub by: String,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -231,7 +223,7 @@ pub struct SessionStatus {
     pub started: jiff::Timestamp,
     pub state: String,
     pub processes: usize,
-    /// Since this daemon started.
+    /// Since the session started.
     pub calls: u64,
     pub denials: u64,
     /// The runtime whose profile applies.

@@ -26,6 +26,7 @@ mod older;
 mod presets;
 mod projects;
 mod protection;
+mod restarts;
 mod rights;
 mod rings;
 mod rules;
@@ -71,6 +72,7 @@ pub fn all() -> Vec<Case> {
         ("faults", faults::cases()),
         ("service", service::cases()),
         ("sessions", sessions::cases()),
+        ("restarts", restarts::cases()),
         ("users", users::cases()),
         ("identity", identity::cases()),
         ("fleet", fleet::cases()),

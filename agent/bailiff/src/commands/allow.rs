@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::cli::Allow;
 use crate::client;
-use bailiff_allowances::{self as allowance, Allowed};
+use bailiff_allowances::Allowed;
 use bailiff_messages::{AllowOrder, Offered, Order, Reply};
 use bailiff_paths::Paths;
 use bailiff_terminal::{beyond_doubt, print, say, table};
@@ -79,7 +79,7 @@ fn user_name(uid: u32) -> String {
 /// Root needs no daemon for it. Anyone else hears from the daemon what they may see.
 pub(super) fn live(paths: &Paths) -> Result<Vec<Allowed>> {
     if geteuid().is_root() {
-        let all = allowance::read(&paths.state)?.into_iter();
+        let all = bailiff_store::allowances::read(&paths.state)?.into_iter();
         return Ok(all.filter(|allowed| allowed.is_live(Timestamp::now())).collect());
     }
     match client::ask_admin(&Order::Allow(AllowOrder::List))? {

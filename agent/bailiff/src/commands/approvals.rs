@@ -1,13 +1,13 @@
 //! `approvals`.
 
 use anyhow::{Context, Result, bail};
-use bailiff_approvals::public;
+
 use jiff::Timestamp;
 use serde_json::Value;
 
 use crate::cli::{Approvals, Decide};
 use crate::client;
-use bailiff_approvals::{self as approval, Request, State};
+use bailiff_approvals::{Request, Status};
 use bailiff_messages::{Order, Reply, Ruling};
 use bailiff_paths::Paths;
 use bailiff_terminal::{beyond_doubt, clip, inert, print, say, table};
@@ -17,17 +17,11 @@ pub fn approvals(command: &Approvals) -> Result<u8> {
     let mut requests = requests(&paths)
         .context("requests can be seen and decided only from outside any session")?;
     // With no daemon running, nothing has marked them yet.
-    for request in requests
-        .iter_mut()
-        .filter(|request| matches!(request.status, State::Pending | State::Approved))
-    {
-        request.status =
-            if request.is_live(Timestamp::now()) { request.status } else { State::Expired };
-    }
+    requests.iter_mut().for_each(|request| request.status = request.status_at(Timestamp::now()));
     match command {
         Approvals::List { all, session, json } => {
             requests.retain(|request| {
-                (*all || request.status == State::Pending) && is_in(request, session)
+                (*all || request.status == Status::Pending) && is_in(request, session)
             });
             list(&requests, *json)
         }
@@ -36,7 +30,7 @@ pub fn approvals(command: &Approvals) -> Result<u8> {
             match &requests.iter().filter(|request| request.id.starts_with(&id)).collect::<Vec<_>>()
                 [..]
             {
-                [request] if *json => Ok(print(public(request)).map(|()| 0)?),
+                [request] if *json => Ok(print(request.public()).map(|()| 0)?),
                 [request] => show(request),
                 [] => {
                     bail!("there is no request `{id}`; `bailiff approvals list --all` shows them")
@@ -51,7 +45,14 @@ pub fn approvals(command: &Approvals) -> Result<u8> {
 
 fn requests(paths: &Paths) -> Result<Vec<Request>> {
     if nix::unistd::geteuid().is_root() {
-        return approval::read(&paths.state);
+        let found = bailiff_store::approvals::Files::new(&paths.state).read()?;
+        for (file, cause) in found.unreadable {
+            bailiff_terminal::warn(format_args!(
+                "warning: cannot read {}: {cause:#}",
+                file.display()
+            ));
+        }
+        return Ok(found.requests);
     }
     match client::ask_admin(&Order::Requests)? {
         Reply::Requests(requests) => Ok(requests),
@@ -65,7 +66,7 @@ fn is_in(request: &Request, session: &Option<String>) -> bool {
 
 fn list(requests: &[Request], json: bool) -> Result<u8> {
     if json {
-        print(requests.iter().map(public).collect::<Value>())?;
+        print(requests.iter().map(Request::public).collect::<Value>())?;
     } else if requests.is_empty() {
         say("No request is waiting.")?;
     } else {
@@ -129,7 +130,7 @@ fn show(request: &Request) -> Result<u8> {
 fn decide(paths: &Paths, requests: &[Request], options: &Decide, approve: bool) -> Result<u8> {
     // `--all` means those that are there now, not any that open before the daemon hears of it.
     let pending = requests.iter().filter(|request| {
-        options.all && request.status == State::Pending && is_in(request, &options.session)
+        options.all && request.status == Status::Pending && is_in(request, &options.session)
     });
     let ids: Vec<_> =
         options.ids.iter().cloned().chain(pending.map(|request| request.id.clone())).collect();

@@ -17,7 +17,7 @@ use crate::client;
 use crate::run::{Plan, claims};
 use bailiff_allowances::{self as allowance, Allowed};
 use bailiff_core::explanation::{Maker, explain};
-use bailiff_core::journal;
+
 use bailiff_hook as hook;
 use bailiff_messages::{Explanation, Question};
 use bailiff_messages::{NewSession, Order, Rehearsal, Reply};
@@ -102,10 +102,13 @@ fn work_out(options: &PolicyTest, rehearsal: Rehearsal) -> Result<Explanation> {
     let source = policy.map_or_else(|| super::policy::source(&options.view), Ok)?;
     let (policy, paths) = (Arc::new(Policy::parse(source)?), Paths::from_environment());
     let stored = (!options.alone && !is_in_session()).then_some(&paths.state);
-    let state = stored.and_then(|state| journal::read(state).ok()).unwrap_or_default().0;
-    let allowed = stored.and_then(|state| allowance::read(state).ok()).unwrap_or_default();
-    bindings.allowances =
-        allowance::holding(&allowed, uid, &bindings).map(Allowed::to_policy).collect();
+    let state =
+        stored.and_then(|state| bailiff_store::history::read(state).ok()).unwrap_or_default();
+    let allowed =
+        stored.and_then(|state| bailiff_store::allowances::read(state).ok()).unwrap_or_default();
+    bindings.allowances = allowance::holding(&allowed, uid, &bindings, jiff::Timestamp::now())
+        .map(Allowed::to_policy)
+        .collect();
     bindings.add_path(Variable::BailiffState, &paths.state.to_string_lossy());
     bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
     let compiled = compile_here(&policy, bindings, &search_path)?;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::cli::{Trust, TrustSet};
 use crate::client;
-use bailiff_core::journal;
+
 use bailiff_messages::{Order, Reply};
 use bailiff_paths::Paths;
 use bailiff_terminal::{print, say, table};
@@ -30,7 +30,7 @@ fn reports(paths: &Paths) -> Result<Vec<Report>> {
         Ok(_) => Err(client::unexpected()),
         // With no daemon, root can read what the last one left.
         Err(_) if nix::unistd::geteuid().is_root() => {
-            Ok(journal::read(&paths.state)?.0.reports(jiff::Timestamp::now()))
+            Ok(bailiff_store::history::read(&paths.state)?.reports(jiff::Timestamp::now()))
         }
         Err(refusal) => Err(refusal),
     }

@@ -1,53 +1,24 @@
-//! The next step after a denial, for the person whose session it is.
+//! What would lift a denial in the kernel.
 
+use bailiff_allowances::{Advice, Offer};
 use bailiff_enforce::{Effect, Event};
 use bailiff_policy::table::Op;
-use bailiff_policy::{Access, Compiled, Decision, Opening, RuleOrigin, Verdict};
+use bailiff_policy::{Access, Compiled, Decision, Opening, Policy};
 
-use crate::engine::Engine;
-use bailiff_allowances::Offer;
+use crate::sessions::Sessions;
 
-/// What the daemon adds to a rule's own reason.
-#[derive(Default)]
-pub struct Advice {
-    pub offer: Option<Offer>,
-    pub text: Option<String>,
-}
-
-impl Engine {
-    pub fn advise_on_effect(&self, event: &Event, rule: &str) -> Advice {
-        let is_denied = event.blocked && event.decision == Decision::Deny;
-        let Some(session) = self.sessions.get(&event.session).filter(|_| is_denied) else {
-            return Advice::default();
-        };
-        let compiled = &session.compiled;
-        // The copy that replaces such a move is judged file by file.
-        let is_liftable = compiled.yields_to_allowance(rule) && !event.copy_instead;
-        let opening = is_liftable.then(|| opening(compiled, &event.effect, rule)).flatten();
-        let offer = Offer::new(session.saved.uid, compiled.bindings(), Vec::from_iter(opening));
-        self.advise(compiled, rule, offer)
-    }
-
-    pub fn advise_on_call(&self, compiled: &Compiled, uid: u32, verdict: &Verdict) -> Advice {
-        if !verdict.blocks() || verdict.decision != Decision::Deny {
-            return Advice::default();
-        }
-        self.advise(compiled, &verdict.rule, Offer::of_verdict(uid, compiled, verdict))
-    }
-
-    fn advise(&self, compiled: &Compiled, rule: &str, offer: Option<Offer>) -> Advice {
-        let is_own = RuleOrigin::of(rule) == RuleOrigin::User;
-        if let Some(own) = compiled.policy().own().filter(|_| is_own) {
-            let file = &own.source.origin;
-            let text = format!(
-                "The rule is from the user's own --policy, {file}; they can change that and start \
-                 a new session."
-            );
-            return Advice { offer: None, text: Some(text) };
-        }
-        let text = offer.as_ref().map(|offer| offer.advice(self.policy.operators().is_some()));
-        Advice { offer, text }
-    }
+/// `host` is the daemon's policy.
+pub fn advise_on_effect(sessions: &Sessions, host: &Policy, event: &Event, rule: &str) -> Advice {
+    let is_denied = event.blocked && event.decision == Decision::Deny;
+    let Some(session) = sessions.get(&event.session).filter(|_| is_denied) else {
+        return Advice::default();
+    };
+    let compiled = &session.compiled;
+    // The copy that replaces such a move is judged file by file.
+    let is_liftable = compiled.yields_to_allowance(rule) && !event.copy_instead;
+    let opening = is_liftable.then(|| opening(compiled, &event.effect, rule)).flatten();
+    let offer = Offer::new(session.saved.uid, compiled.bindings(), Vec::from_iter(opening));
+    Advice::new(host, compiled, rule, offer)
 }
 
 /// A name that is not UTF-8 has none, since no rule can spell it.

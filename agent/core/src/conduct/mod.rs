@@ -1,149 +1,84 @@
-//! Keeps what policy remembers of each agent, and acts on it.
+//! Connects agents' conduct to the clock, the ledger, the state directory and their processes.
 
-mod calls;
 mod effects;
 mod switches;
-mod timeouts;
 
-use std::collections::VecDeque;
-use std::path::Path;
-use std::sync::Arc;
-
-use anyhow::{Result, anyhow, ensure};
-use bailiff_ledger::Entry;
-use bailiff_policy::{Adjustment, Change, Occasion, Policy, State};
+use anyhow::Result;
+use bailiff_conduct::{Action, Conduct};
+use bailiff_policy::{Adjustment, Occasion};
 use bailiff_record::{Admin, Json};
-use jiff::{Timestamp, ZonedDateTime};
-use serde_json::json;
-
-use super::Shared;
-use super::engine::Engine;
-use crate::journal::{self, Journal};
-use bailiff_approvals::Request;
-use bailiff_recorder::host_entry;
 use bailiff_terminal::clip;
-use calls::Flight;
-pub use calls::{Actor, Key};
-pub use effects::Watch;
-pub use switches::switch;
+use jiff::{Timestamp, ZonedDateTime};
 
-const MAX_AGENT_BYTES: usize = 600;
+use crate::Shared;
+use crate::engine::Engine;
+pub use effects::{freeze, weigh_effect};
+pub use switches::{Switching, switch};
+
 const MAX_REASON_CHARS: usize = 1000;
 
-pub struct Conduct {
-    pub state: State,
-    journal: Journal,
-    /// Oldest first.
-    in_flight: VecDeque<Flight>,
-    /// What is wrong with the journal, for `status`.
-    pub trouble: Option<String>,
+/// Changes agents' history now, and does what follows from that.
+pub fn with(engine: &mut Engine, work: impl FnOnce(&mut Conduct, &ZonedDateTime) -> Vec<Action>) {
+    let actions = work(&mut engine.conduct, &ZonedDateTime::now());
+    carry_out(engine, actions);
 }
 
-impl Conduct {
-    pub fn load(directory: &Path) -> Result<Self> {
-        let (mut state, damaged) = journal::read(directory)?;
-        state.abandon_calls();
-        let trouble = (damaged > 0).then(|| {
-            format!("{damaged} damaged lines of stored rates, trust and budgets were skipped")
-        });
-        trouble.iter().for_each(|trouble| tracing::warn!("{trouble}"));
-        let journal = Journal::new(directory);
-        Ok(Self { state, journal, in_flight: VecDeque::new(), trouble })
+fn carry_out(engine: &mut Engine, actions: Vec<Action>) {
+    // A store that writes the whole history must not be given part of it again afterwards.
+    let mut updates = Vec::new();
+    for action in actions {
+        match action {
+            Action::Store(more) => updates.extend(more),
+            Action::Record(record) => engine.recorder.append(*record),
+            Action::Alert(session, alert) => engine.alert(alert.record(&session, Timestamp::now())),
+        }
     }
+    let all = || engine.conduct.snapshot(Timestamp::now());
+    if let Some(Err(error)) = (!updates.is_empty()).then(|| engine.store.append(&updates, all)) {
+        tracing::error!("{error:#}");
+    }
+}
+
+/// A session has started, or its rules are about to change.
+pub fn meet_agent(engine: &mut Engine, number: u32) {
+    let Some(own) = engine.sessions.get(&number) else { return };
+    let at =
+        Occasion { agent: &own.saved.agent, session: &own.saved.id, now: &ZonedDateTime::now() };
+    let actions = engine.conduct.meet(own.compiled.policy(), at);
+    carry_out(engine, actions);
+}
+
+/// Tokens are counted only for a live session, which takes its count with it when it ends.
+pub fn count_tokens(engine: &mut Engine, number: Option<u32>, tokens: Option<u64>) {
+    if let (Some(own), Some(tokens)) = (number.and_then(|n| engine.sessions.get(&n)), tokens) {
+        let actions = engine.conduct.add_tokens(own.compiled.policy(), &own.saved.id, tokens);
+        carry_out(engine, actions);
+    }
+}
+
+pub fn tend(engine: &mut Engine) {
+    with(engine, |conduct, now| conduct.tend(now.timestamp()));
+    effects::end_overdue_calls(engine);
+    switches::request_switch(engine);
 }
 
 /// What `trust set` asks for. Returns once the kernel's rules have followed.
 pub async fn set(engine: &Shared, agent: &str, mut to: Adjustment, by: u32) -> Result<Vec<String>> {
-    let is_name = !agent.is_empty() && !agent.contains(char::is_control);
-    ensure!(is_name && agent.len() <= MAX_AGENT_BYTES, "that is not an agent's name");
     to.reason = clip(&bailiff_policy::redact(&to.reason), MAX_REASON_CHARS);
     let notes = {
-        let mut engine = engine.borrow_mut();
+        let (engine, now) = (&mut *engine.borrow_mut(), Timestamp::now());
         engine.recorder.admit_call()?;
-        let (terms, now) = (engine.policy.terms(agent), Timestamp::now());
-        let Conduct { state, journal, .. } = &mut engine.conduct;
-        let is_new = !state.reports(now).iter().any(|r| r.agent.eq_ignore_ascii_case(agent));
-        state.adjust(agent, terms, &to, now).map_err(|cause| anyhow!(cause))?;
-        let stored = journal.write(state, true).err().map(|error| format!("warning: {error:#}"));
-        let report = state.reports(now).into_iter().find(|r| r.agent.eq_ignore_ascii_case(agent));
-        engine.commit_conduct(None, None);
-        engine.record_order(
-            "trust",
-            agent.to_owned(),
-            Some(by),
-            Admin { set: Json::of(&to), ..Admin::default() },
-        );
-        let now = report.map_or(format!("{agent} starts afresh"), |report| {
-            let standing = report.standing;
-            format!("{agent}: trust {}, ring {}, {}", standing.trust, standing.ring, standing.role)
-        });
-        let new = is_new.then(|| format!("nothing was kept of `{agent}` until now"));
+        let (actions, notes) = engine.conduct.adjust(&engine.policy, agent, &to, now)?;
+        carry_out(engine, actions);
+        let stored = engine.store.replace(&engine.conduct.snapshot(now));
+        let details = Admin { set: Json::of(&to), ..Admin::default() };
+        engine.record_order("trust", agent.to_owned(), Some(by), details);
         let own = engine.sessions.values().filter(|s| s.saved.agent.eq_ignore_ascii_case(agent));
         let lax = own.filter(|session| !session.compiled.policy().enforce);
-        let lax =
-            lax.map(|s| format!("warning: the policy of session {} only records", s.saved.id));
-        new.into_iter().chain([now]).chain(lax).chain(stored).collect()
+        let lax = lax.map(|s| format!("the policy of session {} only records", s.saved.id));
+        let warnings = lax.chain(stored.err().map(|error| format!("{error:#}")));
+        notes.into_iter().chain(warnings.map(|warning| format!("warning: {warning}"))).collect()
     };
     switch(engine).await;
     Ok(notes)
-}
-
-impl Engine {
-    /// Stores what has changed, and records each step of an agent's standing.
-    pub(super) fn commit_conduct(&mut self, session: Option<&str>, call_id: Option<&str>) {
-        let Conduct { state, journal, trouble, .. } = &mut self.conduct;
-        if let Err(error) = journal.write(state, false) {
-            tracing::error!("{error:#}");
-            *trouble = Some(format!("{error:#}; a restart may forget rates, trust and budgets"));
-        }
-        for Change { agent, event, reason, before, after } in state.take_changes() {
-            let fields =
-                json!({ "event": event, "reason": reason, "before": before, "after": after });
-            let mut record = host_entry("trust", fields);
-            record.fields.insert("agent".to_owned(), agent.as_str().into());
-            self.recorder.append(Entry {
-                session: session.map(str::to_owned).or(record.session),
-                call_id: call_id.map(str::to_owned),
-                target: Some(agent),
-                ..record
-            });
-        }
-    }
-
-    /// A session has started, or its rules are about to change.
-    pub(super) fn meet_agent(&mut self, number: u32) {
-        let Some(session) = self.sessions.get(&number) else { return };
-        let (id, now) = (session.saved.id.clone(), ZonedDateTime::now());
-        let policy = session.compiled.policy();
-        for agent in &policy.held_as(&[&session.saved.agent]) {
-            self.conduct.state.meet(policy, Occasion { agent, session: &id, now: &now });
-        }
-        self.commit_conduct(Some(&id), None);
-    }
-
-    /// A person has decided a request.
-    pub(super) fn note_answer(&mut self, request: &Request, approved: bool) {
-        // A user must not earn their agents trust, or a promotion, by answering their own rules.
-        if request.internal.is_users {
-            return;
-        }
-        let own = std::slice::from_ref(&request.asker.agent);
-        for agent in if request.internal.actors.is_empty() { own } else { &request.internal.actors }
-        {
-            self.conduct.state.answered(agent, &request.kind, approved, Timestamp::now());
-        }
-        self.commit_conduct(Some(&request.asker.session), request.call_id.as_deref());
-    }
-
-    /// The policy of the session with this id, or else the daemon's.
-    pub(super) fn policy_of(&self, session: &str) -> &Arc<Policy> {
-        let session = self.sessions.values().find(|live| live.saved.id == session);
-        session.map_or(&self.policy, |session| session.compiled.policy())
-    }
-
-    pub(super) fn tend_conduct(&mut self) {
-        self.expire_flights();
-        self.end_overdue_calls();
-        self.request_switch();
-    }
 }

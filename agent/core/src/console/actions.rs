@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use bailiff_console::{Action, Caller, Decisions, ExportFormat, Failure, Right};
 use bailiff_policy::{Role, redact};
 use bailiff_record::{Admin, word};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::bridge::{Outcome, operator};
 use super::verifying;
@@ -67,13 +67,9 @@ pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Ve
     let operator = operator(engine, caller.uid).await?;
     let (name, subject, right) = describe(&action);
     let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name.clone());
-    let who = json!({
-        "via": "console", "uid": caller.uid, "sign_in": caller.sign_in,
-        "pid": caller.peer_pid, "peer_uid": caller.peer_uid,
-    });
     let is_export = matches!(action, Action::Export(..));
     let outcome = match right.map_or(Ok(()), |right| check(&operator, right)) {
-        Ok(()) => carry_out(engine, action, &by, caller, &who).await,
+        Ok(()) => carry_out(engine, action, &by, caller).await,
         Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
     };
     let fit = |text: &str| clip(&redact(text), MAX_TARGET_CHARS);
@@ -110,7 +106,6 @@ async fn carry_out(
     action: Action,
     by: &str,
     caller: &Caller,
-    who: &Value,
 ) -> Outcome<Vec<String>> {
     let pid = Some(caller.peer_pid);
     if let Action::Freeze(id) | Action::Resume(id) | Action::Kill(id) = &action
@@ -125,7 +120,16 @@ async fn carry_out(
         Action::Kill(id) => stop::kill(engine, Some(&id), &[], pid).await,
         Action::Decide(Decisions { ids, approve, note }) => {
             let note = note.filter(|note| !note.trim().is_empty());
-            engine.borrow_mut().decide(&Ruling { ids, approve, note, by: by.to_owned() }, who)
+            let who = bailiff_record::Approval {
+                via: Some("console".into()),
+                uid: Some(caller.uid),
+                sign_in: Some(caller.sign_in.clone()),
+                pid,
+                peer_uid: Some(caller.peer_uid),
+                ..Default::default()
+            };
+            let ruling = Ruling { ids, approve, note, by: by.to_owned() };
+            crate::approvals::decide(&mut engine.borrow_mut(), &ruling, who)
         }
         Action::Reload => reload::reload(engine, pid).await,
         Action::Verify => {

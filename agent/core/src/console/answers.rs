@@ -11,8 +11,7 @@ use serde_json::{Value, json};
 use super::bridge::{Outcome, operator};
 use super::{fleet, tester};
 use crate::{Shared, operators};
-use bailiff_approvals::State;
-use bailiff_approvals::public;
+use bailiff_approvals::Request;
 use bailiff_messages::PolicyStatus;
 
 pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Value> {
@@ -24,12 +23,12 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
         }
         Question::Requests => {
             let is_veiled = operator(engine, uid).await?.role < Role::Moderator;
-            let mut requests = engine.borrow().approvals.requests.clone();
+            let mut requests = engine.borrow().approvals.all().to_vec();
             elsewhere(move || {
                 // A chat's code is for the chat: nothing in the console needs it.
                 requests.iter_mut().for_each(|request| request.chat_code = None);
                 requests.iter_mut().filter(|_| is_veiled).for_each(operators::veil);
-                let requests = with_users(requests.iter().map(public).collect());
+                let requests = with_users(requests.iter().map(Request::public).collect());
                 json!({ "requests": requests, "redacted": is_veiled })
             })
             .await?
@@ -39,7 +38,7 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
             elsewhere(move || describe(&policy)).await?
         }
         Question::Test(test) => tester::test(engine, uid, test).await?,
-        Question::Trust => json!(engine.borrow().conduct.state.reports(jiff::Timestamp::now())),
+        Question::Trust => json!(engine.borrow().conduct.history().reports(jiff::Timestamp::now())),
         Question::Verification => engine.borrow().console.verification.clone(),
         Question::Fleet(name) => {
             let state = engine.borrow().paths.state.clone();
@@ -58,9 +57,9 @@ fn sessions(engine: &Shared) -> Vec<Value> {
     let mut sessions = engine.status(0).sessions;
     sessions.sort_by_key(|session| session.started);
     let described = sessions.iter().map(|session| {
-        let own = engine.approvals.requests.iter().filter(|r| r.asker.session == session.id);
+        let own = engine.approvals.pending().filter(|r| r.asker.session == session.id);
         let mut fields = json!(session);
-        fields["pending"] = own.filter(|request| request.status == State::Pending).count().into();
+        fields["pending"] = own.count().into();
         fields
     });
     described.collect()

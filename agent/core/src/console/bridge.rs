@@ -12,7 +12,6 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{actions, answers, export};
 use crate::{Shared, operators};
-use bailiff_approvals::State;
 
 /// Once no page has been open for this long, the memory that reading took is given back.
 const IDLE: Duration = Duration::from_secs(12);
@@ -77,11 +76,11 @@ impl Host for Bridge {
     fn pulse(&self) -> Outcome<Pulse> {
         self.on_engine(async |engine| {
             let engine = engine.borrow();
-            let (ledger, requests) = (engine.recorder.status(), engine.approvals.requests.iter());
+            let (ledger, requests) = (engine.recorder.status(), engine.approvals.pending());
             Ok(Pulse {
                 records: ledger.records,
                 sessions: engine.sessions.len(),
-                pending: requests.filter(|request| request.status == State::Pending).count(),
+                pending: requests.count(),
                 healthy: ledger.writable && engine.kernel.is_intact(),
             })
         })

@@ -44,7 +44,7 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
     .await?;
     let (engine, now) = (engine.borrow(), ZonedDateTime::now());
     let at = Occasion { agent: &agent, session: session.as_deref().unwrap_or_default(), now: &now };
-    let state = &engine.conduct.state;
+    let state = engine.conduct.history();
     let verdict = compiled.decide(&examined, at, state);
     let mut fields = json!(verdict);
     fields["blocked"] = verdict.blocks().into();
@@ -62,8 +62,9 @@ async fn compile(engine: &Shared, uid: u32, agent: &str) -> Outcome<Arc<Compiled
     let mut bindings = Bindings::new(home, &format!("{home}/project"));
     Profile::named(agent).inspect(|profile| profile.bind(&mut bindings, None));
     let policy = Arc::clone(&engine.borrow().policy);
-    bindings.in_force = engine.borrow().in_force(&policy, agent);
-    bindings.allowances = engine.borrow().allowances.of(uid, &bindings);
+    bindings.in_force =
+        engine.borrow().conduct.in_force(&policy, agent, &jiff::ZonedDateTime::now());
+    bindings.allowances = engine.borrow().allowances.of(uid, &bindings, jiff::Timestamp::now());
     let is_same = |known: &Arc<Compiled>| {
         *known.bindings() == bindings && Arc::ptr_eq(known.policy(), &policy)
     };

@@ -8,14 +8,15 @@ use std::time::Duration;
 
 use bailiff_attribution::Owner;
 use bailiff_effects::{Circumstances, Folded, Grounds, Observed};
-pub use bailiff_effects::{Observed as Deed, Repeats, Told};
+pub use bailiff_effects::{Repeats, Told};
 use bailiff_enforce::{Effect, Event, Report};
 use bailiff_ledger::Item;
 use bailiff_policy::{Decision, RuleInfo, RuleOrigin};
 use bailiff_settings::audit::Level;
 use jiff::Timestamp;
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Job};
+use crate::{allowances, approvals, conduct, grants};
 
 pub struct Observer {
     program: PathBuf,
@@ -88,7 +89,13 @@ impl Engine {
         if let Some(session) = self.sessions.get_mut(&event.session) {
             owner = attribute::owner(session, event, &observed, &self.observer.program);
             session.denial_count += u64::from(event.blocked);
-            if session.reviews.note(report, &owner, &session.compiled, &rule) {
+            if session.reviews.note(
+                report,
+                &owner,
+                &session.compiled,
+                &rule,
+                std::time::Instant::now,
+            ) {
                 self.rounds.wake.notify_one();
             }
             if observed.op == "read" && !event.blocked {
@@ -107,10 +114,14 @@ impl Engine {
                 }
             }
         }
-        self.notice_redeemer(event, &owner);
-        self.weigh_effect(report, &observed, &owner, &rule);
-        let approval = self.ask_about_effect(event, &owner, &observed, &rule, reason.as_deref());
-        let advice = self.advise_on_effect(event, &rule);
+        let redeemer =
+            grants::notice_redeemer(&mut self.sessions, &self.observer.program, event, &owner);
+        self.jobs.extend(redeemer.map(Job::Redeem));
+        conduct::weigh_effect(self, report, &observed, &owner, &rule);
+        let (effect, grounds) =
+            ((observed.op, &*observed.target), (&*rule, reason.as_deref().unwrap_or_default()));
+        let approval = approvals::ask_about_effect(self, event, &owner, effect, grounds);
+        let advice = allowances::advise_on_effect(&self.sessions, &self.policy, event, &rule);
         let session = self.sessions.get_mut(&event.session);
         // Tools that are refused a hard link copy the file, and all is well.
         if let Some(session) =

@@ -22,8 +22,7 @@ impl Session {
         // Every program that starts may load the same file.
         let is_once = observed.op == "read" && (report.is_masked || report.is_hidden);
         if !is_once || self.told.is_news(Hearer::Person, &observed.target) {
-            // The person has the ledger for whatever a flood pushes out of this queue.
-            let _ = self.watcher.as_ref().map(|watcher| watcher.try_send(message.clone()));
+            self.tell_person(&message);
         }
         // What is said once is kept for a call: a runtime's helpers load such files as they start.
         let is_for_model = if is_once {

@@ -1,66 +1,33 @@
-//! Gives one call rights of its own: a rule's grant, or the rules that an approval has lifted.
-//!
-//! A shell call is rewritten to `bailiff redeem TOKEN COMMAND`. That process asks for nothing: the
-//! daemon sees it start, with the arguments and the line of descent that the kernel reports.
+//! Puts the rights that `bailiff_grants` has given a call into the kernel, and takes them out again.
 
 mod holding;
 mod redeem;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
-use bailiff_ledger::Entry;
-use bailiff_policy::{Compiled, Grants};
-use serde_json::json;
-
-use super::engine::Engine;
-use super::session::Session;
+use anyhow::{Context, Result};
 use bailiff_attribution::Call;
-use bailiff_terminal::quote;
+use bailiff_enforce::{Holder, Kernel};
+use bailiff_grants::{Action, Holdings, Rights, Tokens};
+use bailiff_policy::Compiled;
+use bailiff_record::GrantEvent;
+use bailiff_recorder::Recorder;
+use jiff::Timestamp;
+
+use crate::engine::{Engine, Job};
+use crate::session::Session;
 pub use holding::renew;
-pub use redeem::{Redeemer, redeem};
-
-const MAX_TOKENS: usize = 256;
-/// Long enough for the runtime to ask its user about the call.
-const TOKEN_LASTS: Duration = Duration::from_secs(15 * 60);
-/// A background command can start just after its call has returned.
-const TOKEN_LINGERS: Duration = Duration::from_secs(5);
-/// An in-process tool whose result never comes keeps its approval this long.
-const IN_PROCESS_LASTS: Duration = Duration::from_secs(120);
-
-/// What one call is to be given, beside the rules that [`Call::lifted`] names.
-#[derive(Debug, Clone)]
-pub struct Rights {
-    pub call: Rc<Call>,
-    pub grant: Option<(String, Grants)>,
-}
-
-struct Token {
-    text: String,
-    rights: Rights,
-    expires: Instant,
-}
-
-struct Held {
-    rights: Rights,
-    number: u16,
-    /// The session's table that its own was made beside.
-    base: u32,
-    /// A census can miss a process that forks and exits, so it takes two to end a grant.
-    was_unheld: bool,
-}
+pub use redeem::{Redeemer, notice_redeemer, redeem};
 
 /// The exceptions that a session's calls have been given.
 #[derive(Default)]
 pub struct Exceptions {
-    tokens: Vec<Token>,
-    held: Vec<Held>,
-    /// Approved calls that run inside the runtime, each with its deadline.
-    in_process: Vec<(Rc<Call>, Instant)>,
-    in_process_base: u32,
+    tokens: Tokens,
+    holdings: Holdings,
     /// The policy as compiled with each rule's grant, and the session's table at the time.
     compiled: HashMap<String, (u32, Arc<Compiled>)>,
 }
@@ -68,10 +35,7 @@ pub struct Exceptions {
 impl Exceptions {
     /// How many tables it may have in the kernel, beside the session's own.
     pub fn tables(&self) -> usize {
-        let kinds = self.held.iter().map(|Held { rights, .. }| {
-            (rights.grant.as_ref().map(|(rule, _)| rule), &rights.call.lifted)
-        });
-        kinds.collect::<HashSet<_>>().len() + usize::from(!self.in_process.is_empty())
+        self.holdings.tables()
     }
 
     pub fn awaits_redeemer(&self) -> bool {
@@ -79,48 +43,87 @@ impl Exceptions {
     }
 }
 
-impl Session {
-    fn grant_entry(&self, event: &str, rights: &Rights, pid: Option<u32>) -> Entry {
-        let (rule, grants) = rights.grant.clone().unzip();
-        let lifted = Some(&rights.call.lifted).filter(|lifted| !lifted.is_empty());
-        let fields = json!({ "event": event, "grants": grants, "lifted": lifted, "pid": pid });
-        Entry { call_id: Some(rights.call.id.clone()), rule, ..self.entry("grant", fields) }
+/// Gives the command by which `program` redeems `rights` and then runs the shell call's own.
+pub fn issue_token(session: &mut Session, program: &Path, rights: Rights) -> Result<String> {
+    let mut random = [0; 16];
+    getrandom::fill(&mut random).context("cannot get random numbers")?;
+    let tokens = &mut session.exceptions.tokens;
+    Ok(tokens.issue(rights, &program.to_string_lossy(), random, Instant::now())?)
+}
+
+/// Lifts the call's approved rules for the runtime, inside which the call runs, until it returns.
+pub fn lift_in_process(engine: &mut Engine, number: u32, rights: &Rights) -> Result<()> {
+    let Engine { sessions, kernel, recorder, jobs, .. } = engine;
+    let session = sessions.get_mut(&number).context("the session has ended")?;
+    let holdings = &mut session.exceptions.holdings;
+    let action = holdings.lift_in_process(rights, session.saved.table, Instant::now());
+    carry_out(session, kernel, recorder, jobs, action)
+}
+
+/// Ends what was given to a call that has returned. Processes keep what they hold.
+pub fn call_returned(engine: &mut Engine, number: u32, call: &Rc<Call>) {
+    change(engine, number, |Exceptions { tokens, holdings, .. }, base| {
+        tokens.call_returned(call, Instant::now());
+        holdings.call_returned(call, base).into_iter().collect()
+    });
+}
+
+/// Ends all that a session's processes hold.
+pub fn end_all(engine: &mut Engine, number: u32, why: GrantEvent) {
+    change(engine, number, |exceptions, _| exceptions.holdings.end(None, why));
+}
+
+/// Ends the grants whose last process has gone, and renews those that a new policy has voided.
+pub fn tend(engine: &mut Engine) {
+    let has_any = |own: &Exceptions| own.awaits_redeemer() || own.tables() > 0;
+    let all = || engine.sessions.iter().map(|(number, session)| (*number, &session.exceptions));
+    let needs_census = all().any(|(_, own)| own.holdings.needs_census());
+    let members = if needs_census { engine.kernel.members() } else { Vec::new() };
+    for number in Vec::from_iter(all().filter(|(_, own)| has_any(own)).map(|(number, _)| number)) {
+        let is_held = |mark| members.iter().any(|m| m.session == number && m.grant == Some(mark));
+        change(engine, number, |Exceptions { tokens, holdings, .. }, base| {
+            tokens.expire(Instant::now());
+            holdings.tend(base, Instant::now(), is_held)
+        });
     }
 }
 
-impl Engine {
-    /// Gives the command that redeems `rights` and then runs the call's own.
-    pub fn issue_token(&mut self, number: u32, rights: Rights) -> Result<String> {
-        let exceptions =
-            &mut self.sessions.get_mut(&number).context("the session has ended")?.exceptions;
-        ensure!(
-            exceptions.tokens.len() < MAX_TOKENS,
-            "{MAX_TOKENS} calls with grants have yet to start"
-        );
-        let mut random = [0; 16];
-        getrandom::fill(&mut random).context("cannot get random numbers")?;
-        let (text, program) = (hex::encode(random), self.observer.program().to_string_lossy());
-        let own = quote(rights.call.target.as_deref().unwrap_or_default());
-        let command = format!("{} redeem {text} {own}", quote(&program));
-        exceptions.tokens.push(Token { text, rights, expires: Instant::now() + TOKEN_LASTS });
-        Ok(command)
-    }
-
-    /// Lifts the call's approved rules for the runtime, inside which the call runs, until it returns.
-    pub fn lift_for_runtime(&mut self, number: u32, call: &Rc<Call>) -> Result<()> {
-        let session = self.sessions.get_mut(&number).context("the session has ended")?;
-        session.exceptions.in_process.push((Rc::clone(call), Instant::now() + IN_PROCESS_LASTS));
-        self.set_runtime_table(number)
-    }
-
-    /// Ends what was given to a call that has returned. Processes keep what they hold.
-    pub fn call_returned(&mut self, number: u32, call: &Rc<Call>) {
-        let Some(Session { exceptions, .. }) = self.sessions.get_mut(&number) else { return };
-        let tokens =
-            exceptions.tokens.iter_mut().filter(|token| Rc::ptr_eq(&token.rights.call, call));
-        tokens.for_each(|token| token.expires = Instant::now() + TOKEN_LINGERS);
-        if exceptions.in_process.extract_if(.., |(held, _)| Rc::ptr_eq(held, call)).count() > 0 {
-            self.set_runtime_table(number).inspect_err(|error| tracing::error!("{error:#}")).ok();
+/// `work` is given the number of the session's table.
+fn change(
+    engine: &mut Engine,
+    number: u32,
+    work: impl FnOnce(&mut Exceptions, u32) -> Vec<Action>,
+) {
+    let Engine { sessions, kernel, recorder, jobs, .. } = engine;
+    let Some(session) = sessions.get_mut(&number) else { return };
+    for action in work(&mut session.exceptions, session.saved.table) {
+        if let Err(error) = carry_out(session, kernel, recorder, jobs, action) {
+            tracing::error!("{error:#}");
         }
     }
+}
+
+fn carry_out(
+    session: &Session,
+    kernel: &mut Kernel,
+    recorder: &Recorder,
+    jobs: &mut Vec<Job>,
+    action: Action,
+) -> Result<()> {
+    let (number, base) = (session.saved.spec.number, session.saved.table);
+    match action {
+        Action::Withdraw(mark, why, rights) => {
+            kernel.revoke(number, Holder::Call(mark));
+            recorder.append(rights.record(&session.saved.id, why, None, Timestamp::now()));
+        }
+        Action::Renew(mark, rights) => jobs.push(Job::Renew { session: number, mark, rights }),
+        Action::LiftForRuntime(rules) => {
+            kernel.revoke(number, Holder::Runtime);
+            if !rules.is_empty() {
+                let table = session.compiled.table_approving(&rules);
+                kernel.grant(number, Holder::Runtime, base, &table)?;
+            }
+        }
+    }
+    Ok(())
 }

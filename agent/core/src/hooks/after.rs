@@ -8,9 +8,9 @@ use bailiff_policy::{Outcome as Ending, identify};
 use serde_json::json;
 
 use super::{MAX_NAME_BYTES, Sender, redacted};
-use crate::Shared;
 use crate::engine::Engine;
 use crate::shares::{self, Lane};
+use crate::{Shared, conduct, grants};
 use bailiff_attribution::{Closed, Name};
 use bailiff_protocol::{HookEvent, HookReply, Outcome};
 use bailiff_settings::audit::Level;
@@ -24,7 +24,8 @@ pub(super) async fn after(
 ) -> Result<HookReply> {
     let result = std::mem::take(&mut outcome.result).parse()?;
     let session = engine.borrow().asker(sender, event).session;
-    let policy = engine.borrow().policy_of(&session).clone();
+    let policy = engine.borrow().sessions.policy_of(&session).cloned();
+    let policy = policy.unwrap_or_else(|| engine.borrow().policy.clone());
     let content = shares::work(sender.uid, Lane::Call, move || redacted(&policy, result)).await?;
     engine.borrow_mut().record_result(sender, event, &outcome, content);
     let confirmed = engine.borrow().recorder.confirm();
@@ -61,18 +62,21 @@ impl Engine {
             _ => Some(call_id.as_deref().unwrap_or_default()),
         };
         if let Some(key) = id.map(|id| self.key(sender, event, id)) {
-            self.count_tokens(sender.member.map(|member| member.session), outcome.usage.tokens);
-            self.end_call(
-                &key,
-                tool,
-                if outcome.failed { Ending::Failure } else { Ending::Success },
+            conduct::count_tokens(
+                self,
+                sender.member.map(|member| member.session),
+                outcome.usage.tokens,
             );
+            let ending = if outcome.failed { Ending::Failure } else { Ending::Success };
+            conduct::with(self, |conduct, now| {
+                conduct.end_call(&key, tool, ending, now.timestamp())
+            });
         }
         let (mut candidates, mut stored) = (None, None);
         match (closed, sender.member) {
             (Some(Closed::Nothing), _) => return,
             (Some(Closed::Ran { call, touched_secret, twins }), Some(member)) => {
-                self.call_returned(member.session, &call);
+                grants::call_returned(self, member.session, &call);
                 call_id = twins.is_empty().then(|| call.id.clone());
                 candidates = Some(twins).filter(|twins| !twins.is_empty());
                 let is_kept =

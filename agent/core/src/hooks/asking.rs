@@ -1,163 +1,75 @@
 //! What becomes of a call that a rule asks about.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
+pub(super) use bailiff_approvals::Answer;
+use bailiff_approvals::{Asker, Conclusion, Status, Submission};
 use bailiff_policy::Decision;
-use serde_json::{Value, json};
-
-use super::Sender;
-use super::before::Judged;
-use crate::Shared;
-use crate::engine::Engine;
-use bailiff_approvals::{Internal, Request, State};
-use bailiff_protocol::HookEvent;
 use bailiff_terminal::clip;
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::before::Judged;
+use crate::engine::Engine;
+use crate::{Shared, approvals};
 
 /// So much of a command, or of a call's parameters, is kept for whoever decides.
 pub(super) const MAX_SHOWN_CHARS: usize = 65_536;
-
-pub(super) enum Answer {
-    Free,
-    /// Each of these holds the request's id.
-    Approved(String),
-    Waiting(String),
-    /// With the request, if there is one, and what more the agent should know.
-    Refused(Option<String>, String),
-}
-
-impl Answer {
-    pub fn request(&self) -> Option<&str> {
-        match self {
-            Self::Free => None,
-            Self::Approved(id) | Self::Waiting(id) => Some(id),
-            Self::Refused(id, _) => id.as_deref(),
-        }
-    }
-}
 
 pub(super) fn shown(params: &Value) -> String {
     clip(&params.to_string(), MAX_SHOWN_CHARS)
 }
 
-/// Waits for a person until `deadline`, once the request is durable.
+pub(super) fn submit(engine: &mut Engine, asker: &Asker, judged: &Judged) -> Answer {
+    let Judged { call, verdict, .. } = judged;
+    if verdict.blocks() && verdict.decision == Decision::Deny {
+        return Answer::Refused(None, judged.advice.text.clone().unwrap_or_default());
+    }
+    let (params, grants) = (judged.params.as_deref(), judged.grant().map(|(_, grants)| grants));
+    let call = Submission { asker, call, verdict, params, grants: grants.as_ref() };
+    approvals::with(engine, |approvals, at| approvals.submit(at, judged.compiled.policy(), call))
+}
+
+/// Once the request is durable, waits for a person until `deadline` or until the request lapses.
 pub(super) async fn wait(engine: &Shared, answer: Answer, deadline: Instant) -> Result<Answer> {
     let Answer::Waiting(id) = answer else { return Ok(answer) };
     let (confirmed, decided) =
-        (engine.borrow().recorder.confirm(), engine.borrow().approvals.decided.clone());
+        (engine.borrow().recorder.confirm(), engine.borrow().decided.clone());
     confirmed.await?;
     loop {
-        let next = decided.notified();
-        match engine.borrow().approvals.get(&id).map(|request| request.status) {
-            Some(State::Pending) if Instant::now() < deadline => {}
-            Some(State::Approved) => return Ok(Answer::Approved(id)),
-            _ => return Ok(Answer::Waiting(id)),
-        }
-        let _ = tokio::time::timeout_at(deadline.into(), next).await;
+        let (next, now) = (decided.notified(), Timestamp::now());
+        let left = deadline.saturating_duration_since(Instant::now());
+        let until = engine.borrow().approvals.is_awaited_until(&id, now);
+        let Some(until) = until.filter(|_| !left.is_zero()) else { break };
+        let lapses_in = Duration::try_from(until.duration_since(now)).unwrap_or_default();
+        let _ = tokio::time::timeout(left.min(lapses_in), next).await;
     }
+    let status = engine.borrow().approvals.get(&id).map(|r| r.status_at(Timestamp::now()));
+    Ok(if status == Some(Status::Approved) { Answer::Approved(id) } else { Answer::Waiting(id) })
 }
 
-impl Engine {
-    pub(super) fn consult_approvals(
-        &mut self,
-        sender: Sender,
-        event: &HookEvent,
-        judged: &Judged,
-    ) -> Result<Answer> {
-        let Judged { call, verdict, .. } = judged;
-        if verdict.blocks() && verdict.decision == Decision::Deny {
-            return Ok(Answer::Refused(None, judged.advice.text.clone().unwrap_or_default()));
+/// Spends the call's approval, if it has one. Gives the reason if the call must not run.
+pub(super) fn conclude(
+    engine: &mut Engine,
+    session: &str,
+    judged: &mut Judged,
+    answer: &Answer,
+) -> Result<Option<String>> {
+    let call = &judged.call;
+    let advice = match approvals::with(engine, |all, at| all.conclude(at, answer, session, call))? {
+        Conclusion::Free => return Ok(None),
+        Conclusion::Approved(spent) => {
+            (judged.call.lifted, judged.approval) = (spent.lifts().to_vec(), Some(spent));
+            return Ok(None);
         }
-        let asker = self.asker(sender, event);
-        // A call that the hook lets through may have an approval from a refusal in the kernel.
-        let (asks, states): (&[_], &[_]) = match verdict.blocks() {
-            true => (&verdict.asks, &[State::Approved, State::Rejected, State::Pending]),
-            false => (&[], &[State::Approved]),
-        };
-        let grants = judged.grant().map(|(_, grants)| json!(grants));
-        // An approval is of what its approver was shown.
-        let is_as_shown = |request: &&Request| request.effect.is_some() || request.grants == grants;
-        match self.find_request(&asker, &call.digest, asks, states).filter(is_as_shown) {
-            Some(request) if request.status == State::Approved => {
-                return Ok(Answer::Approved(request.id.clone()));
-            }
-            Some(request) if request.status == State::Pending => {
-                return Ok(Answer::Waiting(request.id.clone()));
-            }
-            Some(request) => return Ok(Answer::Refused(Some(request.id.clone()), String::new())),
-            None if !verdict.blocks() => return Ok(Answer::Free),
-            None => {}
-        }
-        let opened = self.open_request(Request {
-            asker,
-            conversation: call.conversation.clone(),
-            call_id: Some(call.id.clone()),
-            call_agent: call.agent.clone(),
-            tool: Some(call.tool.clone()),
-            target: call.target.clone(),
-            params: judged.params.clone(),
-            cwd: Some(call.cwd.clone()),
-            rule: verdict.rule.clone(),
-            reason: verdict.reason.clone(),
-            lifts: verdict.asks.clone(),
-            grants,
-            kind: verdict.kind.clone(),
-            internal: Internal {
-                digest: call.digest.clone(),
-                actors: call.actors.clone(),
-                ..Internal::default()
-            },
-            ..Request::default()
-        });
-        Ok(opened.map_or_else(
-            |error| Answer::Refused(None, format!("No request could be opened: {error:#}.")),
-            Answer::Waiting,
-        ))
-    }
-
-    /// Spends the call's approval, if it has one. Gives the reason if the call must not run.
-    pub(super) fn conclude_asking(
-        &mut self,
-        sender: Sender,
-        event: &HookEvent,
-        judged: &mut Judged,
-        answer: Answer,
-    ) -> Result<Option<String>> {
-        let status =
-            answer.request().and_then(|id| self.approvals.get(id)).map(|request| request.status);
-        let advice = match (&answer, answer.request()) {
-            (Answer::Free, _) => return Ok(None),
-            (Answer::Approved(id), _) if status == Some(State::Approved) => {
-                judged.call.lifted = self.use_request(
-                    id,
-                    &self.asker(sender, event).session,
-                    Some(&judged.call.id),
-                )?;
-                return Ok(None);
-            }
-            (_, Some(id)) if status == Some(State::Used) => {
-                format!(
-                    "An identical call has just used the approval of request {id}. Making the call again opens another."
-                )
-            }
-            (_, Some(id)) if status == Some(State::Pending) => {
-                self.approvals.get(id).map(Request::advice).unwrap_or_default()
-            }
-            (_, Some(id)) => self.mark_told(id).as_ref().map(Request::advice).unwrap_or_default(),
-            (Answer::Refused(_, advice), None) => advice.clone(),
-            (_, None) => String::new(),
-        };
-        let verdict = &judged.verdict;
-        let verb =
-            if verdict.decision == Decision::Ask { "needs an approval for" } else { "denied" };
-        let part = verdict
-            .matched
-            .as_deref()
-            .map_or("this call".to_owned(), |part| format!("`{}`", clip(part, 200)));
-        Ok(Some(
-            format!("bailiff {verb} {part} (rule {}). {} {advice}", verdict.rule, verdict.reason)
-                .trim_end()
-                .to_owned(),
-        ))
-    }
+        Conclusion::Refused(advice) => advice,
+    };
+    let verdict = &judged.verdict;
+    let verb = if verdict.decision == Decision::Ask { "needs an approval for" } else { "denied" };
+    let part = verdict.matched.as_deref();
+    let part = part.map_or("this call".to_owned(), |part| format!("`{}`", clip(part, 200)));
+    let reason =
+        format!("bailiff {verb} {part} (rule {}). {} {advice}", verdict.rule, verdict.reason);
+    Ok(Some(reason.trim_end().to_owned()))
 }

@@ -12,15 +12,16 @@ use sha2::{Digest, Sha256};
 
 use super::asking::{self, Answer};
 use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy, redacted};
-use crate::Shared;
-use crate::allowances::Advice;
-use crate::conduct::Actor;
 use crate::engine::Engine;
-use crate::grants::Rights;
-use crate::review::own_among;
 use crate::shares::{self, Lane};
+use crate::{Shared, conduct, grants};
+use bailiff_allowances::Advice;
+use bailiff_approvals::Spent;
 use bailiff_attribution::{Announced, Call, Owner, Stage};
+use bailiff_conduct::Caller;
+use bailiff_grants::Rights;
 use bailiff_protocol::{Announcement, HookEvent, HookReply};
+use bailiff_review::own_among;
 use bailiff_terminal::clip;
 
 /// The kernel reports this much of a command whole, beside a token.
@@ -34,6 +35,8 @@ pub(super) struct Judged {
     pub call: Call,
     pub verdict: Verdict,
     pub advice: Advice,
+    /// The approval that it has used.
+    pub approval: Option<Spent>,
     pub compiled: Arc<Compiled>,
     /// For whoever is asked about it.
     pub params: Option<String>,
@@ -84,8 +87,15 @@ pub(super) async fn before(
     let (judging, about) = (Arc::clone(&compiled), event.clone());
     let parent = engine.borrow().enclosing_call(sender);
     let asker = engine.borrow().asker(sender, event);
-    let names =
-        Actor::names(compiled.policy(), &asker, event, sender.member.is_some(), parent.is_some());
+    let caller = Caller {
+        agent: &asker.agent,
+        uid: asker.uid,
+        runtime: &event.runtime,
+        call_agent: event.agent.as_deref(),
+        is_governed: sender.member.is_some(),
+        is_nested: parent.is_some(),
+    };
+    let names = caller.names(compiled.policy());
     let files = sender.member.filter(|_| !is_remote).and_then(|member| {
         Some((
             engine.borrow().sessions.get(&member.session)?.reviews.view()?,
@@ -113,7 +123,8 @@ pub(super) async fn before(
     })
     .await?;
 
-    let decided = engine.borrow().decide_call(&compiled, &asker.session, examined);
+    let now = jiff::ZonedDateTime::now();
+    let decided = engine.borrow().conduct.decide(&compiled, &asker.session, examined, &now);
     let (verdict, actors) = decided.context("the call has no agent")?;
     let is_own = sender.member.is_some() && parent.is_none() && !is_remote;
     let can_redeem = can_rewrite
@@ -131,11 +142,20 @@ pub(super) async fn before(
         can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
         lifted: if verdict.auto_approved { verdict.asks.clone() } else { Vec::new() },
     };
-    let advice = engine.borrow().advise_on_call(&compiled, asker.uid, &verdict);
-    let mut judged = Judged { call, verdict, advice, compiled, params: shown, is_remote, parent };
+    let advice = Advice::on_call(&engine.borrow().policy, &compiled, asker.uid, &verdict);
+    let mut judged = Judged {
+        call,
+        verdict,
+        advice,
+        approval: None,
+        compiled,
+        params: shown,
+        is_remote,
+        parent,
+    };
     let answer = {
         let mut engine = engine.borrow_mut();
-        let answer = engine.consult_approvals(sender, event, &judged)?;
+        let answer = asking::submit(&mut engine, &asker, &judged);
         engine.record_call(sender, event, &judged, &answer, content);
         answer
     };
@@ -143,20 +163,23 @@ pub(super) async fn before(
     let (reply, confirmed) = {
         let mut engine = engine.borrow_mut();
         let has_waited = matches!(answer, Answer::Waiting(_));
-        let objection = engine.conclude_asking(sender, event, &mut judged, answer)?;
+        let objection = asking::conclude(&mut engine, &asker.session, &mut judged, &answer)?;
         if has_waited && objection.is_some() {
             let record = engine.call_entry(sender, event, "result", json!({ "status": "blocked" }));
             engine.recorder.append(Entry { call_id: Some(judged.call.id.clone()), ..record });
         }
         let (key, is_nested) =
             (engine.key(sender, event, &judged.call.id), judged.parent.is_some());
-        engine.conclude_call(
-            judged.compiled.policy(),
-            key,
-            &actors,
-            objection.is_none(),
-            is_nested,
-        );
+        conduct::with(&mut engine, |conduct, now| {
+            conduct.conclude(
+                judged.compiled.policy(),
+                key,
+                &actors,
+                objection.is_none(),
+                is_nested,
+                now,
+            )
+        });
         let rewrite = engine.admit(sender, judged, objection.is_some())?;
         let objection = objection.map(|reason| (Decision::Deny, reason));
         (HookReply { objection, rewrite, ..HookReply::default() }, engine.recorder.confirm())
@@ -194,14 +217,20 @@ impl Engine {
             return Ok(None);
         };
         let (is_shell, grant) = (judged.is_shell(), judged.grant());
-        let Judged { call, verdict, compiled, is_remote, parent, .. } = judged;
+        let Judged { call, verdict, compiled, is_remote, parent, approval, .. } = judged;
         let call = Rc::new(call);
         let is_lifted = call.can_hold_rights && compiled.asks_in_kernel(&call.lifted);
         let mut rewrite = None;
-        if !is_refused && is_shell && (is_lifted || grant.is_some()) {
-            rewrite = Some(self.issue_token(number, Rights { call: Rc::clone(&call), grant })?);
-        } else if !is_refused && is_lifted {
-            self.lift_for_runtime(number, &call)?;
+        let grant = grant.filter(|_| is_shell).map(|(rule, _)| rule);
+        if !is_refused && (is_lifted || grant.is_some()) {
+            let rights =
+                Rights::establish(compiled.policy(), Rc::clone(&call), grant.as_deref(), approval)?;
+            match self.sessions.get_mut(&number).filter(|_| is_shell) {
+                Some(session) => {
+                    rewrite = Some(grants::issue_token(session, self.observer.program(), rights)?)
+                }
+                None => grants::lift_in_process(self, number, &rights)?,
+            }
         }
         let mut known = Announced::new(
             Rc::clone(&call),

@@ -8,12 +8,12 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use bailiff_ledger::{Filter, Reader};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::Sender;
-use crate::Shared;
 use crate::shares::{self, Lane};
-use bailiff_approvals::{Asker, State};
+use crate::{Shared, approvals};
+use bailiff_approvals::Asker;
 use bailiff_exchange::words as audit;
 use bailiff_messages::Ruling;
 use bailiff_protocol::{ChatMessage, HookEvent};
@@ -48,13 +48,10 @@ pub(super) async fn answer(
     let (verb, rest) = (verb.to_lowercase(), clip(rest, 2000));
     let lines = match &*verb {
         "approvals" | "pending" => {
-            let engine = engine.borrow();
-            let pending = engine
-                .approvals
-                .requests
-                .iter()
-                .filter(|r| r.status == State::Pending && engine.is_askers(r, &asker));
-            let lines = pending.map(|r| {
+            let pending = approvals::with(&mut engine.borrow_mut(), |approvals, at| {
+                Vec::from_iter(approvals.pending().filter(|r| at.is_askers(r, &asker)).cloned())
+            });
+            let lines = pending.iter().map(|r| {
                 format!(
                     "{}  {}  (rule {}, until {:.0})",
                     r.id,
@@ -102,15 +99,16 @@ async fn decide(
     ensure!(!id.is_empty() && (!approve || !code.is_empty()), "usage: {USAGE}");
     let (notes, confirmed) = {
         let mut engine = engine.borrow_mut();
-        if !engine.pending_request(id).is_ok_and(|request| engine.is_askers(request, asker)) {
-            bail!("this session has no waiting request `{}`", inert(&clip(id, 20)));
-        }
-        if approve {
-            engine.check_chat_code(id, code)?;
-        }
+        approvals::with(&mut engine, |approvals, at| {
+            if !approvals.find_pending(id, at.now).is_ok_and(|found| at.is_askers(found, asker)) {
+                bail!("this session has no waiting request `{}`", inert(&clip(id, 20)));
+            }
+            if approve { approvals.check_chat_code(at, id, code) } else { Ok(()) }
+        })?;
         let note = Some(note.to_owned()).filter(|note| !note.is_empty());
         let ruling = Ruling { ids: vec![id.to_owned()], approve, note, by: owner.to_owned() };
-        (engine.decide(&ruling, &json!({ "via": "chat" }))?, engine.recorder.confirm())
+        let who = bailiff_record::Approval { via: Some("chat".into()), ..Default::default() };
+        (approvals::decide(&mut engine, &ruling, who)?, engine.recorder.confirm())
     };
     confirmed.await.map(|()| notes)
 }

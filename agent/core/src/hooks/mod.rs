@@ -14,11 +14,12 @@ use bailiff_policy::{Decision, Outcome, Policy, normalise, redact};
 use serde_json::{Value, json};
 
 use super::Shared;
-use super::conduct::Key;
 use super::engine::Engine;
 use super::peer::Peer;
 use super::session::Session;
+use crate::{approvals, conduct};
 use bailiff_approvals::Asker;
+use bailiff_conduct::CallKey;
 use bailiff_protocol::Runtime;
 use bailiff_protocol::{HookEvent, HookReply, Moment};
 use bailiff_recorder::entry;
@@ -70,7 +71,9 @@ pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Resul
         Moment::Settled { call_ids } => {
             for id in &call_ids {
                 let key = engine.borrow().key(sender, &event, id);
-                engine.borrow_mut().end_call(&key, "", Outcome::NotRun);
+                conduct::with(&mut engine.borrow_mut(), |conduct, now| {
+                    conduct.end_call(&key, "", Outcome::NotRun, now.timestamp())
+                });
             }
             if let Some(session) = engine.borrow_mut().session_of(sender) {
                 call_ids
@@ -81,7 +84,11 @@ pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Resul
         }
         Moment::Usage(usage) => {
             let mut engine = engine.borrow_mut();
-            engine.count_tokens(sender.member.map(|member| member.session), usage.tokens);
+            conduct::count_tokens(
+                &mut engine,
+                sender.member.map(|member| member.session),
+                usage.tokens,
+            );
             engine.recorder.admit_call()?;
             engine.recorder.append(engine.call_entry(sender, &event, "usage", json!(usage)));
             HookReply::default()
@@ -146,10 +153,10 @@ impl Engine {
         )
     }
 
-    fn key(&self, sender: Sender, event: &HookEvent, id: &str) -> Key {
+    fn key(&self, sender: Sender, event: &HookEvent, id: &str) -> CallKey {
         let (session, conversation) =
             (self.asker(sender, event).session, event.runtime_session.clone());
-        Key { session, conversation, id: id.to_owned() }
+        CallKey { session, conversation, id: id.to_owned() }
     }
 
     fn call_entry(&self, sender: Sender, event: &HookEvent, kind: &str, fields: Value) -> Entry {
@@ -172,7 +179,8 @@ impl Engine {
         returning: Option<&str>,
     ) -> Vec<String> {
         let conversation = event.runtime_session.as_deref();
-        let mut news = self.take_outcomes(&self.asker(sender, event), conversation);
+        let asker = self.asker(sender, event);
+        let mut news = approvals::with(self, |all, at| all.take_outcomes(at, &asker, conversation));
         let session = self.session_of(sender).filter(|_| event.hears);
         news.extend(
             session

@@ -26,7 +26,7 @@ pub(super) async fn policy_for(
             return Ok(Arc::clone(&session.compiled));
         }
         Profile::named(&event.runtime).inspect(|profile| profile.bind(&mut bindings, None));
-        bindings.allowances = engine.allowances.of(sender.uid, &bindings);
+        bindings.allowances = engine.allowances.of(sender.uid, &bindings, jiff::Timestamp::now());
         let is_same = |known: &&Arc<Compiled>| {
             *known.bindings() == bindings && Arc::ptr_eq(known.policy(), &engine.policy)
         };

@@ -13,7 +13,7 @@ use prometheus_client::registry::Registry;
 
 use super::{DECISIONS, KINDS, Labels, Meters};
 use crate::engine::Engine;
-use bailiff_approvals as approval;
+
 use bailiff_identity::TpmState;
 use bailiff_recorder::verification::Verdict;
 
@@ -105,8 +105,8 @@ impl Scrape {
             engine.sessions.values().map(|session| session.status(0).state).collect();
         let count = |state| (state, states.iter().filter(|own| *own == state).count());
         self.by_state("sessions", "Live sessions", &["running", "frozen", "standing"].map(count));
-        let requests = engine.approvals.requests.iter();
-        let pending = requests.filter(|request| request.status == approval::State::Pending).count();
+
+        let pending = engine.approvals.pending().count();
         self.number("approvals_pending", "Requests that wait for a person", pending);
         self.number(
             "webhook_failing",

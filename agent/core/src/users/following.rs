@@ -43,7 +43,7 @@ async fn follow_or_freeze(engine: Shared, number: u32, uid: u32) -> Result<Vec<S
     let _turn = shares::turn(uid, Lane::Survey).await;
     follow_one(&engine, number).await.inspect_err(|error| {
         let cause = format!("it could not take the host's new policy: {error:#}");
-        engine.borrow_mut().freeze_for(number, &cause);
+        crate::conduct::freeze(&mut engine.borrow_mut(), number, &cause);
     })
 }
 
@@ -58,7 +58,8 @@ async fn follow_one(engine: &Shared, number: u32) -> Result<Vec<String>> {
     let Some(terms) = before.user.clone() else { return Ok(Vec::new()) };
     let policy = Arc::new(daemons.for_user(terms)?);
     lifecycle::protect_policy_file(&mut saved.bindings, &policy);
-    saved.bindings.in_force = engine.borrow().in_force(&policy, &saved.agent);
+    saved.bindings.in_force =
+        engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
     let view = saved.view()?;
     let survey = lifecycle::survey(view, Arc::clone(&policy), saved.bindings, saved.search_path);
     let survey = survey.await?;
@@ -66,7 +67,7 @@ async fn follow_one(engine: &Shared, number: u32) -> Result<Vec<String>> {
     let _turn = turn.read().await;
     let mut engine = engine.borrow_mut();
     engine.apply(number, &survey)?;
-    engine.meet_agent(number);
+    crate::conduct::meet_agent(&mut engine, number);
     let [before, after] = [before, policy].map(|policy| policy.resources(&saved.agent));
     Ok(saved.spec.cgroup.iter().flat_map(|cgroup| cgroup.relimit(&before, &after)).collect())
 }

@@ -16,7 +16,6 @@ use bailiff_enforce::{Cgroup, Credentials};
 use bailiff_policy::{Policy, Source, UserTerms};
 use bailiff_record::Admin;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::operators::Operator;
 use super::peer::Peer;
@@ -84,7 +83,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str
         Order::Test(test) => Reply::Explained(start::test(engine, peer, *test).await?),
         Order::Requests => {
             let engine = engine.borrow();
-            let own = engine.approvals.requests.iter().filter(|request| request.asker.uid == uid);
+            let own = engine.approvals.all().iter().filter(|request| request.asker.uid == uid);
             Reply::Requests(own.map(|own| Request { chat_code: None, ..own.clone() }).collect())
         }
         Order::Decide(ruling) => done(engine, decide(engine, peer, ruling, refusal).await?).await,
@@ -92,7 +91,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str
             done(engine, kill(engine, peer, session.as_deref(), &spared, refusal).await?).await
         }
         Order::Allow(AllowOrder::List) => {
-            Reply::Allowances(engine.borrow().allowances.list(Some(uid)))
+            Reply::Allowances(engine.borrow().allowances.list(Some(uid), jiff::Timestamp::now()))
         }
         Order::Allow(_) => bail!("this needs root, as with sudo, or an operator: {refusal}"),
         _ => bail!("{refusal}"),
@@ -157,7 +156,7 @@ async fn decide(
     let by = caller::account(uid).await?.name;
     let mut engine = engine.borrow_mut();
     for id in ruling.ids.iter().map(|id| id.trim().to_ascii_lowercase()) {
-        let all = engine.approvals.requests.iter();
+        let all = engine.approvals.all().iter();
         let mut own = all.filter(|r| r.asker.uid == uid && !id.is_empty() && r.id.starts_with(&id));
         let request = own
             .next()
@@ -170,6 +169,12 @@ async fn decide(
         );
         ids.push(request.id.clone());
     }
-    let who = json!({ "via": "command", "uid": uid, "pid": peer.pid, "own_rule": true });
-    engine.decide(&Ruling { ids, by, ..ruling }, &who)
+    let who = bailiff_record::Approval {
+        via: Some("command".into()),
+        uid: Some(uid),
+        pid: Some(peer.pid),
+        own_rule: true,
+        ..Default::default()
+    };
+    crate::approvals::decide(&mut engine, &Ruling { ids, by, ..ruling }, who)
 }

@@ -12,7 +12,7 @@ use crate::preset::{RINGS, ROLES};
 use crate::rule::{Decision, Rule, admits};
 use crate::scope::Layer;
 use crate::source::Error;
-use crate::state::{Occasion, History};
+use crate::state::{History, Occasion};
 
 static RANKS: LazyLock<Result<Vec<Rule>, Error>> =
     LazyLock::new(|| Ok([RINGS.built_in_rules()?, ROLES.built_in_rules()?].concat()));

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use bailiff_policy::table::Op;
 use bailiff_policy::{
-    Act, Aim, Compiled, Decision, Finding, Occasion, Policy, Rule, RuleOrigin, History, ToolCall,
+    Act, Aim, Compiled, Decision, Finding, History, Occasion, Policy, Rule, RuleOrigin, ToolCall,
     Verdict,
 };
 use jiff::ZonedDateTime;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::Result;
-use bailiff_policy::{Allowance, Compiled, History, Occasion, Policy};
+use bailiff_policy::{Allowance, Compiled, Occasion, Policy, State};
 use jiff::ZonedDateTime;
 use serde_json::Value;
 
@@ -106,7 +106,7 @@ impl Tables {
     /// With the rules switched for this moment, and for an agent with no past.
     pub fn at(&mut self, session: &Session, now: &ZonedDateTime) -> Result<Arc<Compiled>> {
         let at = Occasion { agent: &session.agent, session: "", now };
-        let in_force = self.policy.in_force(at, &History::default());
+        let in_force = self.policy.in_force(at, &State::default());
         let allowances = self.history.at(session.uid, &session.place.workspace, now.timestamp());
         let key = (session.place.clone(), in_force.clone(), allowances.clone());
         if let Some(known) = self.known.get(&key) {
