@@ -3,8 +3,6 @@
 
 #include "own.h"
 
-#define NAME_BITS 512
-
 /* Whether the acting program lists, copies or archives files, and so must not be misled about one. */
 SEPARATE int is_copier(struct work *w)
 {
@@ -21,7 +19,7 @@ INLINE bool has_name_bit(void *memory, struct work *w, u32 first_bit, const char
 	u8 three[3] = {};
 	bpf_probe_read_kernel(three, sizeof three, letters);
 	u32 bit = first_bit + ((three[0] | 32) * 961 + (three[1] | 32) * 31 + (three[2] | 32)) % NAME_BITS;
-	return TABLE(u8, memory, w, header(memory, w, HEADER_HIDDEN_NAMES) + bit / 8) >> bit % 8 & 1;
+	return ITEM(memory, w->parts.verdicts, verdicts, hidden_names, bit / 8) >> bit % 8 & 1;
 }
 
 /* A quick test of the source's mode and of the ends of its name, since few files that are looked at are hidden. */

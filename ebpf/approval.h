@@ -10,7 +10,7 @@ LOOP_BODY(hash_step)
 {
 	struct work *w = loop->work;
 	u8 byte = *text_at(place_of(w, w->side), w->cursor++);
-	w->hash = (w->hash ^ byte) * 0x100000001b3;
+	w->hash = (w->hash ^ byte) * HASH_PRIME;
 	return CONTINUE;
 }
 
@@ -21,7 +21,7 @@ SEPARATE int hash_text(struct work *w, u32 side, u32 start, u64 seed)
 		return 0;
 	w->side = side;
 	w->cursor = start;
-	w->hash = 0xcbf29ce484222325 ^ seed * 0x9e3779b97f4a7c15;
+	w->hash = HASH_BASIS ^ seed * HASH_SPREAD;
 	repeat(w, (PATH_BYTES - start) % PATH_BYTES, hash_step);
 	return 0;
 }

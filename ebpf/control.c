@@ -10,27 +10,6 @@
 #include "exec.h"
 #include "move.h"
 
-/* A descriptor of the asking process and, if `length` is not zero, a name in that directory. */
-struct operand {
-	u64 descriptor;
-	u64 name;
-	u64 length;
-	/* OPERAND_ flags and, with OPERAND_HELD, in the upper half a descriptor of what has the name. */
-	u64 flags;
-};
-#define OPERAND_DIRECTORY 1
-#define OPERAND_EXISTS 2
-#define OPERAND_HELD 4
-#define OPERAND_SYMLINK 8
-
-struct request {
-	u64 command;
-	u64 thread;
-	u64 first;
-	u64 second;
-	struct operand operand[2];
-};
-
 INLINE struct file *file_of(u32 descriptor)
 {
 	struct fdtable *table = READ(READ(CURRENT, files), fdt);
@@ -62,7 +41,7 @@ SEPARATE int aim_at_operand(struct work *w, u32 side, struct operand *operand)
 		return 0;
 	/* For the brokers of earlier releases, the directory's inode stands in for the entry's. */
 	if (operand->flags & OPERAND_HELD)
-		place->inode = (u64)inode_of(operand->flags >> 32);
+		place->inode = (u64)inode_of(operand->flags >> OPERAND_HELD_SHIFT);
 	else if (!(operand->flags & OPERAND_EXISTS))
 		place->inode = 0;
 	place->flags = PLACE_HAS_LEAF | (operand->flags & OPERAND_SYMLINK ? PLACE_SYMLINK : 0);

@@ -69,8 +69,12 @@ SEPARATE int enter_session(struct work *w, u32 id)
 	struct grant *grant = key.thing ? bpf_map_lookup_elem(&grants, &key) : NULL;
 	if (grant && grant->base == w->table)
 		w->table = grant->table;
-	w->table_flags = header(memory, w, HEADER_FLAGS);
-	w->words = header(memory, w, HEADER_WORDS);
+	w->parts.verdicts = FIELD(memory, w->table, table, verdicts);
+	for (u32 part = 0; part < PARTS; part++)
+		w->parts.automata[part] = ITEM(memory, w->table, table, automata, part);
+	w->table_flags = FIELD(memory, w->parts.verdicts, verdicts, flags);
+	w->words = FIELD(memory, w->parts.verdicts, verdicts, words);
+	w->user_word = FIELD(memory, w->parts.verdicts, verdicts, user_word);
 	w->program_known = w->overrun = w->event_flags = 0;
 	return 0;
 }

@@ -4,15 +4,6 @@
 #include "absent.h"
 #include "guard.h"
 
-#define WANTS_READ (1 << 0)
-#define WANTS_WRITE (1 << 1)
-/* The creation has been reported already. */
-#define JUST_CREATED (1 << 2)
-/* The broker that asks can make a masked copy. */
-#define TAKES_MASK (1 << 3)
-/* The open may make or empty the file, but does not count among its writers. */
-#define CANNOT_WRITE (1 << 4)
-
 INLINE struct seen_key birth_key(struct work *w, u32 side)
 {
 	struct place *place = place_of(w, side);
@@ -77,7 +68,7 @@ INLINE int decide_source(struct work *w, u32 op)
 	struct bits *alias = &w->place[DESTINATION].bits;
 	bool is_named = alias->matched[MASKED(w->rule / 64, RULE_WORDS - 1)] >> w->rule % 64 & 1;
 	/* A user's rule may have taken the place of one of the host's that does. */
-	is_named |= USER_WORD(w) && w->rule / 64 >= USER_WORD(w);
+	is_named |= w->user_word && w->rule / 64 >= w->user_word;
 	if (is_allowed(w) || !(is_named || holds(alias, FACT_SECRET))) {
 		w->rule = rule;
 		w->verdict = verdict;
@@ -187,7 +178,7 @@ SEPARATE int is_notable_read(struct work *w)
 		return true;
 	struct place *place = &w->place[SOURCE];
 	u64 file = place->inode ^ READ((struct inode *)place->inode, i_ino) << 48;
-	return !holds(&place->bits, FACT_SYSTEM) && is_news(w, w->thread.flags & THREAD_CALL ? file : file + g->read_epoch * 0x9e3779b97f4a7c15);
+	return !holds(&place->bits, FACT_SYSTEM) && is_news(w, w->thread.flags & THREAD_CALL ? file : file + g->read_epoch * HASH_SPREAD);
 }
 
 /* After a read was refused. A tool that would store a mask in the file's place is told the truth. */

@@ -13,7 +13,7 @@
 
 INLINE u64 mix(u64 print, u64 word)
 {
-	print = (print ^ word) * 0x9e3779b97f4a7c15;
+	print = (print ^ word) * HASH_SPREAD;
 	return print ^ print >> 32;
 }
 

@@ -30,13 +30,13 @@ struct share {
 /* Eight spare bytes let a word be read at any masked offset. */
 MAP(arena, ARRAY, u32, ARENA_BYTES + 8, 1, BPF_F_MMAPABLE);
 MAP(scratch, ARRAY, u32, sizeof(struct work), 8, 0);
-MAP(sessions, HASH, u32, sizeof(struct session), 1024, 0);
+MAP(sessions, HASH, u32, sizeof(struct session), MAX_SESSIONS, 0);
 /* By the address of the task, which neither exec nor a PID namespace changes. */
 MAP(threads, HASH, u64, sizeof(struct thread), MAX_THREADS, 0);
 MAP(tasks, HASH, u32, sizeof(u64), MAX_THREADS, 0);
 /* The session of each cgroup, which takes in any thread there that has no entry. */
-MAP(adopted, HASH, u64, sizeof(u32), 1024, 0);
-MAP(labels, HASH, struct label_key, sizeof(struct label), 32768, BPF_F_NO_PREALLOC);
+MAP(adopted, HASH, u64, sizeof(u32), MAX_SESSIONS, 0);
+MAP(labels, HASH, struct label_key, sizeof(struct label), MAX_LABELS, BPF_F_NO_PREALLOC);
 MAP(learned, LRU_HASH, struct label_key, sizeof(struct label), 2048, 0);
 /* DNS questions that await an answer, by socket and question id. */
 MAP(questions, LRU_HASH, struct label_key, sizeof(struct label), 512, 0);

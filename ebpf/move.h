@@ -8,8 +8,6 @@
 
 #include "file.h"
 
-enum move { MOVE_RENAME, MOVE_EXCHANGE, MOVE_LINK };
-
 /* Sorts one run of `side` into what is sure below it, what may be, and what the other side lacks. */
 SEPARATE int sort_run(struct work *w, u32 side, u32 index)
 {
@@ -19,17 +17,19 @@ SEPARATE int sort_run(struct work *w, u32 side, u32 index)
 	side = MASKED(side, 1);
 	struct run *run = &w->place[side].run[MASKED(index, MAX_RUNS - 1)];
 	struct place *other = place_of(w, !side);
-	if (!(w->place[side].flags & PLACE_DIRECTORY) || run->state < header(memory, w, HEADER_SETTLED))
-		return add_row(w, &w->sure[side], state_field(memory, w, run->state, STATE_MATCHES));
-	add_row(w, &w->maybe[side], state_field(memory, w, run->state, STATE_AHEAD));
-	w->candidate = STATE_AHEAD;
+	u32 part = part_of(run), automata = automata_at(w, part), found = findings_of(memory, automata, run->state);
+	if (!(w->place[side].flags & PLACE_DIRECTORY) || run->state < FIELD(memory, automata, automata, settled))
+		return add_rules(w, &w->sure[side], part, FIELD(memory, found, findings, matches));
+	w->candidate = FIELD(memory, found, findings, ahead);
+	add_rules(w, &w->maybe[side], part, w->candidate);
+	u32 underway = FIELD(memory, found, findings, underway);
 	for (u32 twin = 0; twin < MAX_RUNS && twin < other->runs; twin++) {
-		if (other->run[twin].state == run->state)
+		if (!((other->run[twin].state ^ run->state) | (part_of(&other->run[twin]) ^ part)))
 			return 0;
 		if (other->run[twin].start == run->start)
-			w->candidate = STATE_UNDERWAY;
+			w->candidate = underway;
 	}
-	return add_row(w, &w->unshared[side], state_field(memory, w, run->state, w->candidate));
+	return add_rules(w, &w->unshared[side], part, w->candidate);
 }
 
 SEPARATE int sort_runs(struct work *w, u32 side)
@@ -66,7 +66,7 @@ SEPARATE int compare_word(struct work *w, u32 from, u32 op, u32 word)
 	if (!w || !memory)
 		return false;
 	/* What the host's rules exempt, the user's may still protect. */
-	if (word == USER_WORD(w))
+	if (word == w->user_word)
 		w->done = 0;
 	if (w->done & COMPARED)
 		return false;
@@ -103,9 +103,11 @@ SEPARATE int compare_word(struct work *w, u32 from, u32 op, u32 word)
 	held &= ~sparing(memory, w, op == OP_CREATE ? PLACE_OWN : flags, word);
 	weakened &= held & op_mask(memory, w, op, MAY_BLOCK, word) & (exempt ^ (exempt - 1));
 	w->done |= (gained ? EXEMPT_BEFORE : 0) | (exempt ? COMPARED : 0);
-	if (weakened)
-		take_rule(memory, w, word, weakened);
-	return weakened != 0;
+	if (!weakened)
+		return false;
+	take_rule(memory, w, word, weakened);
+	/* A rule that a person has lifted must not end the search for one that stands. */
+	return is_blocked(w);
 }
 
 SEPARATE int loosens(struct work *w, u32 from, u32 op)

@@ -59,7 +59,7 @@ INLINE void clear_text(struct place *place)
 
 INLINE u32 anchor_bit(u64 dentry)
 {
-	return (dentry * 0x9e3779b97f4a7c15) >> 56;
+	return (dentry * HASH_SPREAD) >> 56;
 }
 
 INLINE struct label *anchor_of(struct work *w, struct dentry *dentry)

@@ -1,10 +1,19 @@
-/* Types that user space reads or writes. agent/enforce/src/abi.rs mirrors them. */
+/*
+ * Types that user space reads or writes. agent/abi is generated from this file and the two that it
+ * includes, so they hold only constants, enums and structs without padding.
+ */
 #pragma once
 
 #include <linux/types.h>
 
+#include "layout.h"
+#include "request.h"
+
 #define ARENA_BYTES (32u << 20)
+#define MAX_SESSIONS 1024
 #define MAX_THREADS 32768
+/* Mounts, host names and second names of files, in all sessions. */
+#define MAX_LABELS 131072
 #define MAX_RESOLVERS 4
 #define MAX_ENROLMENTS 16
 #define MAX_GROUPS 256
@@ -145,6 +154,11 @@ struct maker {
 	__u32 is_brokered;
 };
 
+/* A pass is found by FNV-1a of the effect's name, started from a multiple of a secret seed. */
+#define HASH_BASIS 0xcbf29ce484222325
+#define HASH_PRIME 0x100000001b3
+#define HASH_SPREAD 0x9e3779b97f4a7c15
+
 struct pass {
 	__u64 expires;
 	/* The process that used it first. */
@@ -172,8 +186,9 @@ struct session {
 	/* Inode numbers of the namespaces that it started in. */
 	__u32 mount_ns;
 	__u32 net_ns;
+	/* Where its `struct table` is in the arena. */
 	__u32 table;
-	__u32 table_bytes;
+	__u32 unused;
 	__u32 flags;
 	__u32 resolvers;
 	struct address resolver[MAX_RESOLVERS];
@@ -205,7 +220,7 @@ struct label {
 /*
  * Followed by `first` bytes of target, then `second` bytes of destination, arguments or name, then
  * for an exec the call id in its environment, then with EVENT_TRIAL two bytes: the number of a trial
- * rule, with its decision in the top two bits.
+ * rule, with its decision from bit TRIAL_DECISION_SHIFT on.
  */
 struct event {
 	__u64 time;
@@ -231,6 +246,7 @@ struct event {
 #define EVENT_TRIAL (1 << 10)
 #define EVENT_NEW_NAME (1 << 11)
 #define EVENT_PRIVATE (1 << 12)
+#define TRIAL_DECISION_SHIFT 14
 #define ARGUMENT_HEAD 2048
 #define ARGUMENT_BYTES 16384
 #define MAX_CALL_ID 520
@@ -258,45 +274,3 @@ struct caller {
 	__u32 uid;
 	__u32 group[MAX_GROUPS];
 };
-
-/* What user space can ask of the `control` program. */
-enum command {
-	COMMAND_SET_UP,
-	COMMAND_JOIN,
-	COMMAND_ANCHOR,
-	COMMAND_ALIAS,
-	COMMAND_DESCRIBE,
-	COMMAND_PROC_SELF,
-	COMMAND_OPEN,
-	COMMAND_CHANGE,
-	COMMAND_MOVE,
-	COMMAND_EXEC,
-	COMMAND_FOLLOW,
-	COMMAND_IS_HIDDEN,
-	COMMAND_UNIX,
-	COMMAND_SOCKET,
-	COMMAND_GUARD,
-	COMMAND_GRANT,
-	COMMAND_ENTER,
-	COMMAND_SECURITY,
-	COMMAND_CLAIM,
-	COMMAND_NOTICE,
-	COMMAND_REVIEW,
-	COMMAND_IS_TERMINAL,
-	COMMAND_MADE,
-	COMMAND_DISOWN,
-	COMMAND_UNCHANGED,
-	COMMAND_IS_OWN,
-	COMMAND_HAS_WRITERS,
-};
-
-/* Answered in place of an errno when these programs do not know the calling thread. */
-#define UNKNOWN_THREAD 0x7fffffff
-/* Errnos with a meaning of their own: the broker must bring the caller's strings, or kill it. */
-#define NEEDS_STRINGS 116
-#define MUST_DIE 131
-/* The broker is to hand over a masked copy. */
-#define GIVE_MASK 129
-/* The call goes ahead, and the file is to be the session's own: in any case, or if it is owner-only. */
-#define KEEP 1
-#define KEEP_IF_PRIVATE 2

@@ -1,88 +1,42 @@
-/* Matches text against a compiled policy. agent/policy/src/table writes what this reads. */
+/* Matches text against a compiled policy. layout.h describes what this reads. */
 #pragma once
 
 #include "maps.h"
 
-enum header {
-	HEADER_CLASSES = 0,
-	HEADER_SETTLED = 4,
-	HEADER_SPECIAL = 8,
-	HEADER_WORDS = 12,
-	HEADER_NEXT = 16,
-	HEADER_STATES = 20,
-	HEADER_MASKS = 24,
-	HEADER_RULES = 28,
-	HEADER_FLAGS = 32,
-	HEADER_ROOTS = 36,
-	HEADER_FINDINGS = 48,
-	HEADER_HIDDEN_NAMES = 52,
-	HEADER_CLASS_OF = 56,
-};
+#define AT(type, memory, offset) (*(type *)((memory) + MASKED(offset, ARENA_BYTES - 1)))
+/* A field, and an item of an array, of the struct at `base` in the arena. */
+#define FIELD(memory, base, kind, field) \
+	AT(typeof(((struct kind *)0)->field), memory, (base) + (u32)__builtin_offsetof(struct kind, field))
+#define ITEM(memory, base, kind, array, index)              \
+	AT(typeof(((struct kind *)0)->array[0]), memory,    \
+	   (base) + (u32)__builtin_offsetof(struct kind, array) + (index) * (u32)sizeof(((struct kind *)0)->array[0]))
 
-#define TABLE_ENFORCES (1 << 0)
-#define TABLE_TRUSTS_LOOPBACK (1 << 1)
-#define TABLE_LIMITS_NETWORK (1 << 2)
-#define TABLE_HAS_NAMES (1 << 3)
-#define TABLE_HIDES (1 << 4)
-/* The word at which a user's own rules start, after the host's; zero if there are none. */
-#define USER_WORD(w) ((w)->table_flags >> 16)
-
-enum subject { SUBJECT_PATH, SUBJECT_PROGRAM, SUBJECT_HOST };
-enum state_field { STATE_MATCHES = 0, STATE_STARTS = 4, STATE_AHEAD = 8, STATE_UNDERWAY = 12 };
-#define FLOATS (1 << 16)
-
-enum fact {
-	FACT_SECRET,
-	FACT_UNREMARKABLE,
-	FACT_SYSTEM,
-	FACT_LOADER,
-	FACT_RUNTIME,
-	FACT_ENROLLED,
-	FACT_COPIER,
-	FACT_TEMPORARY,
-};
-
-enum mask {
-	MASK_ANY_TARGET,
-	MASK_NEEDS_PROGRAM,
-	MASK_ASKS_PROGRAM,
-	MASK_SPARES_OWN,
-	MASK_NEEDS_PRIVATE,
-	MASK_SPARES_SCRATCH,
-	MASK_REVIEWS,
-	MASK_TRIAL,
-	MASK_FIRST_OP,
-};
-/* Each operation has one row for each of eight contexts, and then these. */
-enum op_mask { MAY_BLOCK = 8, MAY_EXEMPT, ALWAYS_EXEMPTS, ONLY_SECRETS, MASKS_PER_OP };
-#define CONTEXT_RUNTIME 1
-#define CONTEXT_SPECIAL 2
-#define CONTEXT_BORN 4
-
-#define TABLE(type, memory, w, offset) (*(type *)((memory) + MASKED((w)->table + (offset), ARENA_BYTES - 1)))
-
-INLINE u32 header(void *memory, struct work *w, u32 field)
+INLINE u32 part_of(struct run *run)
 {
-	return TABLE(u32, memory, w, field);
+	return run->start >> RUN_PART_SHIFT;
 }
 
-/* Its transitions are those of a shared row, except that two classes of byte lead to `target`. */
-struct state {
-	u16 row;
-	u16 target;
-	u16 findings;
-	u8 class[2];
-};
-
-INLINE u32 state_field(void *memory, struct work *w, u32 state, u32 field)
+INLINE u32 automata_at(struct work *w, u32 part)
 {
-	u32 findings = TABLE(struct state, memory, w, header(memory, w, HEADER_STATES) + state * 8).findings;
-	return TABLE(u32, memory, w, header(memory, w, HEADER_FINDINGS) + findings * 16 + field);
+	return w->parts.automata[MASKED(part, PARTS - 1)];
+}
+
+/* Where the state's `struct findings` is in the arena. */
+INLINE u32 findings_of(void *memory, u32 automata, u32 state)
+{
+	u32 own = automata + FIELD(memory, automata, automata, states) + state * sizeof(struct transitions);
+	return automata + FIELD(memory, automata, automata, findings) +
+	       FIELD(memory, own, transitions, findings) * sizeof(struct findings);
+}
+
+INLINE u8 rule_verdict(void *memory, struct work *w, u32 rule)
+{
+	return ITEM(memory, w->parts.verdicts, verdicts, rule, rule);
 }
 
 INLINE u64 mask(void *memory, struct work *w, u32 row, u32 word)
 {
-	return TABLE(u64, memory, w, header(memory, w, HEADER_MASKS) + (row * w->words + word) * 8);
+	return AT(u64, memory, w->parts.verdicts + (u32)sizeof(struct verdicts) + (row * w->words + word) * 8);
 }
 
 INLINE u64 op_mask(void *memory, struct work *w, u32 op, u32 row, u32 word)
@@ -102,16 +56,27 @@ SEPARATE int clear_bits(struct work *w, struct bits *bits)
 	return 0;
 }
 
-/* Adds the row at offset `row` to `bits`. */
-SEPARATE int add_row(struct work *w, struct bits *bits, u32 row)
+/* Adds the set of rules at `offset` in a part to `bits`. */
+SEPARATE int add_rules(struct work *w, struct bits *bits, u32 part, u32 offset)
 {
 	void *memory = globals();
-	if (!w || !bits || !memory || !row)
+	if (!w || !bits || !memory || !offset)
 		return 0;
-	for (u32 word = 0; word < RULE_WORDS && word < w->words; word++) {
-		bits->matched[word] |= TABLE(u64, memory, w, row + word * 8);
-		bits->excepted[word] |= TABLE(u64, memory, w, row + (w->words + word) * 8);
+	u32 set = automata_at(w, part) + offset, count = AT(u64, memory, set);
+	u32 first = part / PART_USER_SHARED * w->user_word;
+	for (u32 index = 0; index < RULE_WORDS && index < count; index++) {
+		u32 item = set + sizeof(u64) + index * sizeof(struct rule_word);
+		u64 word = MASKED(first + FIELD(memory, item, rule_word, word), RULE_WORDS - 1);
+		bits->matched[word] |= FIELD(memory, item, rule_word, matched);
+		bits->excepted[word] |= FIELD(memory, item, rule_word, excepted);
 	}
+	return 0;
+}
+
+/* A pattern may go unmatched, whichever text this was. */
+INLINE int give_up(struct work *w)
+{
+	place_of(w, w->side)->fault = w->overrun = GUARD_UNRESOLVABLE;
 	return 0;
 }
 
@@ -121,28 +86,34 @@ SEPARATE int queue_run(struct work *w, u32 start, u32 position, u32 component)
 	if (!w)
 		return 0;
 	struct place *place = place_of(w, w->side);
-	if (start & FLOATS)
+	if (start & START_FLOATS)
 		component = 0;
 	for (u32 index = 0; index < MAX_RUNS && index < place->runs; index++)
 		if (place->run[index].start == start && place->run[index].component == component)
 			return 0;
-	if (place->runs >= MAX_RUNS) {
-		/* A pattern may go unmatched, whichever text this was. */
-		place->fault = w->overrun = GUARD_UNRESOLVABLE;
-		return 0;
-	}
+	if (place->runs >= MAX_RUNS)
+		return give_up(w);
 	place->run[MASKED(place->runs++, MAX_RUNS - 1)] =
-		(struct run){ start, position, component, start & ~FLOATS };
+		(struct run){ start, position, component, start & START_STATE };
 	return 0;
 }
 
-SEPARATE int queue_runs(struct work *w, u32 list, u32 position, u32 component)
+/* Queues the list of starts at `offset` in a part. */
+SEPARATE int queue_runs(struct work *w, u32 part, u32 offset, u32 position, u32 component)
 {
 	void *memory = globals();
 	if (!w || !memory)
 		return 0;
-	for (u32 index = 1; index <= MAX_RUNS + 1 && index <= TABLE(u32, memory, w, list); index++)
-		queue_run(w, TABLE(u32, memory, w, list + index * 4), position, component);
+	u32 list = automata_at(w, part) + offset, count = AT(u32, memory, list);
+	/* No policy comes near this, but a user's automata need not have come from one. */
+	w->starts += count;
+	if (w->starts > MAX_STARTS)
+		return give_up(w);
+	for (u32 index = 1; index <= MAX_RUNS + 1 && index <= count; index++) {
+		u32 start = AT(u32, memory, list + index * sizeof start);
+		u32 into = part & ~((start & START_SHARED) / START_SHARED * PART_SESSION);
+		queue_run(w, (start & (START_STATE | START_FLOATS)) | into << RUN_PART_SHIFT, position, component);
+	}
 	return 0;
 }
 
@@ -156,29 +127,34 @@ INLINE bool advance(struct work *w)
 	if (w->cursor >= place->runs)
 		return true;
 	struct run *run = &place->run[MASKED(w->cursor, MAX_RUNS - 1)];
-	u32 state = run->state, position = run->position, special = header(memory, w, HEADER_SPECIAL);
+	u32 automata = automata_at(w, part_of(run));
 	if (!w->component)
-		w->component = position;
-	bool settled = state < header(memory, w, HEADER_SETTLED);
-	if (!settled && state < special)
-		queue_runs(w, state_field(memory, w, state, STATE_STARTS), position, w->component);
+		w->component = run->position;
+	bool settled = run->state < FIELD(memory, automata, automata, settled);
+	if (!settled && run->state < FIELD(memory, automata, automata, special))
+		queue_runs(w, part_of(run), FIELD(memory, findings_of(memory, automata, run->state), findings, starts),
+			   run->position, w->component);
+	u32 state = run->state, position = run->position;
 	if (settled || position >= PATH_BYTES) {
-		add_row(w, &place->bits, state_field(memory, w, state, STATE_MATCHES));
+		u32 matches = FIELD(memory, findings_of(memory, automata, state), findings, matches);
+		if (matches)
+			add_rules(w, &place->bits, part_of(run), matches);
 		w->cursor++;
 		w->component = 0;
 		return false;
 	}
-	u32 next = header(memory, w, HEADER_NEXT), classes = header(memory, w, HEADER_CLASSES);
-	u32 states = header(memory, w, HEADER_STATES);
+	u32 special = FIELD(memory, automata, automata, special), classes = FIELD(memory, automata, automata, classes);
+	u32 next = automata + FIELD(memory, automata, automata, next);
+	u32 states = automata + FIELD(memory, automata, automata, states);
 	for (u32 step = 0; step < 32; step++) {
 		u8 byte = *text_at(place, position++);
 		if (byte == '/')
 			w->component = position;
-		u8 class = TABLE(u8, memory, w, HEADER_CLASS_OF + byte);
-		struct state *from = &TABLE(struct state, memory, w, states + state * 8);
+		u8 class = ITEM(memory, automata, automata, class_of, byte);
+		struct transitions *from = &AT(struct transitions, memory, states + state * (u32)sizeof *from);
 		/* All ones for an exception. A branch here would double the verifier's work at each step. */
-		u32 excepted = MASKED((u64)(class ^ from->class[0]) * (class ^ from->class[1]) - 1, ~0ull) >> 32;
-		state = TABLE(u16, memory, w, next + (from->row * classes + class) * 2);
+		u32 excepted = MASKED((u64)(class ^ from->classes[0]) * (class ^ from->classes[1]) - 1, ~0ull) >> 32;
+		state = AT(u16, memory, next + (from->row * classes + class) * 2);
 		state ^= (state ^ from->target) & excepted;
 		if (state < special || position >= PATH_BYTES)
 			break;
@@ -201,8 +177,9 @@ SEPARATE int scan_more(struct work *w, u32 side, u32 subject)
 		return 0;
 	struct place *place = place_of(w, side);
 	w->side = side;
-	w->cursor = w->component = place->runs = 0;
-	queue_runs(w, header(memory, w, HEADER_ROOTS + subject * 4), place->start, place->start);
+	w->cursor = w->component = w->starts = place->runs = 0;
+	for (u32 part = 0; part < PARTS && w->parts.automata[part]; part++)
+		queue_runs(w, part, ITEM(memory, w->parts.automata[part], automata, roots, subject), place->start, place->start);
 	repeat(w, MAX_RUNS * (PATH_BYTES + 2), scan_step);
 	return 0;
 }

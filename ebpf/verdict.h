@@ -31,7 +31,7 @@ INLINE int result(struct work *w)
 INLINE void take_rule(void *memory, struct work *w, u32 word, u64 rules)
 {
 	w->rule = word * 64 + lowest_bit(rules);
-	w->verdict = TABLE(u8, memory, w, header(memory, w, HEADER_RULES) + w->rule);
+	w->verdict = rule_verdict(memory, w, w->rule);
 }
 
 INLINE void take_guard(struct work *w, u32 guard, bool always)
@@ -122,7 +122,7 @@ SEPARATE int try_layer(struct work *w, u32 side, u32 op, u32 context, u32 is_use
 {
 	if (!w)
 		return 0;
-	u32 word = is_users ? USER_WORD(w) : 0, end = is_users || !USER_WORD(w) ? w->words : USER_WORD(w);
+	u32 word = is_users ? w->user_word : 0, end = is_users || !w->user_word ? w->words : w->user_word;
 	w->rule = NO_RULE;
 	w->verdict = ALLOW;
 	for (u32 tried = 0; tried < RULE_WORDS && word + tried < end; tried++)
@@ -140,7 +140,7 @@ SEPARATE int decide(struct work *w, u32 side, u32 op, u32 context)
 	w->trial = 0;
 	int gravity = try_layer(w, side, op, context, false);
 	u32 rule = w->rule, verdict = w->verdict;
-	if (USER_WORD(w) && try_layer(w, side, op, context, true) <= gravity) {
+	if (w->user_word && try_layer(w, side, op, context, true) <= gravity) {
 		w->rule = rule;
 		w->verdict = verdict;
 	}
@@ -181,7 +181,7 @@ SEPARATE int send(struct work *w, u32 op)
 	u64 size = MASKED(event->first + event->second + w->trailer, 0xffff);
 	if (w->verdict >> TRIAL_SHIFT && size <= sizeof w->payload - sizeof(u16)) {
 		u16 trial = (w->verdict >> TRIAL_SHIFT) - 1;
-		trial |= TABLE(u8, (void *)g, w, header(g, w, HEADER_RULES) + trial) << 14;
+		trial |= rule_verdict(g, w, trial) << TRIAL_DECISION_SHIFT;
 		__builtin_memcpy(&w->payload[size], &trial, sizeof trial);
 		size += sizeof trial;
 		event->thread_flags |= EVENT_TRIAL;

@@ -5,14 +5,15 @@
 #include "shared.h"
 
 #define PATH_BYTES 4096
-#define MAX_RUNS 64
-#define RULE_WORDS 32
 
 /* What a decision looks at: the object, where it is going, and the program that acts. */
 enum side { SOURCE, DESTINATION, PROGRAM, SIDES = 4 };
 
+#define RUN_PART_SHIFT 17
+
 /* One pass of one automaton. */
 struct run {
+	/* Its first state, with START_FLOATS, and its part from RUN_PART_SHIFT on. */
 	u32 start;
 	u16 position;
 	u16 component;
@@ -70,8 +71,10 @@ struct work {
 	u32 busy;
 	u32 slot;
 	u32 table;
+	struct table parts;
 	u32 table_flags;
 	u32 words;
+	u32 user_word;
 	u64 task;
 	struct thread thread;
 	struct session session;

@@ -1,4 +1,4 @@
-# Sets of files that the kernel asks about. They decide nothing, and ebpf/table.h has their order.
+# Sets of files that the kernel asks about. They decide nothing, and ebpf/layout.h has their order.
 rules:
   - id: bailiff-unremarkable
     description: Reading or writing these is recorded only when it is denied.

@@ -136,20 +136,14 @@ pub async fn prepare(
 ) -> Result<(Bindings, Survey)> {
     let policy = match (kind.user(), new.policy.clone()) {
         (Some(user), _) => Arc::new(daemons.for_user(user.terms.clone())?),
-        (_, Some(source)) => {
-            Arc::new(tokio::task::spawn_blocking(|| Policy::parse(source)).await??)
-        }
+        (_, Some(source)) => tokio::task::spawn_blocking(|| Policy::parse_shared(source)).await??,
         (None, None) => daemons,
     };
     let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
     let (agent, now) = (clip(&new.agent, MAX_AGENT_CHARS), jiff::ZonedDateTime::now());
     bindings.in_force = engine.borrow().conduct.in_force(&policy, &agent, &now);
     bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings, now.timestamp());
-    let mut survey =
-        survey(kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
-    if let Some(compiled) = Arc::get_mut(&mut survey.compiled) {
-        engine.borrow().sessions.values().any(|other| compiled.share_rules(&other.compiled));
-    }
+    let survey = survey(kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
     Ok((bindings, survey))
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use nix::errno::Errno;
 
-use crate::abi::{Command, UNKNOWN_THREAD};
+use crate::abi::{self, Command, UNKNOWN_THREAD};
 use crate::sys::bpf;
 
 /// The programs have no entry for the thread: it is not governed, or they have been replaced.
@@ -33,11 +33,16 @@ impl<'a> Operand<'a> {
         Self { name, ..Self::object(file) }
     }
 
-    fn words(&self) -> [u64; 4] {
-        let held = self.held.map_or(0, |file| (file.as_raw_fd() as u64) << 32 | 1 << 2);
-        let kind = u64::from(self.is_directory) | u64::from(self.is_symlink) << 3;
-        let flags = kind | u64::from(self.exists) << 1 | held;
-        [self.descriptor, self.name.as_ptr() as u64, self.name.len() as u64, flags]
+    fn raw(&self) -> abi::Operand {
+        let held = |file: BorrowedFd<'_>| {
+            (file.as_raw_fd() as u64) << abi::OPERAND_HELD_SHIFT | abi::OPERAND_HELD
+        };
+        let flags = (u64::from(self.is_directory) * abi::OPERAND_DIRECTORY)
+            | (u64::from(self.exists) * abi::OPERAND_EXISTS)
+            | (u64::from(self.is_symlink) * abi::OPERAND_SYMLINK)
+            | self.held.map_or(0, held);
+        let (name, length) = (self.name.as_ptr() as u64, self.name.len() as u64);
+        abi::Operand { descriptor: self.descriptor, name, length, flags }
     }
 }
 
@@ -58,9 +63,14 @@ impl<'a> Request<'a> {
         Self { operands: [operand, Operand::default()], ..Self::new(command, [number, 0]) }
     }
 
-    pub fn words(&self) -> [u64; 12] {
-        let head = [self.command as u64, self.thread.into(), self.numbers[0], self.numbers[1]];
-        bytemuck::cast([head, self.operands[0].words(), self.operands[1].words()])
+    pub fn words(&self) -> [u64; size_of::<abi::Request>() / size_of::<u64>()] {
+        bytemuck::cast(abi::Request {
+            command: self.command as u64,
+            thread: self.thread.into(),
+            first: self.numbers[0],
+            second: self.numbers[1],
+            operand: self.operands.each_ref().map(Operand::raw),
+        })
     }
 }
 
@@ -81,6 +91,6 @@ impl Control {
 
     /// Marks the calling thread, and those that it starts, as bailiff's own.
     pub fn guard_self(&self) -> nix::Result<()> {
-        self.ask(&Request::new(Command::Join, [0, crate::abi::THREAD_GUARDED.into()])).map(drop)
+        self.ask(&Request::new(Command::Join, [0, abi::THREAD_GUARDED.into()])).map(drop)
     }
 }

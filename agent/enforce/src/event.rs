@@ -110,16 +110,17 @@ pub enum Ruling {
 /// The protections that are not rules of a policy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(missing_docs, reason = "`reason` describes each")]
+#[repr(u16)]
 pub enum Guard {
-    Unresolvable,
-    Overlay,
-    Signal,
-    Trace,
-    Cgroup,
-    Mount,
-    Kernel,
-    RawSocket,
-    Terminal,
+    Unresolvable = abi::GUARD_UNRESOLVABLE,
+    Overlay = abi::GUARD_OVERLAY,
+    Signal = abi::GUARD_SIGNAL,
+    Trace = abi::GUARD_TRACE,
+    Cgroup = abi::GUARD_CGROUP,
+    Mount = abi::GUARD_MOUNT,
+    Kernel = abi::GUARD_KERNEL,
+    RawSocket = abi::GUARD_RAW_SOCKET,
+    Terminal = abi::GUARD_TERMINAL,
 }
 
 const GUARDS: [(Guard, &str, &str); 9] = [
@@ -168,22 +169,26 @@ const GUARDS: [(Guard, &str, &str); 9] = [
 
 impl Guard {
     pub(crate) fn number(self) -> u16 {
-        abi::FIRST_GUARD + self as u16
+        self as u16
+    }
+
+    fn described(self) -> (Self, &'static str, &'static str) {
+        GUARDS[usize::from(self.number() - Self::Unresolvable.number())]
     }
 
     /// Its name in records.
     pub fn id(self) -> &'static str {
-        GUARDS[self as usize].1
+        self.described().1
     }
 
     /// Why it refuses, and what to do instead.
     pub fn reason(self) -> &'static str {
-        GUARDS[self as usize].2
+        self.described().2
     }
 }
 
 const DECISIONS: [Decision; 4] = [Decision::Allow, Decision::Warn, Decision::Ask, Decision::Deny];
-const TRIAL_RULE_BITS: u32 = 14;
+const _: () = assert!(matches!([abi::ALLOW, abi::WARN, abi::ASK, abi::DENY], [0, 1, 2, 3]));
 
 impl From<Event> for Report {
     fn from(event: Event) -> Self {
@@ -201,7 +206,10 @@ impl Report {
         if raw.thread_flags & abi::EVENT_TRIAL != 0 {
             let (rest, last) = payload.split_last_chunk()?;
             let word = usize::from(u16::from_ne_bytes(*last));
-            trial = Some((word % (1 << TRIAL_RULE_BITS), DECISIONS[word >> TRIAL_RULE_BITS]));
+            trial = Some((
+                word % (1 << abi::TRIAL_DECISION_SHIFT),
+                DECISIONS[word >> abi::TRIAL_DECISION_SHIFT],
+            ));
             payload = rest;
         }
         let event = Event::parse(raw, payload)?;
@@ -246,10 +254,12 @@ impl Event {
             image: raw.image,
             by_runtime: raw.thread_flags & abi::THREAD_CALL == 0,
             effect: effect(&raw, first, second)?,
-            ruling: match raw.rule.checked_sub(abi::FIRST_GUARD) {
-                _ if raw.rule == abi::NO_RULE => Ruling::None,
-                Some(guard) => Ruling::Guard(GUARDS.get(usize::from(guard))?.0),
-                None => Ruling::Rule(raw.rule.into()),
+            ruling: match raw.rule {
+                abi::NO_RULE => Ruling::None,
+                rule if usize::from(rule) < abi::MAX_SLOTS => Ruling::Rule(rule.into()),
+                guard => {
+                    Ruling::Guard(GUARDS.iter().find(|(known, ..)| known.number() == guard)?.0)
+                }
             },
             decision,
             blocked,

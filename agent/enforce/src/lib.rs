@@ -36,7 +36,7 @@ pub use process::{Process, Status};
 pub use scope::{Scope, has_systemd};
 pub use sys::memory::{release_code, release_memory};
 pub use sys::process::{block_signals_except, detach, refuse_descriptors};
-pub use view::{Survey, View};
+pub use view::{OwnPolicy, Survey, View};
 
 /// How many enrolment rules the kernel has room for.
 pub const MAX_ENROLMENTS: usize = abi::MAX_ENROLMENTS;

@@ -91,13 +91,6 @@ impl Compiled {
         self.own.as_ref().map(|own| &*own.compiled)
     }
 
-    /// The host's policy, without a user's own.
-    pub fn host_layer(&self) -> Self {
-        let mut host = self.clone();
-        host.own = None;
-        host
-    }
-
     fn first_rule(&self, act: Act<'_>) -> Option<Finding> {
         let scan = |subject, text: &str| self.table.scan(subject, text.as_bytes());
         let (found, special) = match act.aim {

@@ -4,6 +4,7 @@
 //! `programs` and `sockets`, `**/` is whole directories, and braces and variables expand.
 
 use crate::bindings::{Bindings, Variable};
+use crate::places;
 
 const MAX_ALTERNATIVES: usize = 256;
 const MAX_GLOB_BYTES: usize = 2048;
@@ -36,6 +37,27 @@ pub(crate) fn literal_prefix(tokens: &[Token]) -> Vec<u8> {
         _ => None,
     };
     tokens.iter().map_while(byte).collect()
+}
+
+/// The whole path components that a pattern starts with.
+pub(crate) fn fixed_path(tokens: &[Token]) -> String {
+    let mut prefix = literal_prefix(tokens);
+    if prefix.len() < tokens.len() || prefix.ends_with(b"/") {
+        prefix.truncate(prefix.iter().rposition(|&byte| byte == b'/').unwrap_or(0));
+    }
+    String::from_utf8(prefix).ok().filter(|path| path.starts_with('/')).unwrap_or_default()
+}
+
+/// With each letter matching in either case, if that is asked for.
+pub(crate) fn in_case(mut tokens: Tokens, is_ignored: bool) -> Tokens {
+    for token in tokens.iter_mut().filter(|_| is_ignored) {
+        if let Token::Byte(byte) = *token
+            && byte.is_ascii_alphabetic()
+        {
+            *token = Token::Letter(byte.to_ascii_lowercase());
+        }
+    }
+    tokens
 }
 
 /// One path that a pattern matches.
@@ -91,16 +113,57 @@ pub(crate) fn to_regex(pattern: &str) -> String {
     String::from_utf8_lossy(&regex).into_owned() + r"\z"
 }
 
-/// A `targetPatterns` glob over absolute paths.
-pub(crate) fn web4_path(pattern: &str, bindings: &Bindings) -> Tokens {
-    let (base, rest) = match pattern.strip_prefix("~/") {
-        Some(rest) => (&bindings.home, rest),
-        None if pattern.starts_with('/') || pattern.starts_with("**") => {
-            return web4_tokens(pattern);
+/// What a pattern starts with, where that differs from session to session.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Anchor {
+    Variable(Variable),
+    /// One of the places that follow from a session's surroundings.
+    Place(String),
+}
+
+impl Anchor {
+    /// The patterns that it stands for.
+    pub fn values(&self, bindings: &Bindings) -> Result<Vec<String>, String> {
+        match self {
+            Self::Variable(variable) => Ok(bindings.patterns(*variable)),
+            Self::Place(name) => Ok(bindings.place(name)?.unwrap_or_default().into_owned()),
         }
-        None => (&bindings.workspace, pattern.trim_start_matches("./")),
+    }
+
+    /// One of its values followed by `rest`, as its alternatives.
+    pub fn expand(
+        &self,
+        value: &str,
+        rest: &str,
+        bindings: &Bindings,
+    ) -> Result<Vec<Tokens>, String> {
+        match self {
+            Self::Variable(_) => tokens(&format!("{value}{rest}")),
+            Self::Place(_) => path(&format!("{value}{rest}"), bindings),
+        }
+    }
+}
+
+/// A `targetPatterns` glob over absolute paths, as what it starts with and what follows.
+pub(crate) fn split_web4(pattern: &str) -> (Option<Anchor>, Tokens) {
+    let (base, rest) = match pattern.strip_prefix("~/") {
+        Some(rest) => (Variable::Home, rest),
+        None if pattern.starts_with('/') || pattern.starts_with("**") => {
+            return (None, web4_tokens(pattern));
+        }
+        None => (Variable::Workspace, pattern.trim_start_matches("./")),
     };
-    [literal(base.trim_end_matches('/')), literal("/"), web4_tokens(rest)].concat()
+    (Some(Anchor::Variable(base)), [literal("/"), web4_tokens(rest)].concat())
+}
+
+/// The same in one session.
+pub(crate) fn web4_path(pattern: &str, bindings: &Bindings) -> Tokens {
+    let (base, rest) = match split_web4(pattern) {
+        (None, whole) => return whole,
+        (Some(Anchor::Variable(Variable::Home)), rest) => (&bindings.home, rest),
+        (Some(_), rest) => (&bindings.workspace, rest),
+    };
+    [literal(base.trim_end_matches('/')), rest].concat()
 }
 
 /// Refuses a malformed `paths`, `programs` or `sockets` pattern.
@@ -117,53 +180,72 @@ pub(crate) fn check(pattern: &str) -> Result<(), String> {
     path(pattern, &Bindings::default()).map(drop)
 }
 
-/// A `paths` or `sockets` pattern, as its alternatives.
-pub(crate) fn path(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
+/// A `paths` or `sockets` pattern as its alternatives: what each starts with, and what follows.
+/// Only the lists of places are taken from `bindings`.
+pub(crate) fn split(
+    pattern: &str,
+    bindings: &Bindings,
+) -> Result<Vec<(Option<Anchor>, String)>, String> {
     let mut all = Vec::new();
     for alternative in expand_braces(pattern)? {
         let (start, rest) =
             alternative.split_at(alternative.find('/').unwrap_or(alternative.len()));
-        let (variable, rest) = match start {
-            "~" => (Variable::Home, rest.to_owned()),
-            "." => (Variable::Workspace, rest.to_owned()),
-            _ if start.starts_with('$')
-                && let Some(places) = bindings.place(start)? =>
-            {
-                if !rest.is_empty() && crate::places::is_list(start) {
-                    return Err(format!(
-                        "{start} is a list of whole patterns; nothing can follow it"
-                    ));
-                }
-                for place in places.iter() {
-                    all.extend(path(&format!("{place}{rest}"), bindings)?);
-                }
-                continue;
+        let after = |variable| (Some(Anchor::Variable(variable)), rest.to_owned());
+        match start {
+            "~" => all.push(after(Variable::Home)),
+            "." => all.push(after(Variable::Workspace)),
+            _ if places::is_list(start) && !rest.is_empty() => {
+                return Err(format!("{start} is a list of whole patterns; nothing can follow it"));
             }
-            _ if start.starts_with('$') => (Variable::named(start)?, rest.to_owned()),
+            _ if places::is_list(start) => {
+                for place in bindings.place(start)?.unwrap_or_default().iter() {
+                    all.extend(split(place, bindings)?);
+                }
+            }
+            _ if places::names().any(|name| name == start) => {
+                all.push((Some(Anchor::Place(start.to_owned())), rest.to_owned()));
+            }
+            _ if start.starts_with('$') => all.push(after(Variable::named(start)?)),
             _ if start.is_empty() || start.starts_with("**") || start.starts_with('@') => {
-                all.extend(tokens(&alternative)?);
-                continue;
+                all.push((None, alternative));
             }
-            _ => (Variable::Workspace, format!("/{alternative}")),
-        };
-        for value in bindings.patterns(variable) {
-            all.extend(tokens(&format!("{value}{rest}"))?);
+            _ => all.push((Some(Anchor::Variable(Variable::Workspace)), format!("/{alternative}"))),
         }
     }
     Ok(all)
 }
 
-/// A `programs` pattern: a bare name is that name in any directory.
-pub(crate) fn program(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
+/// The same in one session.
+pub(crate) fn path(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
     let mut all = Vec::new();
-    for name in expand_braces(pattern)? {
-        let is_bare = !name.contains('/') && !name.starts_with('$');
-        all.extend(path(&if is_bare { format!("**/{name}") } else { name }, bindings)?);
+    for (anchor, rest) in split(pattern, bindings)? {
+        let Some(anchor) = anchor else {
+            all.extend(tokens(&rest)?);
+            continue;
+        };
+        for value in anchor.values(bindings)? {
+            all.extend(anchor.expand(&value, &rest, bindings)?);
+        }
     }
     Ok(all)
 }
 
-fn tokens(pattern: &str) -> Result<Vec<Tokens>, String> {
+/// In `programs`, a bare name is that name in any directory.
+pub(crate) fn program_path(name: String) -> String {
+    if name.contains('/') || name.starts_with('$') { name } else { format!("**/{name}") }
+}
+
+/// A `programs` pattern, as its alternatives.
+pub(crate) fn program(pattern: &str, bindings: &Bindings) -> Result<Vec<Tokens>, String> {
+    let mut all = Vec::new();
+    for name in expand_braces(pattern)? {
+        all.extend(path(&program_path(name), bindings)?);
+    }
+    Ok(all)
+}
+
+/// A pattern without braces or variables, as its alternatives.
+pub(crate) fn tokens(pattern: &str) -> Result<Vec<Tokens>, String> {
     let is_plain = |pair: &&[u8]| !matches!(pair, [b'\\' | b'*' | b'?', _] | [b'/', b'/']);
     let (plain, mut rest) =
         pattern.as_bytes().split_at(pattern.as_bytes().windows(2).take_while(is_plain).count());

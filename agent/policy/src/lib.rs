@@ -44,7 +44,7 @@ pub use ambiguity::ambiguous_time;
 pub use bailiff_inspect::redact;
 pub use bailiff_shell::normalise;
 pub use bindings::{Bindings, Variable};
-pub use compiled::{Compiled, Interest, RuleInfo};
+pub use compiled::{Compiled, Interest, Names, OwnLayer, RuleInfo, RuleList};
 pub use condition::Rate;
 pub use effect::{Act, Aim, Finding};
 pub use facts::{Alert, Facts, Risk, SchemaFit};

@@ -1,6 +1,6 @@
 //! Rules that reach less far than they seem to, given a session's files and command.
 
-use crate::compiled::{Compiled, Slot};
+use crate::compiled::Compiled;
 use crate::glob::{self, Token, Tokens};
 use crate::rule::{By, Decision, Rule};
 use crate::scope::Layer;
@@ -12,8 +12,8 @@ impl Compiled {
     /// neither the directory nor what is in it.
     pub fn directory_warnings(&self, is_directory: &dyn Fn(&str) -> bool) -> Vec<Error> {
         let mut warnings = Vec::new();
-        let slots = self.slots.iter().enumerate();
-        for (index, Slot { rule, .. }) in slots.filter(|(_, s)| self.policy().wrote(&s.rule)) {
+        let rules = self.slots.iter().map(|slot| &slot.rule).enumerate();
+        for (index, rule) in rules.filter(|(_, rule)| self.policy().wrote(rule)) {
             let m = &rule.criteria;
             // The operand of an action is matched as it was typed.
             if m.actions.is_some() {
@@ -51,7 +51,7 @@ impl Compiled {
                 }
             }
         }
-        warnings.extend(self.own.iter().flat_map(|o| o.compiled.directory_warnings(is_directory)));
+        warnings.extend(self.own_directory_warnings(is_directory));
         warnings
     }
 
@@ -98,8 +98,7 @@ impl Compiled {
                  no runtime profile may do all of its work there, so {remedy} to bind it"
             )))
         };
-        let own = self.own.iter().flat_map(|own| own.compiled.exemption_warnings());
-        rules.filter_map(warn).chain(own).collect()
+        rules.filter_map(warn).chain(self.own_exemption_warnings()).collect()
     }
 }
 

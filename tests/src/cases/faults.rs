@@ -248,23 +248,28 @@ fn reload(world: &Fixture) {
     assert!(world.denials().iter().all(|denial| denial["rule"] != "unknown"));
 }
 
-/// The tables fill two thirds of their room, so the old and the new do not fit side by side.
+/// The tables fill two thirds of their room, so the old and the new do not fit side by side. The
+/// patterns lead through a link in each workspace, which keeps the sessions from sharing them.
 fn crowded_reload(world: &Fixture) {
     const ROOM: usize = 32 << 20;
     let write_policy = |closed: &str, bulk: usize| {
-        let rules = (0..bulk).map(|n| format!("**/*token{n}*/{n}-has-a-long-name"));
+        let rules = (0..bulk).map(|n| format!("link/{n}/????????"));
         let rules = rules.chain([closed.to_owned()]).enumerate().map(|(n, path)| {
             json!({ "id": format!("r{n}"), "decision": "deny", "match": { "paths": [path] } })
         });
         let text = json!({ "rules": Value::from_iter(rules) }).to_string();
         std::fs::write(world.root.join("live.yaml"), &text).unwrap();
         let policy = Policy::parse(Source { origin: "live".into(), text }).unwrap();
-        Compiled::new(policy.into(), Bindings::new("/h", "/w")).unwrap().table().as_bytes().len()
+        let mut bindings = Bindings::new("/h", "/w");
+        bindings.real_paths =
+            (0..bulk).map(|n| (format!("/w/link/{n}"), format!("/w/{n}"))).collect();
+        let compiled = Compiled::new(policy.into(), bindings).unwrap();
+        compiled.table().session_parts().map(|part| part.as_bytes().len()).sum::<usize>()
     };
     let sessions = ROOM * 2 / 3 / write_policy("a", 1000);
     let _daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
     let crowd = format!(
-        "for n in $(seq {sessions}); do mkdir w$n; cd w$n; echo a > a; echo b > b; echo c > c; mkfifo go
+        "for n in $(seq {sessions}); do mkdir w$n; cd w$n; ln -s . link; echo a > a; echo b > b; echo c > c; mkfifo go
             bailiff run -- sh -c 'exec 7<> go; for round in 1 2 3; do read -r _ <&7; echo $(cat a b c) > read$round; done' &
             cd ..
         done; wait"

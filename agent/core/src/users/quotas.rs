@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use bailiff_enforce::Survey;
+use bailiff_policy::table::Part;
 use bailiff_record::{Alert, Record};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -16,7 +17,7 @@ use crate::trial::WHOLE_ALLOWANCE;
 
 /// Of 32 MiB.
 const TABLE_BYTES: Quota = Quota { what: "KiB of rules", each: 12 << 10, all: 24 << 10 };
-/// Of 32,768.
+/// Of 131,072.
 const LABELS: Quota = Quota { what: "mounts, hosts and links", each: 8192, all: 24_576 };
 /// Of 1,024.
 const ALL_SESSIONS: usize = 768;
@@ -46,9 +47,14 @@ impl Quota {
     }
 }
 
+fn kib(part: &Part) -> usize {
+    part.as_bytes().len().div_ceil(1024)
+}
+
 impl Session {
-    fn table_kib(&self) -> usize {
-        self.compiled.table().as_bytes().len().div_ceil(1024)
+    /// What the table of one of its grants adds: the host's verdicts and automata for this session.
+    fn grant_kib(&self) -> usize {
+        self.compiled.table().session_parts().take(2).map(kib).sum()
     }
 }
 
@@ -81,15 +87,15 @@ impl Engine {
         Ok(())
     }
 
-    /// What each session takes of the arena. Equal tables are stored once, and each call that
+    /// What each session takes of the arena. Equal parts are stored once, and each call that
     /// holds a grant or an approval may have another.
     fn tables(&self, except: Option<u32>) -> impl Iterator<Item = (u32, usize)> {
         let mut stored = HashSet::new();
         let others = self.of_users().filter(move |s| Some(s.saved.spec.number) != except);
         others.map(move |session| {
-            let is_first = stored.insert((session.saved.uid, session.saved.table));
-            let copies = usize::from(is_first) + session.exceptions.tables();
-            (session.saved.uid, copies * session.table_kib())
+            let (uid, parts) = (session.saved.uid, session.compiled.table().session_parts());
+            let own: usize = parts.filter(|part| stored.insert((uid, part.id()))).map(kib).sum();
+            (uid, own + session.exceptions.tables() * session.grant_kib())
         })
     }
 
@@ -98,10 +104,13 @@ impl Engine {
         let Some(uid) = survey.compiled.policy().user.as_ref().map(|user| user.uid) else {
             return Ok(());
         };
-        let table = survey.compiled.table();
         let others = self.of_users().filter(|session| Some(session.saved.spec.number) != number);
-        if !others.clone().any(|s| s.saved.uid == uid && s.compiled.table() == table) {
-            TABLE_BYTES.check(uid, table.as_bytes().len().div_ceil(1024), self.tables(number))?;
+        let own = others.clone().filter(|session| session.saved.uid == uid);
+        let held: HashSet<_> = own.flat_map(|s| s.compiled.table().parts()).map(Part::id).collect();
+        let parts = survey.compiled.table().session_parts();
+        let wanted = parts.filter(|part| !held.contains(&part.id())).map(kib).sum();
+        if wanted > 0 {
+            TABLE_BYTES.check(uid, wanted, self.tables(number))?;
         }
         let before = number.and_then(|number| self.sessions.get(&number)).map_or(0, |s| s.labels);
         LABELS.check(
@@ -114,7 +123,7 @@ impl Engine {
     /// Fails unless there is room for one more table of this session's.
     pub fn check_room_for_grant(&self, number: u32) -> Result<()> {
         let mut own = self.of_users().filter(|session| session.saved.spec.number == number);
-        own.try_for_each(|s| TABLE_BYTES.check(s.saved.uid, s.table_kib(), self.tables(None)))
+        own.try_for_each(|s| TABLE_BYTES.check(s.saved.uid, s.grant_kib(), self.tables(None)))
     }
 
     /// Ends the largest session of a user who has too many threads: once the kernel cannot follow

@@ -11,13 +11,9 @@ use nix::sys::stat::{FileStat, fstat};
 use super::call::{Answer, At, Call, c_string, path_to};
 use super::made::Keeping;
 use super::resolve::{Path, is_kind, split};
-use crate::abi::Command;
+use crate::abi::{Command, MOVE_EXCHANGE, MOVE_LINK, MOVE_RENAME};
 use crate::control::{Operand, Request};
 use crate::sys::{calls, rights};
-
-const MOVE_RENAME: u64 = 0;
-const MOVE_EXCHANGE: u64 = 1;
-const MOVE_LINK: u64 = 2;
 
 pub enum Kind {
     Directory { mode: u64 },

@@ -12,13 +12,10 @@ use nix::sys::stat::{FileStat, fstat, makedev};
 
 use super::call::{Answer, At, Call, c_string, path_to};
 use super::resolve::{Found, OWN_PROC, Object, Path, is_kind, is_proc, split};
-use crate::abi::{self, Command};
+use crate::abi::{self, Command, TAKES_MASK, WANTS_READ, WANTS_WRITE};
 use crate::control::Operand;
 use crate::sys::{calls, rights};
 
-const WANTS_READ: u64 = 1;
-const WANTS_WRITE: u64 = 2;
-const TAKES_MASK: u64 = 8;
 const TERMINAL: u64 = makedev(5, 0);
 /// How often a name may appear and vanish again between looking and creating.
 const CREATE_ATTEMPTS: usize = 64;

@@ -45,7 +45,7 @@ pub fn map<K: bytemuck::Pod, V: bytemuck::Pod>(directory: &Path, name: &str) -> 
 impl Generation {
     pub fn open(directory: &Path) -> Result<Self> {
         let events = MapData::from_pin(directory.join("events")).during("open the event ring")?;
-        let mut generation = Self {
+        Ok(Self {
             directory: directory.to_owned(),
             arena: Arena::open(directory)?,
             control: Control::open(directory).during("open the control program")?,
@@ -57,11 +57,12 @@ impl Generation {
             born: map(directory, "born")?,
             ring: RingBuf::try_from(aya::maps::Map::RingBuf(events))
                 .during("map the event ring")?,
-        };
-        for (_, session) in generation.sessions.entries() {
-            generation.arena.claim(session.table, session.table_bytes);
-        }
-        Ok(generation)
+        })
+    }
+
+    /// Only for this build's own programs, since others may lay their tables out differently.
+    pub fn claim_tables(&mut self) -> Result<()> {
+        self.sessions.entries().try_for_each(|(_, session)| self.arena.claim(session.table))
     }
 
     pub fn ring_fd(&self) -> BorrowedFd<'_> {

@@ -49,7 +49,7 @@ impl Grants {
 impl Kernel {
     /// Has `holder` judged by `table`, for as long as the session's own table is `base`.
     pub fn grant(&mut self, session: u32, holder: Holder, base: u32, table: &Table) -> Result<()> {
-        let (key, table) = (holder.key(session), self.current.arena.store(table.as_bytes())?);
+        let (key, table) = (holder.key(session), self.current.arena.store(table)?);
         let before = self.grants.tables.get(&key);
         let given = self.grants.tables.insert(&key, &abi::Grant { base, table });
         let unused = if given.is_ok() { before.map(|grant| grant.table) } else { Some(table) };
@@ -125,8 +125,8 @@ impl Kernel {
         let seed = self.current.count(Counter::PassSeed)
             + u64::from(question.rule) * 2
             + u64::from(!question.is_read);
-        let start = 0xcbf2_9ce4_8422_2325 ^ seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let step = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+        let start = abi::HASH_BASIS ^ seed.wrapping_mul(abi::HASH_SPREAD);
+        let step = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(abi::HASH_PRIME);
         [
             u64::from(session) << 32 | u64::from(question.table),
             question.text.iter().fold(start, step),

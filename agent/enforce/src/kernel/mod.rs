@@ -61,6 +61,8 @@ pub struct Kernel {
     lsm: Check,
     /// The kernel's count when the entries were last gone through.
     exits_skipped: u64,
+    /// How many sessions have ended since their labels were last taken out.
+    unswept: usize,
 }
 
 impl Kernel {
@@ -88,7 +90,7 @@ impl Kernel {
         }
         let grants = Grants::open(&current.directory)?;
         current.arena.forget_reads();
-        Ok(Self { pins, current, grants, start, lsm, exits_skipped: 0 })
+        Ok(Self { pins, current, grants, start, lsm, exits_skipped: 0, unswept: 0 })
     }
 
     fn load(pins: &Pins, before: Option<&Path>, options: &Options) -> Result<(Generation, Check)> {
@@ -127,7 +129,8 @@ impl Kernel {
                 &options.state_dir.join("verifier.log"),
             )?;
         }
-        let generation = Generation::open(&directory)?;
+        let mut generation = Generation::open(&directory)?;
+        generation.claim_tables()?;
         generation.arena.set(Setting::ScratchMask, load::scratch_slots() - 1);
         generation.arena.set(Setting::IsExact, lsm.ok.into());
         // Linux 6.18 moved x86 to the generic thread flags.

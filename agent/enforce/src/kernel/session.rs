@@ -1,6 +1,6 @@
 //! Enters sessions in the kernel's maps, and takes them out.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::net::IpAddr;
 use std::os::fd::AsFd;
@@ -23,6 +23,7 @@ use crate::{Backend, Cgroup, Survey};
 const ADDRESS_PROGRAMS: [(&str, u32); 4] =
     [("connect4", 10), ("connect6", 11), ("sendmsg4", 14), ("sendmsg6", 15)];
 const DNS_PROGRAMS: [(&str, u32); 2] = [("dns_answer", 0), ("dns_question", 1)];
+const SESSIONS_PER_UNSWEPT: usize = 64;
 
 /// What the kernel needs to know of a session, besides its policy.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -50,11 +51,11 @@ pub struct Enrolment {
     pub unit: Option<String>,
 }
 
-fn octets(address: IpAddr) -> [u8; 16] {
-    match address {
+fn as_ipv6<T: bytemuck::Pod>(address: IpAddr) -> T {
+    bytemuck::cast(match address {
         IpAddr::V4(v4) => v4.to_ipv6_mapped().octets(),
         IpAddr::V6(v6) => v6.octets(),
-    }
+    })
 }
 
 impl Kernel {
@@ -147,7 +148,7 @@ impl Kernel {
             let key = abi::LabelKey {
                 session: number,
                 kind: abi::LABEL_HOST + *slot,
-                id: octets(*address),
+                id: as_ipv6(*address),
             };
             let mut label = abi::Label { length: name.len() as u64, ..Zeroable::zeroed() };
             label.text[..name.len()].copy_from_slice(name.as_bytes());
@@ -158,18 +159,14 @@ impl Kernel {
         }
         let missing = || Error::new("cannot load the policy", "the session has ended");
         let before = self.current.sessions.get(&number).ok_or_else(missing)?;
-        let bytes = survey.compiled.table().as_bytes();
-        let mut session = abi::Session {
-            table: self.current.arena.store(bytes)?,
-            table_bytes: bytes.len() as u32,
-            ..before
-        };
+        let mut session =
+            abi::Session { table: self.current.arena.store(survey.compiled.table())?, ..before };
         session.resolvers = survey.resolvers.len().min(abi::MAX_RESOLVERS) as u32;
         session
             .resolver
             .iter_mut()
             .zip(&survey.resolvers)
-            .for_each(|(slot, address)| *slot = octets(*address));
+            .for_each(|(slot, address)| *slot = as_ipv6(*address));
         let swapped = self.current.sessions.insert(&number, &session).during("load the policy");
         self.current.arena.release(if swapped.is_ok() { before.table } else { session.table });
         swapped.map(|()| session.table)
@@ -179,7 +176,7 @@ impl Kernel {
     /// or none.
     pub fn check_room(&self, surveys: &[(u32, Survey)]) -> Result<()> {
         self.current.arena.check_swaps(surveys.iter().filter_map(|(number, survey)| {
-            Some((survey.compiled.table().as_bytes(), self.current.sessions.get(number)?.table))
+            Some((survey.compiled.table(), self.current.sessions.get(number)?.table))
         }))
     }
 
@@ -210,10 +207,15 @@ impl Kernel {
                 generation.arena.counter(Counter::CgroupLevels).store(0, Ordering::SeqCst);
             }
         }
-        let labels = generation.labels.keys().into_iter();
-        labels
-            .filter(|key| key.session == spec.number)
-            .for_each(|key| generation.labels.remove(&key));
+        // That means going through every label, so among many sessions it is done for several at once.
+        let live: HashSet<_> = generation.sessions.keys().into_iter().collect();
+        self.unswept += 1;
+        if self.unswept > live.len() / SESSIONS_PER_UNSWEPT {
+            self.unswept = 0;
+            let labels = generation.labels.keys().into_iter();
+            let stale = labels.filter(|key| !live.contains(&key.session));
+            stale.for_each(|key| generation.labels.remove(&key));
+        }
         // A session that failed to start may have none.
         let _ = fs::remove_dir_all(self.links(spec.number));
     }

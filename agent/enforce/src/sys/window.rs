@@ -49,6 +49,12 @@ impl Window {
         &(unsafe { self.cells() })[offset / 4]
     }
 
+    pub fn read(&self, offset: usize, length: usize) -> Vec<u8> {
+        // SAFETY: an atomic integer.
+        let cells: &[AtomicU8] = unsafe { self.cells() };
+        cells.iter().skip(offset).take(length).map(|cell| cell.load(Ordering::Relaxed)).collect()
+    }
+
     pub fn write(&self, offset: usize, bytes: &[u8]) {
         // SAFETY: an atomic integer.
         let cells: &[AtomicU8] = unsafe { self.cells() };

@@ -7,7 +7,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use bailiff_policy::{Compiled, Interest, Policy};
+use bailiff_policy::{Bindings, Interest};
 
 use super::tree;
 
@@ -37,12 +37,12 @@ fn real_text(path: &Path) -> Option<String> {
         .filter(|real| real != "/" && (!real.starts_with("/dev/") || path.starts_with("/dev")))
 }
 
-pub fn real_paths(named: &BTreeSet<String>) -> BTreeMap<String, String> {
+pub fn real_paths<'a>(named: impl Iterator<Item = &'a String>) -> BTreeMap<String, String> {
     let mut plain = HashMap::new();
     let moved = |name: &String| {
         Some((name.clone(), real_text(Path::new(name)).filter(|real| real != name)?))
     };
-    let outside_proc = named.iter().filter(|name| !name.starts_with("/proc/"));
+    let outside_proc = named.filter(|name| !name.starts_with("/proc/"));
     outside_proc.filter(|name| !is_plain(name, &mut plain)).filter_map(moved).collect()
 }
 
@@ -69,7 +69,7 @@ fn is_plain<'a>(path: &'a str, known: &mut HashMap<&'a str, Kind>) -> bool {
 }
 
 pub fn real_programs(
-    policy: &Policy,
+    names: &BTreeSet<String>,
     search_path: &str,
     warnings: &mut Vec<String>,
 ) -> BTreeMap<String, Vec<String>> {
@@ -77,11 +77,11 @@ pub fn real_programs(
     let directories: BTreeSet<_> =
         search_path.split(':').filter(|d| d.starts_with('/')).chain(usual).collect();
     let mut found = BTreeMap::new();
-    for name in policy.program_names() {
+    for name in names {
         let files = directories
             .iter()
-            .filter_map(|directory| Path::new(directory).join(&name).canonicalize().ok());
-        let renamed: BTreeSet<_> = files.filter(|file| !file.ends_with(&name)).collect();
+            .filter_map(|directory| Path::new(directory).join(name).canonicalize().ok());
+        let renamed: BTreeSet<_> = files.filter(|file| !file.ends_with(name)).collect();
         let (shared, own): (Vec<_>, _) =
             renamed.iter().partition(|file| MULTI_CALL.iter().any(|m| file.ends_with(m)));
         warnings.extend(shared.iter().map(|file| {
@@ -90,8 +90,10 @@ pub fn real_programs(
                 file.display()
             )
         }));
-        found
-            .insert(name, own.iter().filter_map(|file| file.to_str().map(str::to_owned)).collect());
+        found.insert(
+            name.clone(),
+            own.iter().filter_map(|file| file.to_str().map(str::to_owned)).collect(),
+        );
     }
     found
 }
@@ -106,44 +108,44 @@ pub struct Found {
     pub reviewed: BTreeSet<PathBuf>,
 }
 
+/// What one layer of a policy says of the file at a path.
+pub type Interests<'a> = dyn Fn(&[u8]) -> Interest<'a> + Sync + 'a;
+
 /// Looks through the workspace, and at the places in the home directory that the policy names.
 pub fn search(
-    compiled: &Compiled,
+    interests: &Interests<'_>,
+    bindings: &Bindings,
     named: &BTreeMap<String, bool>,
     warnings: &mut Vec<String>,
 ) -> Found {
     let mut found = Found::default();
-    if !compiled.policy().rules.iter().any(|rule| rule.decision.blocks()) {
-        return found;
-    }
-    let bindings = compiled.bindings();
     let is_fixed_place = |path: &&Path| {
         path.starts_with(&bindings.home)
-            || compiled.protector(path_bytes(path)).is_some() && path.is_file()
+            || interests(path_bytes(path)).protector.is_some() && path.is_file()
     };
     let places = named.iter().filter(|(_, is_protected)| **is_protected).map(|(place, _)| place);
     for place in
         places.clone().map(|place| Path::new(bindings.real_paths.get(place).unwrap_or(place)))
     {
-        let is_reviewed = compiled.interest(path_bytes(place)).review.is_some() && !place.is_dir();
+        let is_reviewed = interests(path_bytes(place)).review.is_some() && !place.is_dir();
         found.reviewed.extend(is_reviewed.then(|| place.to_owned()));
     }
     for place in places.map(Path::new).filter(is_fixed_place) {
-        found.note(compiled, place);
+        found.note(interests, place);
         let inside = fs::read_dir(place).into_iter().flatten().flatten().take(4096);
         for entry in inside {
-            found.note(compiled, &entry.path());
+            found.note(interests, &entry.path());
         }
     }
     if bindings.workspace == "/" {
         return found;
     }
-    let is_of_note = |path: &Path| compiled.interest(path_bytes(path)) != Interest::default();
+    let is_of_note = |path: &Path| interests(path_bytes(path)) != Interest::default();
     let mut entries = 0;
     for listing in tree::listings(Path::new(&bindings.workspace), &is_of_note) {
         entries += listing.entries;
         for path in listing.wanted {
-            let interest = found.note(compiled, &path);
+            let interest = found.note(interests, &path);
             let is_kept = interest.may_be_own && found.may_be_own.len() < MAX_NOTED;
             found.may_be_own.extend(is_kept.then_some(path));
         }
@@ -163,8 +165,8 @@ fn path_bytes(path: &Path) -> &[u8] {
 }
 
 impl Found {
-    fn note<'a>(&mut self, compiled: &'a Compiled, path: &Path) -> Interest<'a> {
-        let interest = compiled.interest(path_bytes(path));
+    fn note<'a>(&mut self, interests: &Interests<'a>, path: &Path) -> Interest<'a> {
+        let interest = interests(path_bytes(path));
         if interest.review.is_some()
             && self.reviewed.len() < MAX_NOTED
             && path.is_file()
@@ -172,11 +174,11 @@ impl Found {
         {
             self.reviewed.insert(path.to_owned());
         }
-        interest.protector.into_iter().for_each(|rule| self.note_links(compiled, path, rule));
+        interest.protector.into_iter().for_each(|rule| self.note_links(interests, path, rule));
         interest
     }
 
-    fn note_links(&mut self, compiled: &Compiled, path: &Path, rule: &str) {
+    fn note_links(&mut self, interests: &Interests<'_>, path: &Path, rule: &str) {
         let Ok(file) = fs::metadata(path) else { return };
         if !file.is_file() {
             return;
@@ -185,7 +187,7 @@ impl Found {
             self.shared.push(path.to_owned());
         }
         if let Some(target) = path.is_symlink().then(|| real_text(path)).flatten()
-            && compiled.protector(target.as_bytes()) != Some(rule)
+            && interests(target.as_bytes()).protector != Some(rule)
         {
             self.targets.push((rule.to_owned(), target));
         }

@@ -3,7 +3,6 @@
 mod links;
 pub(crate) mod mounts;
 mod names;
-mod recent;
 mod tree;
 mod users;
 
@@ -15,10 +14,11 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bailiff_policy::{Bindings, Compiled, Policy};
+use bailiff_policy::{Bindings, Compiled, Names, Policy};
 use nix::sched::{CloneFlags, unshare};
 
 use crate::error::{During, Error, Result};
+pub use users::OwnPolicy;
 
 /// The root directory and namespaces of one process.
 #[derive(Debug)]
@@ -41,7 +41,7 @@ pub struct Survey {
     pub may_be_own: Vec<PathBuf>,
     /// Files that a rule has reviewed after a change.
     pub reviewed: Vec<PathBuf>,
-    pub(crate) anchors: Vec<(OwnedFd, PathBuf)>,
+    pub(crate) anchors: Arc<[(OwnedFd, PathBuf)]>,
     /// Protected files that have other names, each with its protected name.
     pub(crate) aliases: Vec<(OwnedFd, PathBuf)>,
     pub(crate) resolvers: Vec<IpAddr>,
@@ -53,6 +53,22 @@ impl Survey {
     /// The inode numbers of its view's mount and network namespaces.
     pub fn namespaces(&self) -> (u32, u32) {
         self.namespaces
+    }
+
+    /// Closes its descriptors of mount points if `other` holds the same ones. A thousand surveys
+    /// would otherwise need more than a process may have.
+    pub fn share_mounts(&mut self, other: &Self) {
+        let identity = |(file, path): &(OwnedFd, PathBuf)| {
+            nix::sys::stat::fstat(file).ok().map(|stat| (stat.st_dev, stat.st_ino, path.clone()))
+        };
+        let is_same =
+            |(ours, theirs)| identity(ours).is_some_and(|it| Some(it) == identity(theirs));
+        if self.namespaces == other.namespaces
+            && self.anchors.len() == other.anchors.len()
+            && self.anchors.iter().zip(&*other.anchors).all(is_same)
+        {
+            self.anchors = Arc::clone(&other.anchors);
+        }
     }
 }
 
@@ -112,27 +128,27 @@ impl View {
         search_path: &str,
     ) -> Result<Survey> {
         self.within(|| {
-            let refused = |error| Error::new("bad policy", error);
-            let mut warnings = Vec::new();
             let mut bindings = bindings.clone();
-            let compiler = recent::Compiler::new(policy);
-            let places = compiler.named_paths(&bindings).map_err(refused)?;
-            let named = places.keys().cloned().collect();
-            bindings.real_paths = links::real_paths(&named);
-            bindings.real_programs = links::real_programs(policy, search_path, &mut warnings);
-            let mut compiled = compiler.compile(&bindings).map_err(refused)?;
-            let found = links::search(&compiled, &places, &mut warnings);
+            let names = policy.names(&bindings).map_err(refused)?;
+            let mut warnings = resolve(&names, search_path, &mut bindings);
+            let compile = |bindings: &Bindings| Compiled::new(Arc::clone(policy), bindings.clone());
+            let mut compiled = compile(&bindings).map_err(refused)?;
+            let mut found = links::Found::default();
+            if policy.rules.iter().any(|rule| rule.decision.blocks()) {
+                let interests = |path: &[u8]| compiled.interest(path);
+                found = links::search(&interests, &bindings, &names.paths, &mut warnings);
+            }
             if !found.targets.is_empty() {
                 bindings.link_targets = found.targets;
-                compiled = compiler.compile(&bindings).map_err(refused)?;
+                compiled = compile(&bindings).map_err(refused)?;
             }
+            let named = names.paths.into_keys().collect();
             warnings.extend(compiled.warnings().iter().map(ToString::to_string));
             let is_protected =
                 |path: &Path| compiled.protector(path.as_os_str().as_encoded_bytes()).is_some();
             let mounts = mounts::parse(&self.mountinfo);
             let points =
                 mounts::anchors(&mounts, Path::new(&bindings.workspace), &named, is_protected);
-            let open = |path: PathBuf| Some((locate(&path).ok()?.into(), path));
             Ok(Survey {
                 anchors: points.into_iter().filter_map(open).collect(),
                 aliases: found.shared.into_iter().filter_map(open).collect(),
@@ -146,6 +162,22 @@ impl View {
             })
         })?
     }
+}
+
+fn refused(error: impl std::fmt::Display) -> Error {
+    Error::new("bad policy", error)
+}
+
+/// Follows the links that `names` lead through. Gives warnings.
+fn resolve(names: &Names, search_path: &str, bindings: &mut Bindings) -> Vec<String> {
+    let mut warnings = Vec::new();
+    bindings.real_paths = links::real_paths(names.paths.keys());
+    bindings.real_programs = links::real_programs(&names.programs, search_path, &mut warnings);
+    warnings
+}
+
+fn open(path: PathBuf) -> Option<(OwnedFd, PathBuf)> {
+    Some((locate(&path).ok()?.into(), path))
 }
 
 fn read_small(path: &str) -> String {

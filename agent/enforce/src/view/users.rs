@@ -2,12 +2,23 @@
 
 use std::sync::Arc;
 
-use bailiff_policy::{Bindings, Policy};
+use bailiff_policy::{Bindings, Compiled, Names, OwnLayer, Policy};
 
-use super::{Survey, View};
+use super::{Survey, View, links, open, refused, resolve};
 use crate::Credentials;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::sys::rights;
+
+/// A user's own policy, as far as a process that does not read it has to know it.
+pub struct OwnPolicy<'a> {
+    /// From [`Policy::names`], with [`Bindings::for_own`].
+    pub names: &'a Names,
+    /// Where the programs that it names are looked for.
+    pub search_path: &'a str,
+    /// Compiles it with these bindings, or says why it cannot be. It is called once or twice, on the
+    /// thread that asks for the survey.
+    pub compile: &'a mut dyn FnMut(&Bindings) -> std::result::Result<OwnLayer, String>,
+}
 
 impl View {
     /// From now on [`View::within`] finds and reads only what this user could.
@@ -27,27 +38,69 @@ impl View {
         rights::set_capabilities(0, 0)
     }
 
-    /// [`View::survey`], and then the same for the user's own policy, if there is one. That has no
-    /// say in how files are named, or in the links that the host's rules follow.
+    /// [`View::survey`], and then the same for a user's own policy. That has no say in how files
+    /// are named, or in the links that the host's rules follow.
+    pub fn survey_with_own(
+        &self,
+        policy: &Arc<Policy>,
+        bindings: &Bindings,
+        search_path: &str,
+        own: OwnPolicy<'_>,
+    ) -> Result<Survey> {
+        let OwnPolicy { names, search_path: own_search_path, compile } = own;
+        names.check().map_err(refused)?;
+        let mut host = self.survey(policy, bindings, search_path)?;
+        let mut link = |bindings: &Bindings| {
+            let layer = compile(bindings).map_err(refused)?;
+            host.compiled.host_layer().linked_for(layer, bindings.clone()).map_err(refused)
+        };
+        let mut bindings = bindings.for_own();
+        let mut warnings = self.within(|| resolve(names, own_search_path, &mut bindings))?;
+        let mut compiled = link(&bindings)?;
+        let search = || {
+            let interests = |path: &[u8]| compiled.own_interest(path);
+            let mut found = links::search(&interests, &bindings, &names.paths, &mut warnings);
+            (Vec::from_iter(found.shared.drain(..).filter_map(open)), found)
+        };
+        let found = compiled.own_blocks().then(|| self.within(search)).transpose()?;
+        let (mut aliases, mut found) = found.unwrap_or_default();
+        if !found.targets.is_empty() {
+            bindings.link_targets = found.targets;
+            compiled = link(&bindings)?;
+        }
+        // A file has one alias, the last that is given.
+        aliases.append(&mut host.aliases);
+        warnings.extend(compiled.own_warnings().iter().map(ToString::to_string));
+        warnings.append(&mut host.warnings);
+        found.may_be_own.extend(host.may_be_own);
+        let may_be_own = found.may_be_own.into_iter().collect();
+        Ok(Survey { compiled: Arc::new(compiled), aliases, warnings, may_be_own, ..host })
+    }
+
+    /// The same for the user's policy that `policy` holds, if it holds one. That is compiled in this
+    /// process, and the result can judge calls by it too.
     pub fn survey_layers(
         &self,
         policy: &Arc<Policy>,
         bindings: &Bindings,
         search_path: &str,
     ) -> Result<Survey> {
-        let host = self.survey(policy, bindings, search_path)?;
-        let Some((user, own)) = policy.user.as_ref().zip(policy.own()) else { return Ok(host) };
-        let mut own = self.survey(own, &bindings.for_own(), &user.search_path)?;
-        let compiled = Arc::unwrap_or_clone(host.compiled).tightened(own.compiled);
-        let compiled = Arc::new(compiled.map_err(|error| Error::new("bad policy", error))?);
-        // A file has one alias, the last that is given.
-        own.aliases.extend(host.aliases);
-        own.warnings.extend(host.warnings);
-        own.may_be_own.extend(host.may_be_own);
-        own.may_be_own.sort();
-        own.may_be_own.dedup();
-        let Survey { aliases, warnings, may_be_own, .. } = own;
-        Ok(Survey { compiled, aliases, warnings, may_be_own, ..host })
+        let Some((user, own)) = policy.user.as_ref().zip(policy.own()) else {
+            return self.survey(policy, bindings, search_path);
+        };
+        let (names, mut last) = (own.names(&bindings.for_own()).map_err(refused)?, None);
+        let mut compile = |bindings: &Bindings| {
+            let compiled = Compiled::new(Arc::clone(own), bindings.clone());
+            Ok(last.insert(compiled.map_err(|error| error.to_string())?).as_own_layer())
+        };
+        let own =
+            OwnPolicy { names: &names, search_path: &user.search_path, compile: &mut compile };
+        let mut survey = self.survey_with_own(policy, bindings, search_path, own)?;
+        if let Some(own) = last {
+            let both = survey.compiled.host_layer().tightened(Arc::new(own));
+            survey.compiled = Arc::new(both.map_err(refused)?);
+        }
+        Ok(survey)
     }
 }
 

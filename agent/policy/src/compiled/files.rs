@@ -1,6 +1,9 @@
 //! What a compiled policy says of one file, by its path alone.
 
+use bailiff_abi as abi;
+
 use super::Compiled;
+use super::masks::{Described, Traits};
 use crate::rule::Review;
 use crate::table::{Context, FACT_SECRET, Matches, Op, Subject};
 
@@ -29,33 +32,49 @@ impl Compiled {
 
     /// Why the file at `path` is of note, if it is.
     pub fn interest(&self, path: &[u8]) -> Interest<'_> {
-        let found = self.table.scan(Subject::Path, path);
-        let counts = |index: &usize| *index == FACT_SECRET || !self.slots[*index].is_fact;
-        let named =
-            || found.holding().filter(counts).map(|i| &self.slots[i]).filter(|s| !s.is_dormant);
-        // Nearly every file is under a rule of last resort or a fact, and under no other.
-        if named().all(|slot| slot.rule.is_last_resort()) {
-            return Interest::default();
-        }
-        Interest {
-            protector: self.protector_among(&found),
-            may_be_own: named().any(|slot| !slot.is_fact && slot.rule.criteria.except_own),
-            review: named().find_map(|slot| Some((&*slot.rule.id, slot.rule.review?))),
-        }
+        interest(&self.slots, &self.table.scan(Subject::Path, path))
     }
 
-    fn protector_among(&self, found: &Matches) -> Option<&str> {
-        let case = Context { special: found.holds(FACT_SECRET), ..Context::default() };
-        [Op::Read, Op::Write].into_iter().find_map(|op| {
-            let (_, slot) = self.slots.iter().enumerate().find(|(index, slot)| {
-                let (rule, m) = (&slot.rule, &slot.rule.criteria);
-                let by_name = found.holds(*index) || (case.special && !m.names_targets());
-                let for_all = rule.decision.blocks() || m.programs.is_none();
-                // These are about whole trees, whose every file cannot be given a second name.
-                let is_broad = m.owner_only || rule.is_last_resort();
-                by_name && for_all && !is_broad && !rule.trial && slot.binds(op, case)
-            })?;
-            slot.rule.decision.blocks().then_some(&*slot.rule.id)
-        })
+    /// The same under a user's own rules alone, with their ids as that policy has them.
+    pub fn own_interest(&self, path: &[u8]) -> Interest<'_> {
+        let Some(own) = &self.linked else { return Interest::default() };
+        interest(&own.rules, &own.matcher.scan_within(Subject::Path, path, abi::MAX_RUNS))
     }
+
+    /// Whether any of the rules that a user's own policy has, or takes from its preset, blocks.
+    pub fn own_blocks(&self) -> bool {
+        self.linked.as_ref().is_some_and(|own| own.blocks)
+    }
+}
+
+fn interest<'a>(rules: &'a [impl Described], found: &Matches) -> Interest<'a> {
+    let named = || {
+        let holding = found.holding().filter_map(|number| Some((number, rules.get(number)?)));
+        let counting = holding.filter(|(n, rule)| *n == FACT_SECRET || !rule.traits().is_fact);
+        counting.map(|(_, rule)| rule).filter(|rule| !rule.traits().is_dormant)
+    };
+    // Nearly every file is under a rule of last resort or a fact, and under no other.
+    if named().all(|rule| rule.traits().is_last_resort) {
+        return Interest::default();
+    }
+    Interest {
+        protector: protector(rules, found),
+        may_be_own: named().any(|rule| rule.traits().masks.has(abi::MASK_SPARES_OWN)),
+        review: named().find_map(|rule| Some((rule.id(), rule.traits().review?))),
+    }
+}
+
+fn protector<'a>(rules: &'a [impl Described], found: &Matches) -> Option<&'a str> {
+    let case = Context { special: found.holds(FACT_SECRET), ..Context::default() };
+    [Op::Read, Op::Write].into_iter().find_map(|op| {
+        let (_, rule) = rules.iter().enumerate().find(|(number, rule)| {
+            let traits @ Traits { masks, .. } = rule.traits();
+            let by_name = found.holds(*number) || (case.special && masks.has(abi::MASK_ANY_TARGET));
+            let for_all = traits.blocks() || !masks.has(abi::MASK_NEEDS_PROGRAM);
+            // These are about whole trees, whose every file cannot be given a second name.
+            let is_broad = masks.has(abi::MASK_NEEDS_PRIVATE) || traits.is_last_resort;
+            by_name && for_all && !is_broad && !masks.has(abi::MASK_TRIAL) && masks.binds(op, case)
+        })?;
+        rule.traits().blocks().then_some(rule.id())
+    })
 }

@@ -6,23 +6,20 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::masks::{self, FIRST_OP_ROW, TABLE_ENFORCES, TABLE_HAS_NAMES, TABLE_LIMITS_NETWORK};
-use super::patterns::Patterns;
-use super::{Compiled, MAX_SLOTS, Slot, hidden};
+use bailiff_abi as abi;
+
+use super::masks::{Described, Traits};
+use super::own::{Linked, OwnLayer};
+use super::{Compiled, hidden};
 use crate::bindings::Bindings;
 use crate::origin::{RuleOrigin, USER_PREFIX};
 use crate::source::Error;
-use crate::table::{Automata, Context, Masks, Op, PathRegex, Plan, Subject, Table};
+use crate::table::{Context, Masks, Op, Table, Verdicts};
 
-const USER_WORD_SHIFT: u32 = 16;
-/// How many of [`masks::rows`] each operation has.
-const ROWS_PER_OP: usize = 12;
-
+/// A user's own policy, where the hook is to try it too.
 #[derive(Debug, Clone)]
 pub(crate) struct Own {
     pub compiled: Arc<Compiled>,
-    /// With both layers.
-    pub table: Table,
 }
 
 impl Bindings {
@@ -39,90 +36,115 @@ impl Bindings {
 }
 
 impl Compiled {
-    /// Adds a user's own policy, compiled with [`Bindings::for_own`].
+    /// Adds a user's own policy, compiled with [`Bindings::for_own`], for the kernel and the hook.
     pub fn tightened(self, own: Arc<Self>) -> Result<Self, Error> {
-        let failed = |cause: String| Error::new(cause).in_file(&own.policy.source.origin);
-        let first = self.first_own_slot();
-        if first + own.slots.len() > MAX_SLOTS {
-            return Err(failed("with the host's, it has too many rules".into()));
+        let linked = self.linked(own.as_own_layer())?;
+        Ok(Self { own: Some(Own { compiled: own }), ..linked })
+    }
+
+    /// Adds a user's own policy for the kernel alone. Whatever `layer` holds, it is refused or can
+    /// only make the kernel's verdicts graver.
+    pub fn linked(self, layer: OwnLayer) -> Result<Self, Error> {
+        self.link(layer, None)
+    }
+
+    /// The same, and keeps the bindings that the layer was asked for with.
+    pub fn linked_for(self, layer: OwnLayer, bindings: Bindings) -> Result<Self, Error> {
+        self.link(layer, Some(bindings))
+    }
+
+    /// What [`Compiled::linked_for`] was given, or what the policy given to [`Compiled::tightened`] has.
+    pub fn own_bindings(&self) -> Option<&Bindings> {
+        self.own_layer().map(Self::bindings).or(self.linked.as_ref()?.bindings.as_ref())
+    }
+
+    fn link(self, layer: OwnLayer, bindings: Option<Bindings>) -> Result<Self, Error> {
+        if let Some(slot) =
+            self.slots.iter().find(|slot| RuleOrigin::of(slot.id()) == RuleOrigin::User)
+        {
+            let id = &slot.rule.id;
+            return Err(slot
+                .rule
+                .error(format!("rule id `{id}` could be taken for a user's own rule")));
         }
-        let mut layers = [self.patterns_from(0)?, own.patterns_from(first)?];
-        // The kernel asks only the host's facts, and each pattern that is left out spares it a scan.
-        let is_fact = |rule: usize| own.slots[rule - first].is_fact;
-        for patterns in &mut layers[1].by_subject {
-            patterns.iter_mut().for_each(|(_, labels)| labels.retain(|label| !is_fact(label.rule)));
-            patterns.retain(|(_, labels)| !labels.is_empty());
-        }
-        let mut regexes = Vec::new();
-        for layer in &layers {
-            let too_large = |_| failed("a regex is too large for the kernel".into());
-            regexes.extend(PathRegex::group(&layer.regexes).map_err(too_large)?);
-        }
-        let all = layers.iter().flat_map(|layer| layer.by_subject.iter().flatten());
-        let mut automata = Automata::new(all.map(|(tokens, _)| tokens), &regexes);
-        let mut roots = [const { Vec::new() }; 3];
-        for layer in &layers {
-            for (roots, patterns) in roots.iter_mut().zip(&layer.by_subject) {
-                roots.extend(automata.add(patterns).map_err(failed)?);
+        let linked = Linked { bindings, ..layer.check(abi::MAX_SLOTS - self.first_own_slot())? };
+        Ok(Self { linked: Some(Arc::new(linked)), own: None, kernel: Default::default(), ..self })
+    }
+
+    /// The host's policy, without a user's own.
+    pub fn host_layer(&self) -> Self {
+        Self { linked: None, own: None, kernel: Default::default(), ..self.clone() }
+    }
+
+    /// What the kernel runs.
+    pub fn table(&self) -> &Table {
+        self.kernel.get_or_init(|| {
+            let mut verdicts = Verdicts {
+                flags: self.flags,
+                user_word: 0,
+                hidden_names: self.hidden_names,
+                rules: verdicts_of(&self.slots, self.flags).collect(),
+            };
+            let mut automata = self.table.parts().to_vec();
+            if let Some(own) = &self.linked {
+                verdicts.flags = join_flags(self.flags, own.flags);
+                verdicts.user_word = self.first_own_slot() / 64;
+                hidden::join(&mut verdicts.hidden_names, &own.hidden_names);
+                verdicts.rules.resize(self.first_own_slot(), Default::default());
+                verdicts.rules.extend(verdicts_of(&own.rules, own.flags));
+                automata.extend_from_slice(own.matcher.parts());
             }
-        }
-        for regex in &regexes {
-            roots[Subject::Path as usize].push(automata.add_regex(regex).map_err(failed)?);
-        }
-        let mut masks = self.layer_masks();
-        for (row, own) in masks.iter_mut().zip(own.layer_masks()) {
-            row.extend(own.into_iter().map(|rule| first + rule));
-        }
-        let mut rules: Vec<_> = self.slots.iter().map(masks::rule_byte).collect();
-        rules.resize(first, 0);
-        rules.extend(own.slots.iter().map(masks::rule_byte));
-        let [host_flags, own_flags] =
-            [&self, &*own].map(|layer| masks::flags(&layer.policy, &layer.slots, &layer.bindings));
-        let flags = join_flags(host_flags, own_flags) | (first as u32 / 64) << USER_WORD_SHIFT;
-        let mut hidden_names = Vec::new();
-        hidden::add_names(&mut hidden_names, &self.slots, &layers[0], 0);
-        hidden::add_names(&mut hidden_names, &own.slots, &layers[1], first);
-        let table = Plan { automata, roots, masks, rules, flags, hidden_names }.write();
-        Ok(Self { own: Some(Own { compiled: own, table }), ..self })
+            Table::new(verdicts.write(), automata)
+        })
     }
 
-    /// Each slot of the kernel's table, with its number there and its id in records.
-    pub(super) fn kernel_slots(&self) -> impl Iterator<Item = (usize, Cow<'_, str>, &Slot)> {
-        let own = self.own.iter().flat_map(|own| own.compiled.slots.iter());
-        let own = (self.first_own_slot()..).zip(own);
+    /// What [`Compiled::warnings`] gives for the user's own policy.
+    pub fn own_warnings(&self) -> Vec<Error> {
+        let own = self.linked.iter();
+        own.flat_map(|own| own.warnings.lints.iter().map(|warning| own.error(warning))).collect()
+    }
+
+    pub(crate) fn own_exemption_warnings(&self) -> impl Iterator<Item = Error> {
+        let own = self.linked.iter();
+        own.flat_map(|own| own.warnings.exemptions.iter().map(|warning| own.error(warning)))
+    }
+
+    pub(crate) fn own_directory_warnings(&self, is_directory: &dyn Fn(&str) -> bool) -> Vec<Error> {
+        let Some(own) = &self.linked else { return Vec::new() };
+        let found = own.warnings.directories.iter().filter(|(path, _)| is_directory(path));
+        found.map(|(_, warning)| own.error(warning)).collect()
+    }
+
+    /// Each rule of the kernel's table, with its number there and its id in records.
+    pub(super) fn kernel_rules(&self) -> impl Iterator<Item = (usize, Cow<'_, str>, &Traits)> {
+        let own = (self.first_own_slot()..).zip(self.linked.iter().flat_map(|own| &own.rules));
+        let own =
+            own.map(|(n, rule)| (n, format!("{USER_PREFIX}{}", rule.id()).into(), rule.traits()));
         let hosts = self.slots.iter().enumerate();
-        hosts.map(|(index, slot)| (index, Cow::from(&slot.rule.id), slot)).chain(
-            own.map(|(index, slot)| (index, format!("{USER_PREFIX}{}", slot.rule.id).into(), slot)),
-        )
+        hosts.map(|(number, slot)| (number, Cow::from(slot.id()), slot.traits())).chain(own)
     }
 
-    fn first_own_slot(&self) -> usize {
+    pub(super) fn first_own_slot(&self) -> usize {
         self.slots.len().next_multiple_of(64)
     }
+}
 
-    fn patterns_from(&self, first: usize) -> Result<Patterns<'_>, Error> {
-        let mut patterns = Patterns::collect(&self.slots, &self.bindings)?;
-        let labels = patterns.by_subject.iter_mut().flatten().flat_map(|(_, labels)| labels);
-        labels.for_each(|label| label.rule += first);
-        patterns.regexes.iter_mut().for_each(|(_, label)| label.rule += first);
-        Ok(patterns)
-    }
-
-    /// The table trusts loopback if either layer does, so one that does not must ignore the fact.
-    fn layer_masks(&self) -> Masks {
-        let mut rows = masks::rows(&self.slots);
-        let connect = FIRST_OP_ROW + Op::Connect as usize * ROWS_PER_OP;
-        let distrusted = |(_, case): &(usize, Context)| case.special && !self.policy.trust_loopback;
-        for (number, _) in Context::all().enumerate().filter(distrusted) {
-            rows[connect + number] = rows[connect + (number & !2)].clone();
+/// The table trusts loopback if either layer does, so one that does not must ignore the fact.
+fn verdicts_of(rules: &[impl Described], flags: u32) -> impl Iterator<Item = (u8, Masks)> {
+    let is_wary = flags & abi::TABLE_TRUSTS_LOOPBACK == 0;
+    rules.iter().map(move |rule| {
+        let Traits { verdict, mut masks, .. } = *rule.traits();
+        for case in Context::all().filter(|case| is_wary && case.special) {
+            let binds = masks.binds(Op::Connect, Context { special: false, ..case });
+            masks.set(Masks::of_op(Op::Connect, case.number()), binds);
         }
-        rows
-    }
+        (verdict, masks)
+    })
 }
 
 fn join_flags(host: u32, own: u32) -> u32 {
     // Where names are judged, the name server's address is not: that is for the host to say.
-    let hosts_alone = if host & TABLE_LIMITS_NETWORK == 0 { 0 } else { TABLE_HAS_NAMES };
+    let hosts_alone = if host & abi::TABLE_LIMITS_NETWORK == 0 { 0 } else { abi::TABLE_HAS_NAMES };
     // A user's patterns could make a name too costly to match, and that must not let it through.
-    host | (own & !hosts_alone) | TABLE_ENFORCES
+    host | (own & !hosts_alone) | abi::TABLE_ENFORCES
 }

@@ -1,75 +1,134 @@
-//! The rows of rule bits, and the flags, that tell the kernel which rules to try.
+//! The masks and flags that tell the kernel which rules to try.
+
+use std::sync::Arc;
+
+use bailiff_abi::{
+    self as abi, TABLE_ENFORCES, TABLE_HAS_NAMES, TABLE_HIDES, TABLE_LIMITS_NETWORK,
+    TABLE_TRUSTS_LOOPBACK,
+};
+use serde::{Deserialize, Serialize};
 
 use super::Slot;
 use crate::bindings::{Bindings, Variable};
 use crate::host::{self, HostPattern};
 use crate::policy::Policy;
-use crate::rule::{Decision, Match, Rule};
+use crate::rule::{Decision, Match, Review, Rule};
+use crate::scope::Layer;
 use crate::table::{Context, Masks, Op};
 
-const RULE_ENFORCED: u8 = 1 << 2;
-const RULE_HIDES: u8 = 1 << 3;
-const RULE_MASKS: u8 = 1 << 6;
-/// The rows before the first operation's.
-pub(super) const FIRST_OP_ROW: usize = 8;
 /// Warns, so that each use is recorded, and says that a person allowed it.
-pub(super) const APPROVED: u8 = Decision::Warn as u8 | 1 << 5;
+pub(super) const APPROVED: u8 = abi::WARN | abi::VERDICT_APPROVED;
+pub(super) const ALL_FLAGS: u32 =
+    TABLE_ENFORCES | TABLE_TRUSTS_LOOPBACK | TABLE_LIMITS_NETWORK | TABLE_HAS_NAMES | TABLE_HIDES;
+/// The other bits of a verdict are for the kernel to set.
+const RULE_BITS: u8 =
+    abi::VERDICT_DECISION | abi::VERDICT_ENFORCED | abi::VERDICT_HIDES | abi::VERDICT_MASKS;
 
-pub(super) const TABLE_ENFORCES: u32 = 1 << 0;
-const TABLE_TRUSTS_LOOPBACK: u32 = 1 << 1;
-pub(super) const TABLE_LIMITS_NETWORK: u32 = 1 << 2;
-pub(super) const TABLE_HAS_NAMES: u32 = 1 << 3;
-const TABLE_HIDES: u32 = 1 << 4;
-
-pub(super) fn rule_byte(slot: &Slot) -> u8 {
-    let flag = |set: bool, flag: u8| if set { flag } else { 0 };
-    let decision = if slot.rule.awaits_approval() { Decision::Deny } else { slot.rule.decision };
-    let answer = flag(slot.rule.hide, RULE_HIDES) | flag(slot.rule.mask, RULE_MASKS);
-    decision as u8 | flag(slot.enforced, RULE_ENFORCED) | answer
+/// All that the kernel, and the survey of a session's files, need to know of a rule besides its patterns.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Traits {
+    /// Its decision, and whether it is enforced, hides or masks.
+    pub verdict: u8,
+    pub masks: Masks,
+    /// An approval lifts it.
+    pub asks: bool,
+    pub restricts: bool,
+    pub is_fact: bool,
+    pub is_dormant: bool,
+    pub is_hook_only: bool,
+    pub is_last_resort: bool,
+    pub review: Option<Review>,
 }
 
-pub(super) fn rows(slots: &[Slot]) -> Masks {
-    let row = |test: &dyn Fn(&Slot) -> bool| -> Vec<usize> {
-        slots.iter().enumerate().filter(|(_, slot)| test(slot)).map(|(index, _)| index).collect()
-    };
-    let is_live = |slot: &Slot| !slot.is_fact && !slot.is_dormant;
-    let first: [_; FIRST_OP_ROW] = [
-        row(&|slot| !slot.rule.criteria.names_targets()),
-        row(&|slot| slot.rule.criteria.programs.is_some()),
-        row(&|slot| asks_about_programs(&slot.rule.criteria)),
-        row(&|slot| is_live(slot) && slot.rule.criteria.except_own),
-        row(&|slot| is_live(slot) && slot.rule.criteria.owner_only),
-        row(&|slot| slot.rule.spares_scratch()),
-        row(&|slot| is_live(slot) && slot.rule.review.is_some()),
-        row(&|slot| is_live(slot) && slot.rule.trial),
-    ];
-    let mut rows = Vec::from(first);
-    for op in Op::ALL {
-        rows.extend(Context::all().map(|case| row(&|slot| slot.binds(op, case))));
-        // For moves: rules that may block, rules that may exempt, and rules that always exempt.
-        let blocks = |slot: &Slot| slot.enforced && slot.rule.decision.blocks();
-        let ever = |slot: &Slot| !slot.rule.trial && Context::all().any(|c| slot.binds(op, c));
-        rows.push(row(&|slot| blocks(slot) && ever(slot)));
-        rows.push(row(&|slot| !blocks(slot) && ever(slot)));
-        rows.push(row(&|slot| {
-            let m = &slot.rule.criteria;
-            let is_for_all = !(slot.rule.trial || m.except_own || m.owner_only);
-            let plain = is_for_all && !asks_about_programs(m) && m.except_paths.is_none();
-            !blocks(slot) && plain && Context::all().all(|case| slot.binds(op, case))
-        }));
-        // Rules that block only secret files, which a move must not take out of that set.
-        let only_special = |slot: &Slot| !Context::all().any(|c| !c.special && slot.binds(op, c));
-        rows.push(row(&|slot| ever(slot) && only_special(slot)));
+/// A rule of the host's policy or of a user's.
+pub(super) trait Described {
+    fn id(&self) -> &str;
+    fn traits(&self) -> &Traits;
+}
+
+impl Described for Arc<Slot> {
+    fn id(&self) -> &str {
+        &self.rule.id
     }
-    rows
+
+    fn traits(&self) -> &Traits {
+        &self.traits
+    }
 }
 
-pub(super) fn flags(policy: &Policy, slots: &[Slot], bindings: &Bindings) -> u32 {
+impl Traits {
+    pub fn of(slot: &Slot) -> Self {
+        let rule = &slot.rule;
+        let flag = |set: bool, flag: u8| if set { flag } else { 0 };
+        let decision = match rule.decision {
+            Decision::Allow => abi::ALLOW,
+            Decision::Warn => abi::WARN,
+            Decision::Ask if !rule.awaits_approval() => abi::ASK,
+            Decision::Ask | Decision::Deny => abi::DENY,
+        };
+        let answer = flag(rule.hide, abi::VERDICT_HIDES) | flag(rule.mask, abi::VERDICT_MASKS);
+        Self {
+            verdict: decision | flag(slot.enforced, abi::VERDICT_ENFORCED) | answer,
+            masks: masks_of(slot),
+            asks: rule.decision == Decision::Ask,
+            restricts: rule.restrict,
+            is_fact: slot.is_fact,
+            is_dormant: slot.is_dormant,
+            is_hook_only: rule.layer() == Some(Layer::Hook),
+            is_last_resort: rule.is_last_resort(),
+            review: rule.review,
+        }
+    }
+
+    /// Whether its decision is one that blocks, enforced or not.
+    pub fn blocks(&self) -> bool {
+        self.verdict & abi::VERDICT_DECISION >= abi::ASK
+    }
+
+    /// False for what no rule compiles to, and the kernel does not expect.
+    pub fn is_sound(&self) -> bool {
+        let stops = self.blocks() && self.verdict & abi::VERDICT_ENFORCED != 0;
+        let may_block = Op::ALL.iter().any(|op| self.masks.has(Masks::of_op(*op, abi::MAY_BLOCK)));
+        self.verdict & !RULE_BITS == 0 && (stops || !may_block)
+    }
+}
+
+fn masks_of(slot: &Slot) -> Masks {
+    let (rule, m) = (&slot.rule, &slot.rule.criteria);
+    let is_live = !slot.is_fact && !slot.is_dormant;
+    let mut masks = Masks::default();
+    masks.set(abi::MASK_ANY_TARGET, !m.names_targets());
+    masks.set(abi::MASK_NEEDS_PROGRAM, m.programs.is_some());
+    masks.set(abi::MASK_ASKS_PROGRAM, asks_about_programs(m));
+    masks.set(abi::MASK_SPARES_OWN, is_live && m.except_own);
+    masks.set(abi::MASK_NEEDS_PRIVATE, is_live && m.owner_only);
+    masks.set(abi::MASK_SPARES_SCRATCH, rule.spares_scratch());
+    masks.set(abi::MASK_REVIEWS, is_live && rule.review.is_some());
+    masks.set(abi::MASK_TRIAL, is_live && rule.trial);
+    let blocks = slot.enforced && rule.decision.blocks();
+    let is_for_all = !(rule.trial || m.except_own || m.owner_only);
+    let is_plain = is_for_all && !asks_about_programs(m) && m.except_paths.is_none();
+    for op in Op::ALL {
+        let cases = Vec::from_iter(Context::all().filter(|case| is_live && rule.binds(op, *case)));
+        let mut set = |mask, is_in| masks.set(Masks::of_op(op, mask), is_in);
+        cases.iter().for_each(|case| set(case.number(), true));
+        // The rest are for moves.
+        let ever = !rule.trial && !cases.is_empty();
+        set(abi::MAY_BLOCK, blocks && ever);
+        set(abi::MAY_EXEMPT, !blocks && ever);
+        set(abi::ALWAYS_EXEMPTS, !blocks && is_plain && cases.len() == abi::CONTEXTS);
+        // It blocks only secret files, which a move must not take out of that set.
+        set(abi::ONLY_SECRETS, ever && cases.iter().all(|case| case.special));
+    }
+    masks
+}
+
+pub(super) fn flags(policy: &Policy, slots: &[Arc<Slot>], bindings: &Bindings) -> u32 {
     let awake = slots.iter().filter(|slot| !slot.is_fact && !slot.is_dormant);
     let awake: Vec<_> =
         awake.map(|slot| &slot.rule).filter(|r| !r.provenance.is_bailiffs()).collect();
     let hides =
-        |slot: &Slot| slot.enforced && !slot.is_dormant && (slot.rule.hide || slot.rule.mask);
+        |slot: &Arc<Slot>| slot.enforced && !slot.is_dormant && (slot.rule.hide || slot.rule.mask);
     [
         (TABLE_ENFORCES, policy.enforce),
         (TABLE_TRUSTS_LOOPBACK, policy.trust_loopback),

@@ -1,134 +1,105 @@
 //! A policy bound to one session.
+//!
+//! Most of the work does not depend on the session, and is done once for all who ask (`shared`).
+//! A session adds the values of its variables, its links, its allowances and its grant.
 
+mod cache;
 mod files;
 mod hidden;
+mod infos;
 mod layers;
 mod masks;
+mod own;
 mod patterns;
+mod shared;
+mod slots;
 mod switches;
+#[cfg(test)]
+mod tests;
+mod written;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
-use serde::{Deserialize, Serialize};
-
 use crate::bindings::Bindings;
-use crate::origin::{DEFAULT_RULE, RuleOrigin};
 use crate::policy::Policy;
-use crate::preset::{BASELINE, COMPANIONS, FACTS, Preset, SAFETY, SELF_PROTECTION};
-use crate::rule::{Decision, Match, Rule};
-use crate::scope::Layer;
+use crate::rule::Match;
 use crate::source::Error;
-use crate::table::{Automata, Context, Op, PathRegex, Plan, Subject, Table};
-use crate::text::TextSet;
-use crate::tool::identify;
+use crate::table::{HiddenNames, Matcher, Table};
 pub use files::Interest;
+pub use infos::{RuleInfo, RuleList};
+use masks::Traits;
+pub use own::{Names, OwnLayer};
 use patterns::Patterns;
+use shared::{Shared, Texts};
+use slots::Shape;
+pub(crate) use slots::Slot;
 
-/// The largest table that the kernel is given.
+/// The most that one policy's automata may take in the kernel.
 const MAX_TABLE_BYTES: usize = 12 << 20;
-/// The most rules that the kernel has bits for.
-const MAX_SLOTS: usize = 2048;
 
-/// What a record or a message needs to know of a rule.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RuleInfo {
-    /// Its id.
-    pub id: String,
-    /// Why it decided so, and what to do next.
-    pub reason: String,
-}
-
-/// A rule at its place in the table.
-#[derive(Debug, Clone)]
-pub(crate) struct Slot {
-    pub rule: Rule,
-    pub enforced: bool,
-    /// Whether the hook tries it.
-    pub at_hook: bool,
-    /// It is a set of files to ask about, and decides nothing.
-    pub is_fact: bool,
-    /// Its conditions do not hold, so the kernel does not try it.
-    pub is_dormant: bool,
-    /// It is a ring's or a role's, and the policy uses neither.
-    pub is_standby: bool,
-    /// The common names of the rule's `tools`.
-    pub tools: Option<Vec<String>>,
+fn too_large() -> String {
+    format!("the rules compile to over {} MiB", MAX_TABLE_BYTES >> 20)
 }
 
 /// One policy, ready for the hook and for the kernel.
 #[derive(Debug, Clone)]
 pub struct Compiled {
     policy: Arc<Policy>,
+    shared: Arc<Shared>,
     pub(crate) bindings: Bindings,
-    pub(crate) slots: Arc<[Slot]>,
-    pub(crate) table: Table,
+    pub(crate) slots: Arc<[Arc<Slot>]>,
+    /// This policy's automata, without those of a user's own.
+    pub(crate) table: Matcher,
     /// Every `targetPatterns` entry that can meet a command or URL.
-    pub(crate) texts: Arc<TextSet>,
+    pub(crate) texts: Texts,
     /// The regexes among them, for paths; globs over paths are in the table.
-    pub(crate) path_regexes: Arc<TextSet>,
+    pub(crate) path_regexes: Texts,
     pub(crate) not_followed: BTreeSet<(usize, String, String)>,
-    /// A user's own rules, once [`Compiled::tightened`] has added them.
+    flags: u32,
+    hidden_names: HiddenNames,
+    /// A user's own rules as the kernel needs them, once [`Compiled::linked`] has added them.
+    linked: Option<Arc<own::Linked>>,
+    /// The same as the hook needs them, if [`Compiled::tightened`] did.
     pub(crate) own: Option<layers::Own>,
+    kernel: OnceLock<Table>,
 }
 
 impl Compiled {
-    /// Compiles `policy` for the session that `bindings` describe.
+    /// Compiles `policy` for the session that `bindings` describe. Sessions under equal rules share
+    /// nearly all of the result, so only the first one costs much time or memory.
     pub fn new(policy: Arc<Policy>, bindings: Bindings) -> Result<Self, Error> {
-        let slots = slots(&policy, &bindings)?;
         let failed = |cause: String| Error::new(cause).in_file(&policy.source.origin);
-        let patterns = Patterns::collect(&slots, &bindings)?;
-        let regexes = PathRegex::group(&patterns.regexes).map_err(|label| {
-            let rule = &slots[label.rule].rule;
-            rule.error("this regex is too large for the kernel; simplify it or add `at: hook`")
-        })?;
-        let all = patterns.by_subject.iter().flatten().map(|(tokens, _)| tokens);
-        let mut automata = Automata::new(all, &regexes);
-        let mut roots = [const { Vec::new() }; 3];
-        for (roots, patterns) in roots.iter_mut().zip(&patterns.by_subject) {
-            *roots = automata.add(patterns).map_err(failed)?;
+        cache::remember(&policy);
+        let shared = cache::shared(&policy, &Shape::of(&policy, &bindings)?)?;
+        let slots = shared.slots.bind(&policy, &bindings)?;
+        let patterns = Patterns::bind(&shared.written, shared.slots.open(), &slots, &bindings)?;
+        let (session, hidden_names) = shared.complete(&patterns, &slots).map_err(failed)?;
+        if shared.automata.as_bytes().len() + session.as_bytes().len() > MAX_TABLE_BYTES {
+            return Err(failed(too_large()));
         }
-        for regex in &regexes {
-            roots[Subject::Path as usize].push(automata.add_regex(regex).map_err(failed)?);
-        }
-        let mut hidden_names = Vec::new();
-        hidden::add_names(&mut hidden_names, &slots, &patterns, 0);
-        let table = Plan {
-            hidden_names,
-            automata,
-            roots,
-            masks: masks::rows(&slots),
-            rules: slots.iter().map(masks::rule_byte).collect(),
+        let with_open =
+            |texts: &Texts, wanted| texts.clone().with(&slots, shared.slots.open(), wanted);
+        Ok(Self {
+            table: Matcher::new(shared.automata.clone(), session),
+            texts: with_open(&shared.texts, Match::meets_text).map_err(failed)?,
+            path_regexes: with_open(&shared.path_regexes, Match::is_regex).map_err(failed)?,
+            not_followed: patterns.not_followed,
             flags: masks::flags(&policy, &slots, &bindings),
-        }
-        .write();
-        if table.as_bytes().len() > MAX_TABLE_BYTES {
-            return Err(failed(format!("the rules compile to over {} MiB", MAX_TABLE_BYTES >> 20)));
-        }
-        let text_set = |wanted: fn(&Match) -> bool| {
-            let rules = slots.iter().map(|slot| &slot.rule.criteria).enumerate();
-            let patterns = rules.filter(|(_, criteria)| wanted(criteria)).flat_map(|(index, m)| {
-                m.target_patterns.iter().flatten().map(move |pattern| (index, pattern))
-            });
-            TextSet::new(patterns).map(Arc::new).map_err(|error| failed(error.to_string()))
-        };
-        let (texts, path_regexes) = (text_set(Match::meets_text)?, text_set(Match::is_regex)?);
-        let not_followed = patterns.not_followed;
-        let slots = slots.into();
-        Ok(Self { policy, bindings, slots, table, texts, path_regexes, not_followed, own: None })
+            hidden_names,
+            linked: None,
+            own: None,
+            kernel: OnceLock::new(),
+            policy,
+            shared,
+            bindings,
+            slots,
+        })
     }
 
-    /// Keeps one copy of the rules for both, if they are the same. True if they are.
+    /// Whether both have one copy of their rules. [`Compiled::new`] sees to that wherever it can be.
     pub fn share_rules(&mut self, other: &Self) -> bool {
-        let is_same = Arc::ptr_eq(&self.policy, &other.policy)
-            && self.bindings.granted == other.bindings.granted
-            && self.slots.iter().map(Slot::identity).eq(other.slots.iter().map(Slot::identity));
-        if is_same {
-            self.slots = Arc::clone(&other.slots);
-            self.texts = Arc::clone(&other.texts);
-            self.path_regexes = Arc::clone(&other.path_regexes);
-        }
-        is_same
+        Arc::ptr_eq(&self.shared, &other.shared)
     }
 
     /// The same, for another copy of the policy that this was compiled from.
@@ -146,57 +117,24 @@ impl Compiled {
         &self.bindings
     }
 
-    /// What the kernel runs.
-    pub fn table(&self) -> &Table {
-        self.own.as_ref().map_or(&self.table, |own| &own.table)
-    }
-
     /// The table in which these rules allow what they would ask about, for a call that was approved.
     pub fn table_approving(&self, rules: &[String]) -> Table {
-        let slots = self.kernel_slots().filter(|(_, id, slot)| is_lifted(id, slot, rules));
-        let (skipped, passed): (Vec<_>, Vec<_>) = slots.partition(|(.., slot)| slot.rule.restrict);
-        let table = self.table().with_verdicts(passed.iter().map(|(i, ..)| (*i, masks::APPROVED)));
-        table.without(skipped.iter().map(|(index, ..)| *index))
+        let [passed, skipped] = [false, true].map(|restricts| {
+            let lifted = self.lifted(rules).filter(|(_, traits)| traits.restricts == restricts);
+            Vec::from_iter(lifted.map(|(number, _)| number))
+        });
+        self.table().amended(&passed, masks::APPROVED, &skipped)
     }
 
     /// Whether the kernel asks under any of these rules.
     pub fn asks_in_kernel(&self, rules: &[String]) -> bool {
-        let mut lifted = self.kernel_slots().filter(|(_, id, slot)| is_lifted(id, slot, rules));
-        lifted.any(|(.., slot)| !slot.is_dormant && slot.rule.layer() != Some(Layer::Hook))
+        self.lifted(rules).any(|(_, traits)| !traits.is_dormant && !traits.is_hook_only)
     }
 
-    /// The rules by the numbers that the kernel reports.
-    pub fn rule_infos(&self) -> Vec<RuleInfo> {
-        let mut infos = Vec::new();
-        for (index, id, slot) in self.kernel_slots() {
-            infos.resize(index, RuleInfo { id: String::new(), reason: String::new() });
-            infos.push(RuleInfo { id: id.into_owned(), ..slot.rule.info() });
-        }
-        infos
-    }
-}
-
-fn is_lifted(id: &str, slot: &Slot, rules: &[String]) -> bool {
-    slot.rule.decision == Decision::Ask && rules.iter().any(|lifted| lifted == id)
-}
-
-impl Slot {
-    /// What tells it from the other slots that one policy can give.
-    fn identity(&self) -> (&str, &str, [bool; 5]) {
-        let flags = [self.enforced, self.at_hook, self.is_fact, self.is_dormant, self.is_standby];
-        (&self.rule.id, &self.rule.origin, flags)
-    }
-
-    fn binds(&self, op: Op, case: Context) -> bool {
-        !self.is_fact && !self.is_dormant && self.rule.binds(op, case)
-    }
-}
-
-impl Rule {
-    pub(crate) fn info(&self) -> RuleInfo {
-        let unexplained = || format!("Ask the policy's owner to change it in {}.", self.origin);
-        let reason = self.reason.clone().or_else(|| self.decision.blocks().then(unexplained));
-        RuleInfo { id: self.id.clone(), reason: reason.unwrap_or_default() }
+    fn lifted(&self, ids: &[String]) -> impl Iterator<Item = (usize, &Traits)> {
+        let asking = self.kernel_rules().filter(|(.., traits)| traits.asks);
+        let lifted = asking.filter(|(_, id, _)| ids.iter().any(|lifted| lifted == id));
+        lifted.map(|(number, _, traits)| (number, traits))
     }
 }
 
@@ -208,13 +146,10 @@ impl Policy {
 
     /// The same, each with whether a protected file could lie there under a second name.
     pub fn named_paths(&self, bindings: &Bindings) -> Result<BTreeMap<String, bool>, Error> {
-        let mut named = BTreeMap::new();
-        for (path, is_protected) in
-            Patterns::collect(&slots(self, bindings)?, bindings)?.fixed_paths
-        {
-            *named.entry(path).or_default() |= is_protected;
-        }
-        Ok(named)
+        let shared = cache::shared(self, &Shape::of(self, bindings)?)?;
+        let slots = shared.slots.bind(self, bindings)?;
+        let patterns = Patterns::bind(&shared.written, shared.slots.open(), &slots, bindings)?;
+        Ok(patterns.named_paths(&shared.written, &slots, bindings))
     }
 
     /// The programs that rules name without a directory.
@@ -225,68 +160,4 @@ impl Policy {
         let names = all.flat_map(|p| crate::glob::expand_braces(p)).flatten();
         names.filter(|name| !name.contains(['/', '*', '?', '$', '\\'])).collect()
     }
-}
-
-/// Facts, self-protection, restrictions, a grant, the policy's rules, what any program needs, and the default.
-fn slots(policy: &Policy, bindings: &Bindings) -> Result<Vec<Slot>, Error> {
-    static BUILTIN: OnceLock<Result<[Vec<Rule>; 4], Error>> = OnceLock::new();
-    let [facts, protection, companions, baseline] =
-        BUILTIN.get_or_init(builtin_rules).as_ref().map_err(Error::clone)?;
-    let standby =
-        policy.standby_rules()?.filter(|rule| rule.at_hook() || !rule.is_dormant(bindings));
-    let awake = policy.rules.iter().chain(standby.clone()).filter(|r| !r.is_dormant(bindings));
-    let awake: Vec<_> = awake.collect();
-    let companions = companions.iter().filter(|companion| match companion.criteria.sockets {
-        Some(_) => masks::blocks_by_name(policy, &awake, bindings),
-        None => awake.iter().any(|rule| masks::blocks_by_program(rule)),
-    });
-    let default = Rule {
-        reason: policy.default.blocks().then(|| {
-            format!("No rule in {} allows this; its owner can add one.", policy.source.origin)
-        }),
-        provenance: RuleOrigin::Default,
-        ..Rule::plain(DEFAULT_RULE, policy.default, &policy.source.origin)
-    };
-    let baseline = baseline.iter().filter(|_| policy.default != Decision::Allow);
-    let slot = |enforced: bool, is_fact: bool| {
-        let common = |tools: &Vec<String>| tools.iter().map(|t| identify(t).0.to_owned()).collect();
-        move |rule: &Rule| Slot {
-            rule: rule.clone(),
-            enforced: enforced && !rule.trial,
-            at_hook: !is_fact && rule.at_hook() && rule.is_for_workspace(bindings),
-            is_fact,
-            is_dormant: rule.is_dormant(bindings),
-            is_standby: false,
-            tools: rule.criteria.tools.as_ref().map(common),
-        }
-    };
-    let (own, fact) = (slot(policy.enforce, false), slot(false, true));
-    let (restrictions, rules) = policy.rules.split_at(policy.rules.partition_point(|r| r.restrict));
-    let granted = policy.grant_slots(bindings.granted.as_deref());
-    let mut slots: Vec<_> = facts.iter().map(fact).collect();
-    slots.extend(protection.iter().map(slot(true, false)));
-    let parts = |rules: &[Rule]| {
-        rules.iter().flat_map(Rule::parts).map(|rule| own(&rule)).collect::<Vec<_>>()
-    };
-    slots.extend(companions.map(own).chain(parts(restrictions)));
-    slots.extend(standby.map(|rule| Slot { is_standby: true, ..own(rule) }));
-    slots.extend(bindings.allowances.iter().flat_map(crate::Allowance::rules).map(|r| own(&r)));
-    slots.extend(granted.iter().map(own).chain(parts(rules)));
-    slots.extend(baseline.chain([&default]).map(own));
-    slots.extend(policy.grant_facts().iter().map(fact));
-    if slots.len() > MAX_SLOTS {
-        let message = "it has too many rules; each with `grants` counts as three";
-        return Err(Error::new(message).in_file(&policy.source.origin));
-    }
-    Ok(slots)
-}
-
-fn builtin_rules() -> Result<[Vec<Rule>; 4], Error> {
-    let rules = Preset::built_in_rules;
-    // `credential_access` means the files that `safety` treats as secret, under any preset.
-    let mut secret = rules(SAFETY)?;
-    secret.retain(|rule| rule.id == "deny-secret-files");
-    let secret = secret.iter().filter_map(|rule| rule.parts().pop()).collect();
-    let facts = [secret, rules(FACTS)?].concat();
-    Ok([facts, rules(SELF_PROTECTION)?, rules(COMPANIONS)?, rules(BASELINE)?])
 }

@@ -178,7 +178,7 @@ impl Compiled {
             let has_say = rule.decision != Decision::Allow || rule.grants.is_some();
             (fit == Fit::Exact || has_say).then_some((index, fit))
         };
-        self.slots.iter().enumerate().filter_map(fit).collect()
+        self.slots.iter().map(|slot| &**slot).enumerate().filter_map(fit).collect()
     }
 
     fn applies(

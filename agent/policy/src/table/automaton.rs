@@ -1,10 +1,10 @@
 //! Turns patterns into deterministic states over classes of bytes.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::regex::PathRegex;
-use super::trie::{KINDS, ROOT, Suffix, Trie, UNSPELT, accepts, kind, union};
+use super::trie::{KINDS, ROOT, Suffix, Trie, UNSPELT, accepts, kind};
 use crate::glob::{Token, Tokens};
 
 /// State numbers are 16 bits wide.
@@ -21,30 +21,51 @@ pub(crate) struct Label {
     pub except: bool,
 }
 
+impl Label {
+    /// Sorted, and each once.
+    pub fn union<'a>(lists: impl Iterator<Item = &'a [Self]>) -> Arc<[Self]> {
+        let mut all: Vec<_> = lists.flatten().copied().collect();
+        // Most lists are sorted already, which this sort makes use of.
+        all.sort();
+        all.dedup();
+        all.into()
+    }
+}
+
 /// An automaton to start at the current position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Start {
     pub state: usize,
     /// It follows `**`, so starting it once is enough.
     pub floats: bool,
+    /// The state is not among these automata, but in the shared part that they lead into.
+    pub is_shared: bool,
+}
+
+/// A text without wildcards, after which an automaton of the shared part takes over.
+pub(crate) struct Onward {
+    pub tokens: Tokens,
+    pub start: Start,
+    /// All that the automaton can come to match.
+    pub labels: Arc<[Label]>,
 }
 
 #[derive(Debug, Default)]
-pub(super) struct State {
+pub(super) struct MatcherState {
     pub next: Vec<u16>,
     pub matches: Vec<Label>,
     pub starts: Vec<Start>,
     /// Patterns that can still match from here.
-    pub ahead: Rc<[Label]>,
+    pub ahead: Arc<[Label]>,
     /// Those among them that the same automaton would not have ahead in every directory.
-    pub underway: Rc<[Label]>,
+    pub underway: Arc<[Label]>,
 }
 
 pub(crate) struct Automata {
     pub(super) class_of: [u8; 256],
     /// One byte of each class.
     pub(super) samples: Vec<u8>,
-    pub(super) states: Vec<State>,
+    pub(super) states: Vec<MatcherState>,
 }
 
 impl Automata {
@@ -74,15 +95,19 @@ impl Automata {
                 (samples.len() - 1) as u8
             });
         }
-        let dead = State { next: vec![0; samples.len()], ..State::default() };
+        let dead = MatcherState { next: vec![0; samples.len()], ..MatcherState::default() };
         Self { class_of, samples, states: vec![dead] }
     }
 
     /// Adds patterns that match from the first byte of a text.
-    pub fn add(&mut self, patterns: &[(Tokens, Vec<Label>)]) -> Result<Vec<Start>, String> {
+    pub fn add(
+        &mut self,
+        patterns: &[(Tokens, Vec<Label>)],
+        onward: &[Onward],
+    ) -> Result<Option<Start>, String> {
         let patterns: Vec<Suffix<'_>> =
             patterns.iter().map(|(tokens, labels)| (&tokens[..], &labels[..])).collect();
-        Ok(self.piece(None, &patterns)?.into_iter().collect())
+        self.piece(None, &patterns, onward)
     }
 
     pub(super) fn allocate(&mut self) -> Result<usize, String> {
@@ -91,7 +116,7 @@ impl Automata {
         }
         let (ahead, underway) = (self.states[DEAD].ahead.clone(), self.states[DEAD].ahead.clone());
         let (next, matches, starts) = Default::default();
-        self.states.push(State { next, matches, starts, ahead, underway });
+        self.states.push(MatcherState { next, matches, starts, ahead, underway });
         Ok(self.states.len() - 1)
     }
 
@@ -99,16 +124,17 @@ impl Automata {
         &mut self,
         wildcard: Option<Token>,
         patterns: &[Suffix<'_>],
+        onward: &[Onward],
     ) -> Result<Option<Start>, String> {
-        if patterns.is_empty() {
+        if patterns.is_empty() && onward.is_empty() {
             return Ok(None);
         }
-        let trie = Trie::new(wildcard, patterns);
+        let trie = Trie::new(wildcard, patterns, onward);
         let floats = wildcard == Some(Token::Any);
         let mut starts = Vec::with_capacity(trie.0.len());
         for node in &trie.0 {
-            let star = self.piece(Some(Token::Star), &node.after_star)?;
-            starts.push([star, self.piece(Some(Token::Any), &node.after_any)?]);
+            let star = self.piece(Some(Token::Star), &node.after_star, &[])?;
+            starts.push([star, self.piece(Some(Token::Any), &node.after_any, &[])?]);
         }
         let everywhere = [Some(ROOT), trie.child(ROOT, Token::Byte(b'/'))];
         let first: Vec<_> = [ROOT].into_iter().chain(trie.child(ROOT, Token::Trail)).collect();
@@ -134,18 +160,24 @@ impl Automata {
             let own = nodes.iter().filter(|node| !(floats && everywhere.contains(&Some(**node))));
             let lists = own.map(|&node| &trie.0[node].ahead);
             let underway = match (lists.clone().count(), lists.clone().next()) {
-                (1, Some(only)) => Rc::clone(only),
-                _ => union(lists.map(|list| &**list)),
+                (1, Some(only)) => Arc::clone(only),
+                _ => Label::union(lists.map(|list| &**list)),
             };
-            self.states[state] = State {
+            let shared = nodes.iter().flat_map(|&node| &trie.0[node].onward).map(|next| next.start);
+            self.states[state] = MatcherState {
                 next,
                 matches: nodes.iter().flat_map(|&node| &trie.0[node].ends).copied().collect(),
-                starts: nodes.iter().flat_map(|&node| starts[node]).flatten().collect(),
-                ahead: Rc::clone(if floats { &trie.0[ROOT].ahead } else { &underway }),
+                starts: nodes
+                    .iter()
+                    .flat_map(|&node| starts[node])
+                    .flatten()
+                    .chain(shared)
+                    .collect(),
+                ahead: Arc::clone(if floats { &trie.0[ROOT].ahead } else { &underway }),
                 underway,
             };
         }
-        Ok(Some(Start { state: start, floats }))
+        Ok(Some(Start { state: start, floats, is_shared: false }))
     }
 }
 

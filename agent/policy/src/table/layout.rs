@@ -1,67 +1,25 @@
-//! The bytes of a table. All offsets are from its start, in the machine's byte order.
+//! The bytes of a part that holds automata, in the machine's byte order.
 
-use std::collections::HashMap;
-use std::rc::Rc;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
-use super::automaton::{Automata, Label, Start, State};
+use bailiff_abi as abi;
+use bytemuck::{Pod, Zeroable};
+
+use super::Part;
+use super::automaton::{Automata, Label, MatcherState, Start};
 use super::rows::{Rows, Transitions};
-use super::scan::Table;
-
-/// Positions of the header's 32-bit fields.
-pub(super) mod header {
-    pub const CLASSES: usize = 0;
-    /// States below this never change again.
-    pub const SETTLED: usize = 4;
-    /// States below this are settled or start other automata.
-    pub const SPECIAL: usize = 8;
-    /// 64-bit words in a row of rule bits.
-    pub const WORDS: usize = 12;
-    pub const NEXT: usize = 16;
-    pub const STATES: usize = 20;
-    pub const MASKS: usize = 24;
-    pub const RULES: usize = 28;
-    pub const FLAGS: usize = 32;
-    /// The automata that paths, programs and hosts start in.
-    pub const ROOTS: usize = 36;
-    pub const FINDINGS: usize = 48;
-    pub const HIDDEN_NAMES: usize = 52;
-    pub const CLASS_OF: usize = 56;
-    pub const SIZE: usize = CLASS_OF + 256;
-}
-
-/// A state is the 16-bit numbers of its row, of the exception's target and of its findings, and then
-/// the exception's two classes.
-pub(super) const STATE_BYTES: usize = 8;
-/// Findings are four offsets: matches, starts, and the rule bits `ahead` and `underway`.
-pub(super) const FINDINGS_BYTES: usize = 16;
-pub(super) const FLOATS: u32 = 1 << 16;
-
-/// Rows of rule bits, in the order that `ebpf/table.h` numbers them.
-pub(crate) type Masks = Vec<Vec<usize>>;
-
-/// Everything that goes into a table.
-pub(crate) struct Plan {
-    pub automata: Automata,
-    pub roots: [Vec<Start>; 3],
-    pub masks: Masks,
-    /// One byte per rule: its decision, and whether it is enforced and hides.
-    pub rules: Vec<u8>,
-    pub flags: u32,
-    /// See `compiled/hidden.rs`.
-    pub hidden_names: Vec<u8>,
-}
 
 struct Writer {
     bytes: Vec<u8>,
-    words: usize,
     shared: HashMap<Vec<u8>, u32>,
 }
 
 impl Writer {
-    fn append(&mut self, bytes: &[u8]) -> u32 {
+    fn append<T: Pod>(&mut self, items: &[T]) -> u32 {
         self.bytes.resize(self.bytes.len().next_multiple_of(8), 0);
         let offset = self.bytes.len() as u32;
-        self.bytes.extend(bytes);
+        self.bytes.extend_from_slice(bytemuck::cast_slice(items));
         offset
     }
 
@@ -74,42 +32,65 @@ impl Writer {
         offset
     }
 
-    fn bits(&self, rules: impl Iterator<Item = usize>) -> Vec<u8> {
-        let mut words = vec![0u64; self.words];
-        rules.for_each(|rule| words[rule / 64] |= 1 << (rule % 64));
-        words.into_iter().flat_map(u64::to_ne_bytes).collect()
-    }
-
-    /// The rules matched, then the rules excepted; offset 0 if there are none.
-    fn row(&mut self, labels: &[Label]) -> u32 {
+    /// Offset 0 if there are none.
+    fn rules(&mut self, labels: &[Label]) -> u32 {
         if labels.is_empty() {
             return 0;
         }
-        let plane =
-            |except| self.bits(labels.iter().filter(|l| l.except == except).map(|l| l.rule));
-        self.share([plane(false), plane(true)].concat())
+        let mut words = BTreeMap::new();
+        for run in labels.chunk_by(|one, other| one.rule / 64 == other.rule / 64) {
+            let word = (run[0].rule / 64) as u64;
+            let both = words.entry(word).or_insert(abi::RuleWord { word, ..Zeroable::zeroed() });
+            for label in run {
+                let bits = if label.except { &mut both.excepted } else { &mut both.matched };
+                *bits |= 1 << (label.rule % 64);
+            }
+        }
+        let words: Vec<_> = words.into_values().collect();
+        self.share([&(words.len() as u64).to_ne_bytes(), bytemuck::cast_slice(&words)].concat())
     }
 
-    fn set(&mut self, field: usize, value: u32) {
-        self.bytes[field..field + 4].copy_from_slice(&value.to_ne_bytes());
+    fn starts(&mut self, starts: &[Start], numbers: &Numbers) -> u32 {
+        let count = [starts.len() as u32].into_iter();
+        let list = count.chain(starts.iter().map(|start| numbers.spell(*start)));
+        self.share(list.flat_map(u32::to_ne_bytes).collect())
     }
 }
 
-impl State {
+/// The number that each state has in the part.
+pub(crate) struct Numbers(Vec<u16>);
+
+impl Numbers {
+    /// How a session's part names `start`, which is in this one.
+    pub fn export(&self, start: Start) -> Start {
+        Start { state: self.0[start.state].into(), is_shared: true, ..start }
+    }
+
+    fn spell(&self, start: Start) -> u32 {
+        let floats = if start.floats { abi::START_FLOATS } else { 0 };
+        match start.is_shared {
+            true => start.state as u32 | floats | abi::START_SHARED,
+            false => u32::from(self.0[start.state]) | floats,
+        }
+    }
+}
+
+impl MatcherState {
     /// As the states along one literal do.
     fn finds_the_same(&self, other: &Self) -> bool {
-        Rc::ptr_eq(&self.ahead, &other.ahead)
-            && Rc::ptr_eq(&self.underway, &other.underway)
+        Arc::ptr_eq(&self.ahead, &other.ahead)
+            && Arc::ptr_eq(&self.underway, &other.underway)
             && self.matches == other.matches
             && self.starts == other.starts
     }
 }
 
-impl Plan {
-    pub fn write(self) -> Table {
-        let states = &self.automata.states;
+impl Automata {
+    /// `roots` are the automata that paths, programs and hosts start in.
+    pub fn write(&self, roots: &[Vec<Start>; abi::SUBJECTS]) -> (Part, Numbers) {
+        let states = &self.states;
         // Ordered so that one comparison per byte finds the states that need attention.
-        let rank = |(index, state): (usize, &State)| match state.starts.is_empty() {
+        let rank = |(index, state): (usize, &MatcherState)| match state.starts.is_empty() {
             true if state.next.iter().all(|&next| usize::from(next) == index) => 0,
             false => 1,
             true => 2,
@@ -117,63 +98,50 @@ impl Plan {
         let ranks: Vec<u8> = states.iter().enumerate().map(rank).collect();
         let mut order: Vec<usize> = (0..states.len()).collect();
         order.sort_by_key(|&index| ranks[index]);
-        let mut number = vec![0u16; states.len()];
-        order.iter().enumerate().for_each(|(new, &old)| number[old] = new as u16);
-        let list = |starts: &[Start]| -> Vec<u8> {
-            let entry = |s: &Start| u32::from(number[s.state]) | if s.floats { FLOATS } else { 0 };
-            let count = [starts.len() as u32].into_iter();
-            count.chain(starts.iter().map(entry)).flat_map(u32::to_ne_bytes).collect()
-        };
+        let mut numbers = Numbers(vec![0; states.len()]);
+        order.iter().enumerate().for_each(|(new, &old)| numbers.0[old] = new as u16);
+        let number = |state: u16| numbers.0[usize::from(state)];
 
-        let words = self.rules.len().div_ceil(64);
-        let mut out = Writer { bytes: vec![0; header::SIZE], words, shared: HashMap::new() };
-        let (mut shared_rows, mut last) = (HashMap::new(), None::<(&State, u16)>);
-        let (mut rows, mut cells) = (Rows::default(), vec![[0; STATE_BYTES]; states.len()]);
+        let mut out = Writer { bytes: vec![0; size_of::<abi::Automata>()], shared: HashMap::new() };
+        let (mut written_sets, mut last) = (HashMap::new(), None::<(&MatcherState, u16)>);
+        let (mut rows, mut cells) = (Rows::default(), vec![Zeroable::zeroed(); states.len()]);
         let (mut findings, mut numbered) = (Vec::new(), HashMap::new());
         for (index, state) in states.iter().enumerate() {
             let found = last.filter(|(last, _)| last.finds_the_same(state)).map(|(_, found)| found);
             let found = found.unwrap_or_else(|| {
                 let [ahead, underway] = [&state.ahead, &state.underway].map(|labels| {
-                    *shared_rows.entry(Rc::as_ptr(labels)).or_insert_with(|| out.row(labels))
+                    *written_sets.entry(Arc::as_ptr(labels)).or_insert_with(|| out.rules(labels))
                 });
-                let offsets =
-                    [out.row(&state.matches), out.share(list(&state.starts)), ahead, underway];
-                *numbered.entry(offsets).or_insert_with(|| {
-                    findings.extend(offsets.into_iter().flat_map(u32::to_ne_bytes));
-                    (findings.len() / FINDINGS_BYTES - 1) as u16
+                let (matches, starts) =
+                    (out.rules(&state.matches), out.starts(&state.starts, &numbers));
+                *numbered.entry([matches, starts, ahead, underway]).or_insert_with(|| {
+                    findings.push(abi::Findings { matches, starts, ahead, underway });
+                    (findings.len() - 1) as u16
                 })
             });
             last = Some((state, found));
             let Transitions { row, classes, target } = rows.add(&state.next);
-            let [row, target, found] =
-                [row, number[usize::from(target)], found].map(u16::to_ne_bytes);
-            cells[usize::from(number[index])]
-                .copy_from_slice([row, target, found, classes].as_flattened());
+            cells[usize::from(numbers.0[index])] =
+                abi::Transitions { row, target: number(target), findings: found, classes };
         }
-        let next = rows.rows.into_iter().flatten();
-        let next: Vec<_> = next.flat_map(|&to| number[usize::from(to)].to_ne_bytes()).collect();
-        let masks: Vec<u8> = self.masks.iter().flat_map(|m| out.bits(m.iter().copied())).collect();
+        let next: Vec<_> = rows.rows.iter().copied().flatten().copied().map(number).collect();
         let below = |limit: u8| ranks.iter().filter(|&&rank| rank < limit).count() as u32;
-        for (field, value) in [
-            (header::CLASSES, self.automata.samples.len() as u32),
-            (header::SETTLED, below(1)),
-            (header::SPECIAL, below(2)),
-            (header::WORDS, words as u32),
-            (header::NEXT, out.append(&next)),
-            (header::STATES, out.append(cells.as_flattened())),
-            (header::FINDINGS, out.append(&findings)),
-            (header::HIDDEN_NAMES, out.append(&self.hidden_names)),
-            (header::MASKS, out.append(&masks)),
-            (header::RULES, out.append(&self.rules)),
-            (header::FLAGS, self.flags),
-        ] {
-            out.set(field, value);
-        }
-        for (subject, starts) in self.roots.iter().enumerate() {
-            let offset = out.share(list(starts));
-            out.set(header::ROOTS + 4 * subject, offset);
-        }
-        out.bytes[header::CLASS_OF..header::SIZE].copy_from_slice(&self.automata.class_of);
-        Table::new(out.bytes)
+        let mut head = abi::Automata {
+            bytes: 0,
+            classes: self.samples.len() as u32,
+            settled: below(1),
+            special: below(2),
+            roots: roots.each_ref().map(|starts| out.starts(starts, &numbers)),
+            next: out.append(&next),
+            states: out.append(&cells),
+            findings: out.append(&findings),
+            row_count: rows.rows.len() as u32,
+            state_count: cells.len() as u32,
+            findings_count: findings.len() as u32,
+            class_of: self.class_of,
+        };
+        head.bytes = out.bytes.len() as u32;
+        out.bytes[..size_of_val(&head)].copy_from_slice(bytemuck::bytes_of(&head));
+        (Part::new(out.bytes), numbers)
     }
 }

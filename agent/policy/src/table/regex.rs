@@ -1,13 +1,13 @@
 //! Regexes over paths, as states of the same table as the globs.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use regex_automata::dfa::{Automaton, StartKind, dense};
 use regex_automata::util::primitives::StateID;
 use regex_automata::{Anchored, MatchKind, util::start};
 
-use super::automaton::{Automata, DEAD, Label, Start, State};
+use super::automaton::{Automata, DEAD, Label, MatcherState, Start};
 use crate::glob::Token;
 
 const MAX_DFA_BYTES: usize = 2 << 20;
@@ -67,9 +67,9 @@ impl Automata {
         // A match stands whatever follows it, just as a glob that ends in `**` does.
         let mut found = HashMap::new();
         for label in &regex.labels {
-            found.insert(*label, self.piece(Some(Token::Any), &[(&[], &[*label])])?);
+            found.insert(*label, self.piece(Some(Token::Any), &[(&[], &[*label])], &[])?);
         }
-        let everything = Rc::from(&regex.labels[..]);
+        let everything = Arc::from(&regex.labels[..]);
         let start = self.allocate()?;
         let mut known = HashMap::from([(first, start)]);
         let mut pending = vec![(first, start)];
@@ -84,14 +84,14 @@ impl Automata {
                 }
                 next.push(known.get(&to).copied().unwrap_or(DEAD) as u16);
             }
-            self.states[state] = State {
+            self.states[state] = MatcherState {
                 next,
                 matches: regex.matched(regex.dfa.next_eoi_state(from)),
                 starts: regex.matched(from).iter().filter_map(|label| found[label]).collect(),
-                ahead: Rc::clone(&everything),
-                underway: Rc::clone(&everything),
+                ahead: Arc::clone(&everything),
+                underway: Arc::clone(&everything),
             };
         }
-        Ok(Start { state: start, floats: false })
+        Ok(Start { state: start, floats: false, is_shared: false })
     }
 }

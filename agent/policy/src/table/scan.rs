@@ -1,19 +1,15 @@
-//! Runs a table over a text, as the kernel does.
+//! Runs one policy's automata over a text, as the kernel does.
 
-use std::sync::Arc;
+use bailiff_abi as abi;
+use bytemuck::Pod;
 
-use super::Subject;
-use super::layout::{FINDINGS_BYTES, FLOATS, STATE_BYTES, header};
-
-/// A compiled policy in the form that the kernel reads.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Table(Arc<[u8]>);
+use super::{Part, Subject};
 
 /// The rules whose patterns, and whose exceptions, match a text.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Matches {
-    matched: Vec<u64>,
-    excepted: Vec<u64>,
+    matched: [u64; abi::RULE_WORDS],
+    excepted: [u64; abi::RULE_WORDS],
 }
 
 impl Matches {
@@ -31,12 +27,7 @@ impl Matches {
 
     /// The rules that hold, in order.
     pub fn holding(&self) -> impl Iterator<Item = usize> {
-        let words = self.matched.iter().zip(&self.excepted).map(|(matched, not)| matched & !not);
-        words.enumerate().flat_map(|(index, word)| {
-            let rest = std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1)));
-            rest.take_while(|word| *word != 0)
-                .map(move |word| index * 64 + word.trailing_zeros() as usize)
-        })
+        super::ones(self.matched.iter().zip(&self.excepted).map(|(matched, not)| matched & !not))
     }
 }
 
@@ -44,115 +35,122 @@ fn bit(words: &[u64], index: usize) -> bool {
     words.get(index / 64).is_some_and(|word| word >> (index % 64) & 1 != 0)
 }
 
+/// What lies at `offset`, if all of it is within `bytes`.
+pub(super) fn read<T: Pod>(bytes: &[u8], offset: usize) -> Option<T> {
+    bytes.get(offset..)?.get(..size_of::<T>()).map(bytemuck::pod_read_unaligned)
+}
+
 /// One run of one automaton.
 #[derive(Clone, Copy)]
-struct Thread {
+struct Run {
+    part: usize,
     start: u32,
     position: usize,
     /// Where its path component begins; a second start within it would find nothing new.
     component: usize,
 }
 
-impl Table {
-    pub(super) fn new(bytes: Vec<u8>) -> Self {
-        Self(bytes.into())
+struct Queue {
+    runs: Vec<Run>,
+    most_runs: usize,
+    starts_left: usize,
+}
+
+/// A policy's shared automata and those of one session.
+#[derive(Debug, Clone)]
+pub(crate) struct Matcher {
+    parts: [Part; 2],
+    heads: [abi::Automata; 2],
+}
+
+impl Matcher {
+    pub fn new(shared: Part, session: Part) -> Self {
+        let parts = [shared, session];
+        let head =
+            |part: &Part| read(part.as_bytes(), 0).unwrap_or_else(bytemuck::Zeroable::zeroed);
+        Self { heads: parts.each_ref().map(head), parts }
     }
 
-    /// The bytes to hand to the kernel.
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
+    pub fn parts(&self) -> &[Part; 2] {
+        &self.parts
     }
 
-    /// A copy in which the rules with these numbers give other verdicts.
-    pub(crate) fn with_verdicts(&self, verdicts: impl Iterator<Item = (usize, u8)>) -> Self {
-        let (mut bytes, rules) = (self.0.to_vec(), u32::from_ne_bytes(self.bytes(header::RULES)));
-        for (rule, verdict) in verdicts {
-            bytes.get_mut(rules as usize + rule).into_iter().for_each(|byte| *byte = verdict);
-        }
-        Self::new(bytes)
+    pub fn scan(&self, subject: Subject, text: &[u8]) -> Matches {
+        self.scan_within(subject, text, usize::MAX)
     }
 
-    /// The same table, in which no operation tries the rules with these numbers.
-    pub(crate) fn without(mut self, rules: impl Iterator<Item = usize>) -> Self {
-        let [masks, end, words] =
-            [header::MASKS, header::RULES, header::WORDS].map(|f| self.field(f));
-        for rule in rules {
-            for word in (masks + 8 * (rule / 64)..end).step_by(8 * words) {
-                let bits = u64::from_ne_bytes(self.bytes(word)) & !(1 << (rule % 64));
-                Arc::make_mut(&mut self.0)[word..word + 8].copy_from_slice(&bits.to_ne_bytes());
-            }
-        }
-        self
-    }
-
-    fn bytes<const N: usize>(&self, offset: usize) -> [u8; N] {
-        self.0.get(offset..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
-    }
-
-    fn field(&self, offset: usize) -> usize {
-        u32::from_ne_bytes(self.bytes(offset)) as usize
-    }
-
-    fn start(&self, list: usize, position: usize, component: usize, threads: &mut Vec<Thread>) {
-        for index in 1..=self.field(list) {
-            let start = self.field(list + 4 * index) as u32;
-            let component = if start & FLOATS == 0 { component } else { 0 };
-            if !threads.iter().any(|t| t.start == start && t.component == component) {
-                threads.push(Thread { start, position, component });
-            }
-        }
-    }
-
-    pub(crate) fn scan(&self, subject: Subject, text: &[u8]) -> Matches {
-        let [classes, settled, special, words, next, states] = [
-            header::CLASSES,
-            header::SETTLED,
-            header::SPECIAL,
-            header::WORDS,
-            header::NEXT,
-            header::STATES,
-        ]
-        .map(|field| self.field(field));
-        let short = |offset: usize| usize::from(u16::from_ne_bytes(self.bytes(offset)));
-        let findings = |state: usize| {
-            self.field(header::FINDINGS) + short(states + state * STATE_BYTES + 4) * FINDINGS_BYTES
-        };
+    /// Gives up, with what it has found so far, on a text that needs more runs.
+    pub fn scan_within(&self, subject: Subject, text: &[u8], most_runs: usize) -> Matches {
+        let starts_left = most_runs.saturating_mul(text.len() + 1);
+        let mut queue = Queue { runs: Vec::with_capacity(16), most_runs, starts_left };
         let mut found = Matches::default();
-        let mut threads = Vec::with_capacity(8);
-        self.start(self.field(header::ROOTS + 4 * subject as usize), 0, 0, &mut threads);
+        for (part, head) in self.heads.iter().enumerate() {
+            self.start(part, head.roots[subject as usize], (0, 0), &mut queue);
+        }
         let mut index = 0;
-        while let Some(&Thread { start, mut position, .. }) = threads.get(index) {
+        while let Some(&run) = queue.runs.get(index)
+            && self.finish(run, text, &mut queue, &mut found).is_some()
+        {
             index += 1;
-            let mut state = (start & !FLOATS) as usize;
-            let mut component = position;
-            while state >= settled {
-                if state < special {
-                    let list = self.field(findings(state) + 4);
-                    self.start(list, position, component, &mut threads);
-                }
-                let Some(&byte) = text.get(position) else { break };
-                position += 1;
-                component = if byte == b'/' { position } else { component };
-                let [class] = self.bytes(header::CLASS_OF + usize::from(byte));
-                let [a, b, c, d, _, _, first, second] = self.bytes(states + state * STATE_BYTES);
-                let [row, target] = [[a, b], [c, d]].map(u16::from_ne_bytes).map(usize::from);
-                state = match class == first || class == second {
-                    true => target,
-                    false => short(next + 2 * (row * classes + usize::from(class))),
-                };
-            }
-            let row = self.field(findings(state));
-            if row != 0 {
-                for (plane, bits) in
-                    [&mut found.matched, &mut found.excepted].into_iter().enumerate()
-                {
-                    bits.resize(words, 0);
-                    for (word, bits) in bits.iter_mut().enumerate() {
-                        *bits |= u64::from_ne_bytes(self.bytes(row + 8 * (plane * words + word)));
-                    }
-                }
-            }
         }
         found
     }
+
+    fn start(&self, part: usize, list: u32, at: (usize, usize), queue: &mut Queue) -> Option<()> {
+        let (bytes, list, (position, component)) = (self.parts[part].as_bytes(), list as usize, at);
+        let count = read::<u32>(bytes, list)? as usize;
+        queue.starts_left = queue.starts_left.checked_sub(count)?;
+        for index in 1..=count {
+            let start: u32 = read(bytes, list + index * size_of::<u32>())?;
+            let part = if start & abi::START_SHARED == 0 { part } else { abi::PART_SHARED };
+            let component = if start & abi::START_FLOATS == 0 { component } else { 0 };
+            let start = start & !abi::START_SHARED;
+            let is_same = |r: &Run| r.start == start && r.part == part && r.component == component;
+            if !queue.runs.iter().any(is_same) {
+                (queue.runs.len() < queue.most_runs).then_some(())?;
+                queue.runs.push(Run { part, start, position, component });
+            }
+        }
+        Some(())
+    }
+
+    fn finish(&self, run: Run, text: &[u8], queue: &mut Queue, found: &mut Matches) -> Option<()> {
+        let (bytes, head) = (self.parts[run.part].as_bytes(), &self.heads[run.part]);
+        let transitions = |state: u32| -> Option<abi::Transitions> {
+            read(bytes, head.states as usize + state as usize * size_of::<abi::Transitions>())
+        };
+        let findings = |state: u32| -> Option<abi::Findings> {
+            let number = usize::from(transitions(state)?.findings);
+            read(bytes, head.findings as usize + number * size_of::<abi::Findings>())
+        };
+        let (mut state, mut position) = (run.start & abi::START_STATE, run.position);
+        let mut component = position;
+        while state >= head.settled {
+            if state < head.special {
+                self.start(run.part, findings(state)?.starts, (position, component), queue)?;
+            }
+            let Some(&byte) = text.get(position) else { break };
+            position += 1;
+            component = if byte == b'/' { position } else { component };
+            let (class, from) = (head.class_of[usize::from(byte)], transitions(state)?);
+            let cell = usize::from(from.row) * head.classes as usize + usize::from(class);
+            state = u32::from(match class == from.classes[0] || class == from.classes[1] {
+                true => from.target,
+                false => read::<u16>(bytes, head.next as usize + cell * size_of::<u16>())?,
+            });
+        }
+        for word in rule_words(bytes, findings(state)?.matches)? {
+            *found.matched.get_mut(word.word as usize)? |= word.matched;
+            *found.excepted.get_mut(word.word as usize)? |= word.excepted;
+        }
+        Some(())
+    }
+}
+
+/// The set of rules at `offset`.
+pub(super) fn rule_words(bytes: &[u8], offset: u32) -> Option<impl Iterator<Item = abi::RuleWord>> {
+    let count = if offset == 0 { 0 } else { read::<u64>(bytes, offset as usize)? as usize };
+    let (start, size) = (offset as usize + size_of::<u64>(), size_of::<abi::RuleWord>());
+    let count = Some(count).filter(|count| *count <= abi::RULE_WORDS)?;
+    Some(bytes.get(start..start + count * size)?.chunks(size).map(bytemuck::pod_read_unaligned))
 }

@@ -1,8 +1,8 @@
 //! One piece of many patterns: what stands between two wildcards.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::Label;
+use super::{Label, Onward};
 use crate::glob::Token;
 
 /// A pattern's remaining tokens and what it means to have matched them.
@@ -21,23 +21,18 @@ pub(super) struct Node<'a> {
     /// Patterns that go on with `*` and with `**`.
     pub after_star: Vec<Suffix<'a>>,
     pub after_any: Vec<Suffix<'a>>,
+    /// Texts that end here, and go on in the shared automata.
+    pub onward: Vec<&'a Onward>,
     /// Every pattern that passes through here.
-    pub ahead: Rc<[Label]>,
+    pub ahead: Arc<[Label]>,
 }
 
 pub(super) struct Trie<'a>(pub Vec<Node<'a>>);
 
 pub(super) const ROOT: usize = 0;
 
-pub(super) fn union<'a>(lists: impl Iterator<Item = &'a [Label]>) -> Rc<[Label]> {
-    let mut all: Vec<_> = lists.flatten().copied().collect();
-    all.sort_unstable();
-    all.dedup();
-    all.into()
-}
-
 impl<'a> Trie<'a> {
-    pub fn new(wildcard: Option<Token>, patterns: &[Suffix<'a>]) -> Self {
+    pub fn new(wildcard: Option<Token>, patterns: &[Suffix<'a>], onward: &'a [Onward]) -> Self {
         let mut trie = Self(vec![Node { repeats: wildcard, ..Node::default() }]);
         // Neighbours start alike, so each goes on from where it parts from the one before.
         let (mut path, mut previous) = (vec![ROOT], &[][..]);
@@ -47,6 +42,11 @@ impl<'a> Trie<'a> {
             path.truncate(shared + 1);
             trie.insert(&mut path, tokens, labels);
             previous = tokens;
+        }
+        for next in onward {
+            path.truncate(1);
+            trie.insert(&mut path, &next.tokens, &[]);
+            path.last().into_iter().for_each(|&end| trie.0[end].onward.push(next));
         }
         // A child comes after its parent.
         for index in (0..trie.0.len()).rev() {
@@ -70,7 +70,7 @@ impl<'a> Trie<'a> {
                 let edge = Some((token, self.0[at].first_child.replace(fresh)));
                 let (repeats, ahead) =
                     ((token == Token::Trail).then_some(token), self.0[at].ahead.clone());
-                let (first_child, ends, after_star, after_any) = Default::default();
+                let (first_child, ends, after_star, after_any, onward) = Default::default();
                 self.0.push(Node {
                     edge,
                     first_child,
@@ -78,6 +78,7 @@ impl<'a> Trie<'a> {
                     ends,
                     after_star,
                     after_any,
+                    onward,
                     ahead,
                 });
                 fresh
@@ -85,14 +86,15 @@ impl<'a> Trie<'a> {
         }
     }
 
-    fn ahead_of(&self, index: usize) -> Rc<[Label]> {
+    fn ahead_of(&self, index: usize) -> Arc<[Label]> {
         let node = &self.0[index];
         let onward = node.after_star.iter().chain(&node.after_any).map(|(_, labels)| *labels);
+        let onward = onward.chain(node.onward.iter().map(|next| &*next.labels));
         let own = onward.chain((!node.ends.is_empty()).then_some(&node.ends[..]));
         let mut children = self.edges(index);
         match (children.next(), children.next(), own.clone().next()) {
-            (Some((_, only)), None, None) => Rc::clone(&self.0[only].ahead),
-            _ => union(own.chain(self.edges(index).map(|(_, child)| &*self.0[child].ahead))),
+            (Some((_, only)), None, None) => Arc::clone(&self.0[only].ahead),
+            _ => Label::union(own.chain(self.edges(index).map(|(_, child)| &*self.0[child].ahead))),
         }
     }
 
