@@ -7,11 +7,11 @@ use bailiff_enforce::Backend;
 use tokio::sync::mpsc::{Receiver, channel};
 
 use crate::Shared;
-use crate::alerts::Alert;
 use crate::lifecycle::{self, Kind};
 use crate::peer::Peer;
 use crate::session::Session;
 use bailiff_messages::{DEAD_BROKER, Leftovers, NewSession, Order, Reply};
+use bailiff_record::{Alert, Record};
 
 pub const QUEUED_DENIALS: usize = 256;
 /// Helpers that end when their parent does get so long before they count as left behind.
@@ -85,8 +85,9 @@ fn note_dead_broker(engine: &Shared, number: Option<u32>) {
     let session = number.and_then(|number| engine.sessions.get_mut(&number));
     let Some(session) = session.filter(|session| !session.tally.has_dead_broker) else { return };
     session.tally.has_dead_broker = true;
-    let (session, message) = (Some(session.saved.id.clone()), format!("the session {DEAD_BROKER}"));
-    engine.alert(Alert { name: "broker_died", message, session, ..Alert::default() });
+    let alert = Alert::new("broker_died", format!("the session {DEAD_BROKER}"));
+    let record = Record::of_session(&session.saved.id, alert);
+    engine.alert(record);
 }
 
 async fn exited(

@@ -85,7 +85,8 @@ fn released_requests(world: &Fixture) {
 fn lost_sessions(world: &Fixture, options: &[&str]) {
     let mut daemon = world.own_daemon(&[]);
     let start = |name: &&str| {
-        let script = format!("echo > {name}; until test -e stop; do cat secrets.txt || sleep 0.2; done");
+        let script =
+            format!("echo > {name}; until test -e stop; do cat secrets.txt || sleep 0.2; done");
         let session = world.spawn_governed("", User::Root, &script);
         world.await_file(name);
         session
