@@ -21,7 +21,7 @@ LAYERS = {
     "logic": """allowances approvals attribution authority conduct grants inspect migrate policy
         shell""",
     "mechanism": """attest confine console-backend effects enforce exchange git identity ledger membership
-        metrics paths recorder review settings store surroundings webhook""",
+        metrics paths recorder review settings store supervise surroundings webhook""",
     "messages": "messages",
     "the edge's libraries": "console fleet",
     "processes": "core edge hook judge tpm-worker",

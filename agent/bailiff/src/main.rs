@@ -55,6 +55,7 @@ fn main() -> ExitCode {
         Command::Fleet(command) => commands::fleet::fleet(&command),
         Command::Collector(options) => commands::fleet::collector(&options),
         Command::TpmWorker => bailiff_tpm_worker::serve(),
+        Command::Edge => bailiff_edge::serve(),
         Command::PolicyTrial => bailiff_core::trial::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {

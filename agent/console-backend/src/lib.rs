@@ -8,6 +8,8 @@ mod backend;
 mod call;
 mod export;
 mod failure;
+mod fleet;
+mod formats;
 mod host;
 mod peer;
 mod records;
@@ -18,6 +20,8 @@ pub use backend::{Backend, Options};
 pub use call::{Answer, Call, Client, Request, Waiting};
 pub use export::Download;
 pub use failure::Failure;
+pub use fleet::fleet_overview;
+pub use formats::write_export;
 pub use host::{
     Action, Caller, Decisions, ExportFormat, Host, Operator, PolicyTest, Pulse, Question, Right,
 };

@@ -12,13 +12,13 @@ use serde_json::json;
 use tokio::sync::Notify;
 
 use crate::Options;
+use crate::edge::Edge;
 use crate::effects::{Observer, Repeats};
 use crate::fleet::Fleet;
 use crate::grants::Redeemer;
 use crate::review::Rounds;
 use crate::session::Session;
 use crate::sessions::Sessions;
-use crate::webhook::Announcer;
 use crate::{allowances, approvals, claim, conduct, grants};
 use bailiff_allowances::Allowances;
 use bailiff_approvals::Approvals;
@@ -31,6 +31,7 @@ use bailiff_recorder::{Recorder, host_entry};
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
 use bailiff_store::Store;
+use bailiff_webhook::Announcer;
 
 /// Events per round, so that a flood cannot keep hooks waiting.
 const ROUND: u64 = 2048;
@@ -66,9 +67,11 @@ pub struct Engine {
     pub conduct: Conduct,
     pub store: Store,
     pub rounds: Rounds,
-    pub console: super::console::State,
+    pub console: super::console::Console,
     pub webhook: Announcer,
     pub fleet: Fleet,
+    /// After `fleet`, whose last records it carries while that is dropped.
+    pub edge: Edge,
     pub jobs: Vec<Job>,
     pub transient: bool,
     pub clients: usize,
@@ -105,6 +108,7 @@ impl Engine {
         let fleet = if options.unload { Fleet::default() } else { Fleet::load(&paths.state)? };
         let (store, restored) = Store::open(&paths.state, settings.approvals.ttl)?;
         restored.records.into_iter().for_each(|record| recorder.append(record));
+        let edge = Edge::start()?;
         Ok(Self {
             repeats: Repeats::default(),
             approvals: restored.approvals,
@@ -114,7 +118,8 @@ impl Engine {
             store,
             rounds: Rounds::default(),
             console: Default::default(),
-            webhook: Announcer::start(settings.webhook.clone())?,
+            webhook: edge.announcer(settings.webhook.clone())?,
+            edge,
             verification: Verification::read(&paths.state),
             jobs: Vec::new(),
             identity: bailiff_identity::Service::start(
@@ -212,6 +217,7 @@ impl Engine {
         self.limit_threads();
         self.review_calls();
         self.record_undelivered();
+        self.edge.check_guard(&self.kernel);
         let is_over = |session: &Session| session.watcher.is_none() && session.is_empty();
         let over: Vec<_> = self
             .sessions

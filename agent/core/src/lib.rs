@@ -14,6 +14,7 @@ mod claim;
 mod conduct;
 mod configuration;
 mod console;
+mod edge;
 mod effects;
 mod engine;
 pub mod explanation;
@@ -23,6 +24,7 @@ mod hooks;
 
 mod lifecycle;
 mod listen;
+mod live_settings;
 pub mod log;
 mod metrics;
 mod operators;
@@ -32,7 +34,6 @@ mod peer;
 mod placement;
 mod rehearsal;
 mod reload;
-mod resettle;
 mod resume;
 mod review;
 mod runs;
@@ -45,7 +46,6 @@ mod supervisor;
 mod takeover;
 pub mod trial;
 mod users;
-mod webhook;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -66,7 +66,6 @@ use engine::{Engine, Job};
 use listen::Sockets;
 pub use options::Options;
 use supervisor::Supervisor;
-pub use webhook::Announcer;
 
 type Shared = Rc<RefCell<Engine>>;
 
@@ -136,8 +135,8 @@ async fn work(engine: &Shared, options: &Options) -> Result<()> {
     if options.unload {
         return stop::unload(engine).await;
     }
-    let unclosed = resettle::close_private_files(engine).await;
-    let unserved = metrics::follow_settings(engine).await;
+    let unclosed = live_settings::close_private_files(engine).await;
+    let unserved = metrics::follow_settings(engine);
     unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
     tokio::task::spawn_local(fleet::tend(Rc::clone(engine)));
     tokio::task::spawn_local(review::tend(Rc::clone(engine)));

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use bailiff_authority::Permission;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{setsockopt, sockopt};
 use serde::de::DeserializeOwned;
@@ -102,7 +103,7 @@ async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
     let reply = match request {
         Some(Request::Hook(event)) => Reply::Hook(hooks::answer(engine, peer, *event).await?),
         Some(Request::Status) => {
-            let sees_all = operators::identify(engine, peer).await.is_ok();
+            let sees_all = operators::identify(engine, peer).await?.may(Permission::Look);
             Reply::Status(Box::new(engine.borrow().status(if sees_all { 0 } else { peer.uid })))
         }
         Some(Request::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),

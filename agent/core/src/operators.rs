@@ -1,9 +1,10 @@
-//! Who may give which order.
+//! Who someone is, and what each order takes. `bailiff_authority` says who has that.
 
 use std::ffi::CString;
 use std::os::unix::fs::PermissionsExt;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
+use bailiff_authority::{Permission, Principal};
 use bailiff_policy::{Operators, Role};
 use nix::unistd::{Group, Uid, User, getgrouplist};
 
@@ -13,34 +14,23 @@ use crate::peer::Peer;
 use bailiff_approvals::Request;
 use bailiff_messages::{AllowOrder, Order};
 
-/// Someone outside every session who has a role.
-pub struct Operator {
-    pub name: String,
-    pub role: Role,
-    pub is_root: bool,
-}
-
-pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Operator> {
+pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Principal> {
     let is_outside = engine.borrow().kernel.is_outside(peer.pid);
-    ensure!(
-        is_outside && (peer.uid == 0 || engine.borrow().policy.operators().is_some()),
-        "only root, outside any session and in the daemon's PID namespace, can give orders"
-    );
-    of_uid(engine, peer.uid).await
+    if is_outside { of_uid(engine, peer.uid).await } else { Ok(Principal::Governed) }
 }
 
 /// For a user who is known to be outside every session.
-pub async fn of_uid(engine: &Shared, uid: u32) -> Result<Operator> {
+pub async fn of_uid(engine: &Shared, uid: u32) -> Result<Principal> {
     if uid == 0 {
-        return Ok(Operator { name: "root".to_owned(), role: Role::Admin, is_root: true });
+        return Ok(Principal::Root);
     }
     let operators = engine.borrow().policy.operators().cloned();
-    let Some(operators) = operators else { bail!("the daemon's policy names no `operators`") };
+    let Some(operators) = operators else { return Ok(Principal::User { name: None }) };
     // The user database may be on the network.
-    match tokio::task::spawn_blocking(move || look_up(&operators, uid)).await? {
-        (name, Some(role)) => Ok(Operator { name, role, is_root: false }),
-        (name, None) => bail!("{name} is not among the `operators` of the daemon's policy"),
-    }
+    Ok(match tokio::task::spawn_blocking(move || look_up(&operators, uid)).await? {
+        (name, Some(role)) => Principal::Operator { name, role },
+        (name, None) => Principal::User { name: Some(name) },
+    })
 }
 
 fn look_up(operators: &Operators, uid: u32) -> (String, Option<Role>) {
@@ -71,21 +61,20 @@ pub fn veil(request: &mut Request) {
     }
 }
 
-impl Operator {
-    pub fn may_give(&self, order: &Order) -> Result<()> {
-        let needed = match order {
-            _ if self.is_root => return Ok(()),
-            Order::Trust | Order::Requests | Order::Console(_) => Role::Observer,
-            Order::Allow(AllowOrder::List) => Role::Observer,
-            Order::Freeze { frozen: true, .. } => Role::Contributor,
-            Order::Freeze { .. } | Order::Kill { .. } => Role::Trusted,
-            Order::Decide(_) | Order::Allow(AllowOrder::Remove { .. }) => Role::Moderator,
-            Order::Reload | Order::SetTrust { .. } | Order::Allow(_) => Role::Admin,
-            _ => bail!("only root can give this order"),
-        };
-        let Self { name, role, .. } = self;
-        ensure!(*role >= needed, "this needs the role {needed}, and {name} has the role {role}");
-        Ok(())
+/// What the order takes when it is not about the sender's own sessions.
+pub fn permission(order: &Order) -> Permission {
+    match order {
+        Order::Trust | Order::Requests | Order::Console(_) => Permission::Look,
+        Order::Freeze { frozen: true, .. } => Permission::Freeze,
+        Order::Freeze { .. } => Permission::Resume,
+        Order::Kill { .. } => Permission::Kill,
+        Order::Decide(_) => Permission::Decide,
+        Order::Allow(AllowOrder::List) => Permission::Look,
+        Order::Allow(AllowOrder::Remove { .. }) => Permission::RemoveAllowance,
+        Order::Allow(_) => Permission::AddAllowance,
+        Order::Reload => Permission::Reload,
+        Order::SetTrust { .. } => Permission::SetTrust,
+        _ => Permission::Administer,
     }
 }
 

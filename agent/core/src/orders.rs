@@ -1,7 +1,7 @@
 //! Requests on the administrative socket.
 
 use anyhow::{Result, bail, ensure};
-use bailiff_policy::Role;
+use bailiff_authority::{Permission, Principal, authorise};
 use bailiff_record::{Admin, Record, word};
 
 use crate::engine::Engine;
@@ -14,21 +14,25 @@ use bailiff_messages::{Order, Reply};
 
 /// True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
-    let (operator, order) = if peer.uid == 0 {
-        (operators::identify(engine, peer).await?, peer.receive().await?)
+    let order = if peer.uid == 0 {
+        // Root's long messages are read only from outside every session.
+        authorise(&operators::identify(engine, peer).await?, Permission::Administer)?;
+        peer.receive().await?
     } else {
         peer.max_bytes = super::peer::LARGE_BYTES;
-        let Some(order) = super::listen::first_message(peer).await? else { return Ok(false) };
-        let operator = operators::identify(engine, peer).await;
-        if users::is_own(&order, operator.as_ref().ok()) {
-            let refusal = operator.and_then(|operator| operator.may_give(&order)).err();
-            let refusal = refusal.map(|refusal| refusal.to_string()).unwrap_or_default();
-            return users::serve(engine, peer, order, &refusal).await;
-        }
-        (operator?, Some(order))
+        super::listen::first_message(peer).await?
     };
     let Some(order) = order else { return Ok(false) };
-    operator.may_give(&order)?;
+    let is_root = peer.uid == 0;
+    let operator =
+        if is_root { Principal::Root } else { operators::identify(engine, peer).await? };
+    let verdict = authorise(&operator, operators::permission(&order));
+    if !is_root && users::is_own(&order, verdict.is_ok()) {
+        authorise(&operator, Permission::ManageOwn)?;
+        let refusal = verdict.err().map(|refusal| refusal.to_string()).unwrap_or_default();
+        return users::serve(engine, peer, order, &refusal).await;
+    }
+    verdict?;
     let by = Some(peer.pid);
     let notes = match order {
         Order::Start { state_dir, session } => {
@@ -82,20 +86,23 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
         }
         Order::SetTrust { agent, mut to } => {
             let own = std::mem::take(&mut to.reason);
-            to.reason =
-                format!("set by {}{}{own}", operator.name, if own.is_empty() { "" } else { ": " });
+            to.reason = format!(
+                "set by {}{}{own}",
+                operator.name(),
+                if own.is_empty() { "" } else { ": " }
+            );
             conduct::set(engine, &agent, to, peer.pid).await?
         }
         Order::Requests => {
             let mut requests = engine.borrow().approvals.all().to_vec();
-            if operator.role < Role::Moderator {
+            if !operator.may(Permission::ReadContent) {
                 requests.iter_mut().for_each(operators::veil);
             }
             return peer.send(&Reply::Requests(requests)).await.map(|()| false);
         }
         Order::Decide(mut ruling) => {
             // Only root's word on who is behind it, as through sudo, is taken.
-            ruling.by = if operator.is_root { ruling.by } else { operator.name.clone() };
+            ruling.by = if is_root { ruling.by } else { operator.name().to_owned() };
             let who = bailiff_record::Approval {
                 via: Some("command".into()),
                 uid: Some(peer.uid),
@@ -110,7 +117,7 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             return peer.send(&Reply::Explained(answer.await?)).await.map(|()| false);
         }
         Order::Allow(order) => {
-            let name = (!operator.is_root).then_some(&*operator.name);
+            let name = (!is_root).then_some(operator.name());
             match allowances::serve(engine, order, name, peer.pid).await? {
                 Reply::Done { notes } => notes,
                 answer => return peer.send(&answer).await.map(|()| false),
@@ -126,10 +133,10 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             stop::kill(engine, session.as_deref(), &spared, by).await?
         }
     };
-    if !operator.is_root {
+    if !is_root {
         let who = Admin {
-            operator: Some(operator.name.clone()),
-            role: word(&operator.role),
+            operator: Some(operator.name().to_owned()),
+            role: operator.role().as_ref().and_then(word),
             uid: Some(peer.uid),
             ..Admin::default()
         };

@@ -9,7 +9,7 @@ use bailiff_record::Admin;
 use tokio::sync::Mutex;
 
 use crate::configuration::Configuration;
-use crate::{Shared, lifecycle, resettle};
+use crate::{Shared, lifecycle, live_settings};
 use bailiff_terminal::inert;
 
 /// Held by whatever chooses the daemon's next policy.
@@ -47,7 +47,7 @@ async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
     let plan = engine.borrow().plan(settings)?;
     let (sessions, unlimited) = follow(engine, Arc::clone(&policy)).await?;
     engine.borrow().set_admin_access();
-    let (sections, unapplied) = resettle::apply(engine, plan).await;
+    let (sections, unapplied) = live_settings::apply(engine, plan).await;
     let warnings = [warnings, unlimited, unapplied].concat();
     let mut notes: Vec<_> = warnings.iter().map(|warning| format!("warning: {warning}")).collect();
     if !sections.is_empty() {

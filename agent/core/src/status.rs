@@ -75,6 +75,8 @@ impl Engine {
         warnings.extend(self.restart_warning());
         warnings.extend(self.metrics.trouble.clone());
         warnings.extend(self.patrol_warning());
+        let (edge, edge_warning) = self.edge.status();
+        warnings.extend(edge_warning);
         let tpm = self.identity.status();
         warnings.extend(tpm.warnings());
         Status {
@@ -89,7 +91,7 @@ impl Engine {
             ledger: self.recorder.status(),
             lost_events: self.lost_events,
             approvals_pending: pending.count(),
-            processes: Vec::new(),
+            processes: edge.into_iter().collect(),
             warnings,
         }
     }

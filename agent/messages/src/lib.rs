@@ -6,6 +6,7 @@
 mod allow;
 mod broker;
 mod console;
+pub mod edge;
 mod explanation;
 mod process;
 pub mod redeem;

@@ -6,6 +6,7 @@ mod attribution;
 mod audit;
 mod conduct;
 pub mod console;
+mod edge;
 mod everyday;
 mod exec;
 mod faults;
@@ -84,6 +85,7 @@ pub fn all() -> Vec<Case> {
         ("grants", grants::cases()),
         ("approvals", approvals::cases()),
         ("console", console::cases()),
+        ("edge", edge::cases()),
         ("runtimes", runtimes::cases()),
     ];
     groups

@@ -116,6 +116,8 @@ pub enum Command {
     #[command(hide = true)]
     TpmWorker,
     #[command(hide = true)]
+    Edge,
+    #[command(hide = true)]
     Broker { pins: PathBuf },
     #[command(hide = true)]
     BrokerStart { socket: PathBuf },

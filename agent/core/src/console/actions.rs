@@ -1,45 +1,35 @@
 //! What operators do in the console. Each action needs the role that its command needs.
 
-use anyhow::{Result, ensure};
-use bailiff_console::{Action, Caller, Decisions, ExportFormat, Failure, Right};
-use bailiff_policy::{Role, redact};
+use bailiff_authority::{Permission, Principal, authorise};
+use bailiff_console_backend::{Action, Caller, Decisions, ExportFormat, Failure, Right};
+use bailiff_policy::redact;
 use bailiff_record::{Admin, word};
 use serde_json::json;
 
 use super::bridge::{Outcome, operator};
 use super::verifying;
-use crate::operators::Operator;
 use crate::{Shared, reload, stop};
-use bailiff_messages::{Order, Ruling};
+use bailiff_messages::Ruling;
 use bailiff_terminal::clip;
 
 const MAX_TARGET_CHARS: usize = 4096;
 
-fn check(operator: &Operator, right: Right) -> Result<()> {
-    let freeze = |frozen| Order::Freeze { session: String::new(), frozen };
-    let ruling = Ruling { ids: Vec::new(), approve: false, note: None, by: String::new() };
-    operator.may_give(&match right {
-        Right::Freeze => freeze(true),
-        Right::Resume => freeze(false),
-        Right::Kill => Order::Kill { session: None, spared: Vec::new() },
-        // Whoever decides sees calls as they are.
-        Right::Decide | Right::ReadContent => Order::Decide(ruling),
-        Right::Reload => Order::Reload,
-        Right::ExportBundle => {
-            let Operator { name, role, .. } = operator;
-            ensure!(
-                *role == Role::Admin,
-                "this needs the role admin, and {name} has the role {role}"
-            );
-            return Ok(());
-        }
-    })
+fn permission(right: Right) -> Permission {
+    match right {
+        Right::Freeze => Permission::Freeze,
+        Right::Resume => Permission::Resume,
+        Right::Kill => Permission::Kill,
+        Right::Decide => Permission::Decide,
+        Right::ReadContent => Permission::ReadContent,
+        Right::Reload => Permission::Reload,
+        Right::ExportBundle => Permission::ExportBundle,
+    }
 }
 
-pub fn rights(operator: &Operator) -> Vec<Right> {
+pub fn rights(operator: &Principal) -> Vec<Right> {
     use Right::*;
     let all = [Freeze, Resume, Kill, Decide, ReadContent, Reload, ExportBundle];
-    all.into_iter().filter(|right| check(operator, *right).is_ok()).collect()
+    all.into_iter().filter(|right| operator.may(permission(*right))).collect()
 }
 
 /// Its name and subject in the ledger, and the right that it takes.
@@ -66,9 +56,9 @@ fn describe(action: &Action) -> (&'static str, String, Option<Right>) {
 pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
     let operator = operator(engine, caller.uid).await?;
     let (name, subject, right) = describe(&action);
-    let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name.clone());
+    let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name().to_owned());
     let is_export = matches!(action, Action::Export(..));
-    let outcome = match right.map_or(Ok(()), |right| check(&operator, right)) {
+    let outcome = match authorise(&operator, right.map_or(Permission::Look, permission)) {
         Ok(()) => carry_out(engine, action, &by, caller).await,
         Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
     };
@@ -85,7 +75,7 @@ pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Ve
         peer_uid: Some(caller.peer_uid),
         action: Some(name.into()),
         operator: Some(by),
-        role: word(&operator.role),
+        role: operator.role().as_ref().and_then(word),
         outcome: Some(ending.into()),
         error: outcome.as_ref().err().map(|failure| fit(&failure.to_string())),
         ..Admin::default()

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use bailiff_console::{Failure, Question};
-use bailiff_policy::{Policy, Role};
+use bailiff_authority::Permission;
+use bailiff_console_backend::{Failure, Question, fleet_overview};
+use bailiff_policy::Policy;
 use nix::unistd::{Uid, User};
 use serde_json::{Value, json};
 
 use super::bridge::{Outcome, operator};
-use super::{fleet, tester};
+use super::tester;
 use crate::{Shared, operators};
 use bailiff_approvals::Request;
 use bailiff_messages::PolicyStatus;
@@ -22,7 +23,7 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
             elsewhere(move || with_users(sessions)).await?
         }
         Question::Requests => {
-            let is_veiled = operator(engine, uid).await?.role < Role::Moderator;
+            let is_veiled = !operator(engine, uid).await?.may(Permission::ReadContent);
             let mut requests = engine.borrow().approvals.all().to_vec();
             elsewhere(move || {
                 // A chat's code is for the chat: nothing in the console needs it.
@@ -42,7 +43,7 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
         Question::Verification => engine.borrow().console.verification.clone(),
         Question::Fleet(name) => {
             let state = engine.borrow().paths.state.clone();
-            elsewhere(move || fleet::overview(&state, &name)).await?.map_err(Failure::internal)?
+            elsewhere(move || fleet_overview(&state, &name)).await?.map_err(Failure::internal)?
         }
     })
 }

@@ -5,12 +5,15 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-use bailiff_console::{Action, Caller, ExportFormat, Failure, Host, Operator, Pulse, Question};
+use bailiff_authority::{Permission, Principal, authorise};
+use bailiff_console_backend::{
+    Action, Caller, ExportFormat, Failure, Host, Operator, Pulse, Question,
+};
 use bailiff_ledger::{Filter, Reader};
 use serde_json::Value;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{actions, answers, export};
+use super::{actions, answers};
 use crate::{Shared, operators};
 
 /// Once no page has been open for this long, the memory that reading took is given back.
@@ -53,8 +56,10 @@ impl Bridge {
 }
 
 /// By the policy in force now, not that of the sign-in.
-pub async fn operator(engine: &Shared, uid: u32) -> Outcome<operators::Operator> {
-    operators::of_uid(engine, uid).await.map_err(|error| Failure::SignedOut(format!("{error:#}")))
+pub async fn operator(engine: &Shared, uid: u32) -> Outcome<Principal> {
+    let who = operators::of_uid(engine, uid).await.map_err(Failure::internal)?;
+    authorise(&who, Permission::Look).map_err(|refusal| Failure::SignedOut(refusal.to_string()))?;
+    Ok(who)
 }
 
 impl Host for Bridge {
@@ -68,8 +73,8 @@ impl Host for Bridge {
     fn operator(&self, uid: u32) -> Outcome<Operator> {
         self.on_engine(async move |engine| {
             let operator = operator(engine, uid).await?;
-            let may = actions::rights(&operator);
-            Ok(Operator { name: operator.name, role: operator.role.to_string(), may })
+            let role = operator.role().map(|role| role.to_string()).unwrap_or_default();
+            Ok(Operator { name: operator.name().to_owned(), role, may: actions::rights(&operator) })
         })
     }
 
@@ -97,6 +102,6 @@ impl Host for Bridge {
     }
 
     fn export(&self, format: ExportFormat, filter: &Filter, out: &mut dyn Write) -> Outcome<()> {
-        Ok(export::write(&self.reader, format, filter, out)?)
+        Ok(bailiff_console_backend::write_export(&self.reader, format, filter, out)?)
     }
 }

@@ -3,34 +3,35 @@
 mod actions;
 mod answers;
 mod bridge;
-mod export;
-mod fleet;
 mod tester;
 mod verifying;
 
 use std::collections::HashSet;
+use std::net::{Ipv4Addr, TcpListener};
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_console::{Console, Options};
+use bailiff_authority::{Permission, Principal, authorise};
+use bailiff_console_backend::{Backend, Options};
 use bailiff_enforce::Cgroup;
 use bailiff_ledger::Reader;
+use bailiff_messages::edge::Service;
 use bailiff_policy::{Compiled, Role};
 use bailiff_record::{Admin, Alert, Record, word};
 use serde_json::Value;
 
 use super::Shared;
 use super::engine::Engine;
-use super::operators::Operator;
 use super::peer::Peer;
+use crate::edge::{Counterpart, Need};
 use bailiff_messages::{ConsoleLink, ConsoleOrder, Reply};
 use bailiff_terminal::clip;
 
 #[derive(Default)]
-pub struct State {
-    server: Option<Rc<Console>>,
+pub struct Console {
+    server: Option<Arc<Backend>>,
     /// The daemon's policy as it was last compiled for the tester.
     tested: Option<Arc<Compiled>>,
     verification: Value,
@@ -46,40 +47,47 @@ pub fn reserve_port(engine: &Shared) {
     }
 }
 
-fn server(shared: &Shared) -> Result<Rc<Console>> {
+fn server(shared: &Shared) -> Result<Arc<Backend>> {
     let mut engine = shared.borrow_mut();
     if let Some(server) = &engine.console.server {
-        return Ok(Rc::clone(server));
+        return Ok(Arc::clone(server));
     }
     let (settings, own) = (&engine.settings.console, Cgroup::of_process(std::process::id())?);
     ensure!(settings.is_on, "the console is turned off in the daemon's settings");
     let above = own.path().ancestors().take_while(|path| path.join("cgroup.controllers").exists());
     let (port, reader) = (settings.port.unwrap_or(0), Reader::open(&engine.paths.state)?);
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .with_context(|| format!("the console cannot listen on 127.0.0.1:{port}"))?;
+    let service = Service::Console { proxy: settings.url.clone() };
     let options = Options {
-        port,
+        port: listener.local_addr()?.port(),
         proxy: settings.url.clone(),
         lifetime: settings.lifetime,
         cgroups: above.last().unwrap_or(own.path()).to_owned(),
     };
     let host = bridge::Bridge::start(Rc::clone(shared), reader.clone());
-    let server = Console::start(options, reader, Box::new(host))
-        .with_context(|| format!("the console cannot listen on 127.0.0.1:{port}"))?;
+    let server = Backend::new(options, reader, Box::new(host))?;
+    let counterpart = Counterpart::Console(Arc::clone(&server));
+    engine.edge.handle.serve(Need { service, descriptors: vec![listener.into()], counterpart });
     tracing::info!("the console listens on 127.0.0.1:{}", server.port());
-    Ok(Rc::clone(engine.console.server.insert(Rc::new(server))))
+    Ok(Arc::clone(engine.console.server.insert(server)))
 }
 
 pub async fn serve(
     engine: &Shared,
     peer: &mut Peer,
-    operator: &Operator,
+    operator: &Principal,
     order: ConsoleOrder,
 ) -> Result<()> {
-    let (name, role) = (Some(operator.name.clone()), word(&operator.role));
+    let (name, role) = (Some(operator.name().to_owned()), operator.role().as_ref().and_then(word));
     let mut who = Admin { operator: name, role, uid: Some(peer.uid), ..Admin::default() };
     let by = Some(peer.pid);
     let reply = match order {
         ConsoleOrder::SignOut { everyone } => {
-            ensure!(!everyone || operator.role == Role::Admin, "--everyone needs the role admin");
+            authorise(
+                operator,
+                if everyone { Permission::SignOutEveryone } else { Permission::Look },
+            )?;
             let (server, whose) = (engine.borrow().console.server.clone(), Some(peer.uid));
             let count = server.map_or(0, |server| server.revoke(whose.filter(|_| !everyone)));
             let note = format!("ended {count} sign-ins and links");
@@ -89,8 +97,8 @@ pub async fn serve(
         }
         ConsoleOrder::Link { through_sudo } => {
             let through_sudo =
-                through_sudo.filter(|_| operator.is_root).map(|name| clip(&name, 200));
-            let name = through_sudo.clone().unwrap_or_else(|| operator.name.clone());
+                through_sudo.filter(|_| *operator == Principal::Root).map(|name| clip(&name, 200));
+            let name = through_sudo.clone().unwrap_or_else(|| operator.name().to_owned());
             let server = server(engine)?;
             let (link, port) = (server.invite(peer.uid, through_sudo)?, server.port());
             (who.operator, who.sign_in) = (Some(name.clone()), Some(link.id));
@@ -103,7 +111,7 @@ pub async fn serve(
                 code: link.code,
                 expires: link.expires,
                 operator: name,
-                role: operator.role,
+                role: operator.role().unwrap_or(Role::Observer),
                 transient: engine.transient,
             })
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bailiff_console::{Failure, PolicyTest};
+use bailiff_console_backend::{Failure, PolicyTest};
 use bailiff_policy::{Bindings, Compiled, Occasion, Profile, ToolCall};
 use jiff::ZonedDateTime;
 use serde_json::{Value, json};

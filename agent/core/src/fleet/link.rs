@@ -1,23 +1,29 @@
-//! The thread that talks to the fleet. It reads the ledger as any reader does, and shares no lock
-//! with what judges or records.
+//! The link to the fleet, whose thread signs and checks every message. The edge only carries them.
 
 use std::path::Path;
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::time::Duration;
 
-use anyhow::Result;
 use bailiff_attest::{Attestation, Challenge, Identity, Nonce};
-use bailiff_fleet::host::{self, Machine, Pace, Prover, Pulse, Unattested};
-use bailiff_fleet::wire::Order;
+use bailiff_identity::Attester;
+use bailiff_membership::host::{
+    self, Carrier, Connection, Inbox, Lane, Machine, Mailbox, Member, Prover, Pulse, Unattested,
+};
+use bailiff_membership::wire::Order;
+use bailiff_membership::{Error, Result};
+use bailiff_messages::edge::{Service, ServiceKind, Task};
+use bailiff_recorder::upkeep::Troubles;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use bailiff_identity::Attester;
-use bailiff_recorder::upkeep::Troubles;
+use crate::edge::{Counterpart, Handle, Need};
 
 const CHORE: &str = "fleet";
+/// How long the link waits for an edge that is starting, before it counts that as an outage.
+const EDGE_START: Duration = Duration::from_secs(2);
 
+type Outcome<T> = std::result::Result<T, String>;
 /// An order, and where its outcome goes.
-pub type Errand = (Order, oneshot::Sender<Result<String, String>>);
+pub type Errand = (Order, oneshot::Sender<Outcome<String>>);
 
 /// The daemon, as that thread sees it.
 pub struct Daemon {
@@ -28,7 +34,7 @@ pub struct Daemon {
 }
 
 impl Prover for Daemon {
-    fn identity(&self) -> Result<Identity, String> {
+    fn identity(&self) -> Outcome<Identity> {
         self.attester.identity()
     }
 
@@ -36,7 +42,7 @@ impl Prover for Daemon {
         &self,
         nonce: &Nonce,
         credential: Option<Challenge>,
-    ) -> Result<Attestation, Unattested> {
+    ) -> std::result::Result<Attestation, Unattested> {
         self.attester.attest(nonce, credential)
     }
 }
@@ -46,7 +52,7 @@ impl Machine for Daemon {
         *self.pulse.borrow()
     }
 
-    fn obey(&self, order: &Order) -> Option<Result<String, String>> {
+    fn obey(&self, order: &Order) -> Option<Outcome<String>> {
         let (done, outcome) = oneshot::channel();
         self.errands.send((order.clone(), done)).ok()?;
         outcome.blocking_recv().ok()
@@ -57,39 +63,44 @@ impl Machine for Daemon {
     }
 }
 
-/// Dropping it lets the thread ship what is left, and waits for that: two seconds at most.
-pub struct Link {
-    /// Never sent on: closing it stops the thread.
-    stop: Option<oneshot::Sender<()>>,
-    thread: Option<JoinHandle<()>>,
+pub struct ThroughEdge {
+    edge: Handle,
+    mailbox: Arc<Mailbox>,
 }
 
-impl Link {
-    pub fn start(state: &Path, daemon: Arc<Daemon>) -> Result<Self> {
-        let ((stop, stopped), state) = (oneshot::channel(), state.to_owned());
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .max_blocking_threads(8)
-            .build()?;
-        let thread = std::thread::Builder::new().name("fleet".into()).spawn(move || {
-            let stopped = async { drop(stopped.await) };
-            let ended =
-                runtime.block_on(host::run(&state, daemon.clone(), Pace::default(), stopped));
-            // A TPM that is stuck must not keep the daemon from leaving.
-            runtime.shutdown_background();
-            daemon.report(ended.err().map(|error| format!("the link has stopped: {error}")));
-        })?;
-        Ok(Self { stop: Some(stop), thread: Some(thread) })
-    }
-
-    pub fn has_ended(&self) -> bool {
-        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
+impl ThroughEdge {
+    pub async fn connect(edge: Handle, state: &Path, member: &Member) -> Result<Self> {
+        let mailbox = Arc::<Mailbox>::default();
+        edge.serve(Need {
+            service: Service::Fleet { name: member.name.clone(), contact: member.access.clone() },
+            descriptors: host::tls_files(state)?,
+            counterpart: Counterpart::Fleet(Arc::clone(&mailbox)),
+        });
+        let _ = tokio::time::timeout(EDGE_START, mailbox.first_news()).await;
+        Ok(Self { edge, mailbox })
     }
 }
 
-impl Drop for Link {
+impl Carrier for ThroughEdge {
+    fn connection(&self) -> Connection {
+        self.mailbox.connection()
+    }
+
+    async fn publish(&self, lane: Lane, message: Vec<u8>) -> Result<()> {
+        self.edge.carry_out(Task::Publish(lane), message).await.map_err(Error::Transport)
+    }
+
+    async fn flush(&self) -> Result<()> {
+        self.edge.carry_out(Task::Flush, Vec::new()).await.map_err(Error::Transport)
+    }
+
+    async fn receive(&self) -> Option<(Inbox, Vec<u8>)> {
+        self.mailbox.receive().await
+    }
+}
+
+impl Drop for ThroughEdge {
     fn drop(&mut self) {
-        self.stop = None;
-        self.thread.take().map(JoinHandle::join);
+        self.edge.stop(ServiceKind::Fleet);
     }
 }

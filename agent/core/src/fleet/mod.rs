@@ -10,10 +10,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use bailiff_fleet::host::{Orders, Pulse, Standing, member_file};
-use bailiff_fleet::wire::Action;
+use bailiff_membership::host::{LinkThread, Orders, Pulse, Standing, member_file};
+use bailiff_membership::wire::Action;
 use bailiff_policy::Policy;
-use link::{Daemon, Link};
+use link::{Daemon, ThroughEdge};
 use obey::Halt;
 use serde_json::json;
 use tokio::sync::{mpsc, watch};
@@ -37,7 +37,7 @@ pub struct Fleet {
     halt: Option<Halt>,
     stamp: Stamp,
     /// It outlives the recorder, so that the daemon's last records are shipped too.
-    link: Option<Link>,
+    link: Option<LinkThread>,
 }
 
 fn stamp(state: &Path) -> Stamp {
@@ -104,10 +104,14 @@ pub async fn tend(engine: Shared) {
         }
         if now.is_some() {
             pulse.send_replace(engine.borrow().pulse());
-            let is_down = engine.borrow().fleet.link.as_ref().is_none_or(Link::has_ended);
+            let is_down = engine.borrow().fleet.link.as_ref().is_none_or(LinkThread::has_ended);
             if is_down && started.is_none_or(|time| time.elapsed() > RESTART_AFTER) {
                 started = Some(Instant::now());
-                let link = Link::start(&state, Arc::clone(&daemon));
+                let edge = engine.borrow().edge.handle.clone();
+                let connect = async move |state: &Path, member: &_| {
+                    ThroughEdge::connect(edge, state, member).await
+                };
+                let link = LinkThread::start(&state, daemon.clone(), connect).map_err(Into::into);
                 troubles.note(
                     "the fleet's link",
                     link.map(|link| engine.borrow_mut().fleet.link = Some(link)),
@@ -127,7 +131,7 @@ pub async fn tend(engine: Shared) {
 async fn change(engine: &Shared, state: &Path, now: Stamp) -> Result<()> {
     let (link, name) = (
         engine.borrow_mut().fleet.link.take(),
-        Standing::read(state).ok().flatten().map(|it| it.name),
+        <Standing>::read(state).ok().flatten().map(|it| it.name),
     );
     engine.borrow_mut().fleet.stamp = now;
     let event = if now.is_some() { "enrolled" } else { "left" };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::release_memory;
-use bailiff_fleet::wire::{Action, Order};
+use bailiff_membership::wire::{Action, Order};
 use bailiff_policy::{Compiled, Source};
 use jiff::Timestamp;
 use serde_json::json;

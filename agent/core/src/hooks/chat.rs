@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
+use bailiff_authority::{Permission, Principal, authorise};
 use bailiff_ledger::{Filter, Reader};
 use serde_json::Value;
 
@@ -35,15 +36,14 @@ pub(super) async fn answer(
     let owner = format!("{}:{}", message.channel.to_lowercase(), message.sender);
     let (asker, state) =
         (engine.borrow().asker(sender, event), engine.borrow().paths.state.clone());
-    ensure!(
-        sender.member.is_none_or(|member| member.by_runtime),
-        "a tool call cannot use the chat commands"
-    );
-    ensure!(
-        engine.borrow().settings.approvals.chat_owners.contains(&owner),
-        "{} is not among `approvals.chatOwners` in bailiff's settings",
-        inert(&clip(&owner, 100))
-    );
+    let who = if sender.member.is_some_and(|member| !member.by_runtime) {
+        Principal::Governed
+    } else if engine.borrow().settings.approvals.chat_owners.contains(&owner) {
+        Principal::ChatOwner
+    } else {
+        Principal::ChatStranger(inert(&clip(&owner, 100)))
+    };
+    authorise(&who, Permission::UseChat)?;
     let (verb, rest) = split(&message.text);
     let (verb, rest) = (verb.to_lowercase(), clip(rest, 2000));
     let lines = match &*verb {

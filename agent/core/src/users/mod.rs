@@ -17,7 +17,6 @@ use bailiff_policy::{Policy, Source, UserTerms};
 use bailiff_record::Admin;
 use serde::{Deserialize, Serialize};
 
-use super::operators::Operator;
 use super::peer::Peer;
 use super::{Shared, runs, stop};
 use bailiff_approvals::Request;
@@ -57,21 +56,17 @@ impl Starter {
 }
 
 /// Whether the order is taken as the user's own, and not as an operator's.
-pub fn is_own(order: &Order, operator: Option<&Operator>) -> bool {
+pub fn is_own(order: &Order, is_authorised: bool) -> bool {
     match order {
         Order::StartOwn { .. } | Order::Watch { .. } | Order::Exited { .. } => true,
         Order::Records(_) | Order::Test(_) => true,
-        Order::Requests | Order::Decide(_) | Order::Kill { .. } | Order::Allow(_) => {
-            operator.is_none_or(|operator| operator.may_give(order).is_err())
-        }
+        Order::Requests | Order::Decide(_) | Order::Kill { .. } | Order::Allow(_) => !is_authorised,
         _ => false,
     }
 }
 
 /// `refusal` is why the order is not an operator's. True if the peer waits for the daemon to leave.
 pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str) -> Result<bool> {
-    let is_outside = engine.borrow().kernel.is_outside(peer.pid);
-    ensure!(is_outside, "a session cannot administer bailiff, or start another");
     let uid = peer.uid;
     let reply = match order {
         Order::StartOwn { session, claims } => {

@@ -1,15 +1,18 @@
 //! A host's place in a fleet, as its state directory keeps it.
 
 use std::collections::BTreeMap;
+use std::fs::File;
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 
 use bailiff_ledger::{Checkpoint, witness};
 use jiff::{SignedDuration, Timestamp};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::{Deserialize, Serialize};
 
 use crate::collection::Outcome;
 use crate::wire::{Order, Papers, Signed, Vouched};
-use crate::{Contact, Error, Name, Result, stored};
+use crate::{AUTHORITY_FILE, CREDENTIAL_FILE, Contact, Error, Name, Result, stored};
 
 /// The name of the file that holds a [`Member`].
 pub const MEMBER_FILE: &str = "member.json";
@@ -33,6 +36,20 @@ pub fn leave(state: &Path) -> Result<bool> {
     let was_member = member_file(state).exists();
     [member_file(state), dir(state)].iter().try_for_each(|path| stored::remove(path))?;
     Ok(was_member)
+}
+
+/// The authority's certificate, and the host's with its key, as copies in memory that a process
+/// without rights can open again through `/proc/self/fd`.
+pub fn tls_files(state: &Path) -> Result<Vec<OwnedFd>> {
+    let copy = |name| {
+        let path = dir(state).join(name);
+        let copy = || {
+            let mut copy = File::from(memfd_create(name, MFdFlags::MFD_CLOEXEC)?);
+            std::io::copy(&mut File::open(&path)?, &mut copy).map(|_| copy.into())
+        };
+        copy().map_err(Error::file(&path))
+    };
+    [AUTHORITY_FILE, CREDENTIAL_FILE].into_iter().map(copy).collect()
 }
 
 /// Forgets what the collectors of an earlier membership held.

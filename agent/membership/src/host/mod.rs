@@ -2,21 +2,25 @@
 
 mod carrier;
 mod link;
+mod mailbox;
 mod member;
 mod messenger;
 mod obey;
 mod ship;
+mod thread;
 
 use std::time::Duration;
 
 use bailiff_attest::{Attestation, Challenge, Identity, Nonce};
 pub use carrier::{Carrier, Connection, Inbox, Lane};
 pub use link::serve;
+pub use mailbox::Mailbox;
 pub use member::{
     Held, MEMBER_FILE, Member, Orders, Standing, collected, dir, forget_receipts, leave,
-    member_file,
+    member_file, tls_files,
 };
 pub use messenger::Messenger;
+pub use thread::LinkThread;
 
 use crate::wire::Order;
 

@@ -7,8 +7,31 @@ pub fn cases() -> Vec<Case> {
     vec![
         custom("records_are_collected_witnessed_and_exported", collected),
         custom("nothing_is_pruned_before_it_is_collected", pruning),
+        custom("shipping_and_orders_outlast_the_edge", edge),
         custom("shipping_outlasts_nats_and_the_daemon", outages).needs(Need::Slow),
     ]
+}
+
+fn edge(world: &Fixture) {
+    sh(
+        world,
+        r#"fleet_of a
+        enrol a; start_daemon a
+        await is_copied a
+        pid=$(on a bailiff status --json | jq '.processes[] | select(.name == "edge") | .pid')
+        kill -STOP $pid
+        work a
+        echo 'rules: [{id: closed, decision: deny, match: {targetPatterns: ["**/notes.txt"]}}]' > $R/closed.yaml
+        bailiff fleet policy push $R/closed.yaml --wait 200ms || true
+        on a bailiff run -- cat notes.txt
+        # What it had been given and had heard is lost with it. The daemon may have been quicker.
+        if holds "any(.processes[]; .pid == $pid)" on a bailiff status --json; then kill -KILL $pid; fi
+        await host_is a .policy.done
+        exits 1 "closed" on a bailiff run -- cat notes.txt
+        await is_copied a
+        warns a "the edge process was restarted"
+        is_calm"#,
+    );
 }
 
 fn collected(world: &Fixture) {

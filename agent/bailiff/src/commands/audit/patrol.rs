@@ -9,12 +9,13 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
 use super::{COULD_NOT_CHECK, NOT_INTACT};
-use bailiff_core::{Announcer, log};
+use bailiff_core::log;
 use bailiff_messages::Order;
 use bailiff_paths::Paths;
 use bailiff_recorder::verification::{Verdict, Verification};
 use bailiff_settings::Settings;
 use bailiff_terminal::{clip, inert};
+use bailiff_webhook::Announcer;
 
 pub fn patrol(options: &[OsString]) -> Result<u8> {
     ensure!(nix::unistd::geteuid().is_root(), "only root can patrol the ledger");
@@ -76,7 +77,9 @@ fn describe(damage: &Value) -> String {
 
 fn announce(alert: &str, outcome: &Verification) -> Result<()> {
     let settings = Settings::from_environment().context("the webhook cannot be told")?;
-    let mut announcer = Announcer::start(settings.webhook)?;
+    let Some(webhook) = settings.webhook else { return Ok(()) };
+    // There is no daemon, and so no edge, and the patrol's unit may not start one.
+    let mut announcer = Announcer::start(webhook, bailiff_edge::post)?;
     let text = format!("bailiff alert: {}", outcome.message);
     announcer.announce(&text, json!({ "event": "alert", "alert": alert }));
     announcer.stop();

@@ -9,11 +9,11 @@ use bailiff_policy::Variable;
 
 use crate::configuration::enrolment_rules;
 use crate::engine::Engine;
-use crate::webhook::Announcer;
 use crate::{Shared, adopt, lifecycle, metrics};
 use bailiff_settings::EnrolmentRule;
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
+use bailiff_webhook::Announcer;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
 const LIVE: [&str; 6] = ["approvals", "audit", "enrol", "metrics", "users", "webhook"];
@@ -35,7 +35,7 @@ impl Engine {
             self.kernel.backend(Some(Backend::Lsm)).context("`enrol` cannot be enforced")?;
         }
         let has_new_webhook = settings.webhook != self.settings.webhook;
-        let announcer = has_new_webhook.then(|| Announcer::start(settings.webhook.clone()));
+        let announcer = has_new_webhook.then(|| self.edge.announcer(settings.webhook.clone()));
         Ok(Plan {
             rules: has_new_rules.then_some(rules),
             announcer: announcer.transpose()?,
@@ -83,7 +83,7 @@ pub async fn apply(engine: &Shared, plan: Plan) -> (Vec<&'static str>, Vec<Strin
             own.enrol = new.enrol;
         }
     }
-    warnings.extend(metrics::follow_settings(engine).await);
+    warnings.extend(metrics::follow_settings(engine));
     warnings.extend(close_private_files(engine).await);
     warnings.extend(engine.borrow().restart_warning());
     (applied, warnings)

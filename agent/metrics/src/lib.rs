@@ -2,7 +2,8 @@
 //!
 //! No label holds text from a user or an agent, so the number of series is fixed and none is private.
 
-mod endpoint;
+#![forbid(unsafe_code)]
+
 mod scrape;
 
 use std::sync::OnceLock;
@@ -10,11 +11,11 @@ use std::time::{Duration, Instant};
 
 use bailiff_enforce::{Effect, Event};
 use bailiff_policy::Decision;
-pub use endpoint::{Endpoint, follow_settings};
 use nix::time::{ClockId, clock_gettime};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::Histogram;
+pub use scrape::{Readings, text};
 
 const KINDS: [&str; 5] = ["call", "exec", "file", "connect", "guard"];
 const CALL: usize = 0;
@@ -61,6 +62,11 @@ impl Meters {
     }
 }
 
+/// Begins to count.
+pub fn start() {
+    METERS.get_or_init(Meters::new);
+}
+
 /// One round of the kernel's events. The oldest stands for the round's wait.
 pub fn events<'a>(events: impl Iterator<Item = &'a Event>) {
     let mut events = events.peekable();
@@ -80,15 +86,18 @@ pub fn events<'a>(events: impl Iterator<Item = &'a Event>) {
     }
 }
 
+/// A tool call was judged.
 pub fn call(decision: Decision, is_blocked: bool) {
     METERS.get().inspect(|meters| meters.count(CALL, decision, is_blocked));
 }
 
+/// An alert was raised.
 pub fn alert(name: &str) {
     METERS.get().map(|meters| meters.alerts.get_or_create(&[("alert", name.to_owned())]).inc());
 }
 
-pub fn commit(took: std::time::Duration) {
+/// A batch of records was made durable.
+pub fn commit(took: Duration) {
     METERS.get().inspect(|meters| meters.commit_latency.observe(took.as_secs_f64()));
 }
 
@@ -97,6 +106,7 @@ pub fn commit(took: std::time::Duration) {
 pub struct Timer(Option<(&'static Histogram, Instant)>);
 
 impl Timer {
+    /// For the answer to a hook.
     pub fn hook() -> Self {
         Self(METERS.get().map(|meters| (&meters.hook_latency, Instant::now())))
     }

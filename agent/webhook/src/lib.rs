@@ -1,28 +1,46 @@
 //! Announces approval requests and alerts to one URL, from a thread of its own.
+//!
+//! This queues, signs and retries. Whatever speaks HTTP gets one [`Post`] at a time, and never the
+//! secret, so it can fail or die without an event being forgotten.
+
+#![forbid(unsafe_code)]
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
-use hmac::{Hmac, KeyInit, Mac};
-use serde_json::{Value, json};
-use ureq::tls::{RootCerts, TlsConfig};
-
-use bailiff_settings::webhook::Webhook;
+pub use bailiff_settings::webhook::Webhook;
 use bailiff_terminal::inert;
+use hmac::{Hmac, KeyInit, Mac};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 const MAX_WAITING: usize = 256;
 const ATTEMPTS: u32 = 8;
 const FIRST_RETRY: Duration = Duration::from_secs(1);
-const TIMEOUT: Duration = Duration::from_secs(10);
+/// How long one try may take.
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a daemon that is leaving waits for the last deliveries.
 const FAREWELL: Duration = Duration::from_secs(3);
 const ALERTS_PER_MINUTE: u32 = 10;
 
 /// How a delivery ended: made, or given up for this cause.
 type Outcome = Result<(), String>;
+
+/// One try at a delivery.
+#[derive(Serialize, Deserialize)]
+pub struct Post {
+    /// Where to. It is a secret.
+    pub url: String,
+    /// The same for each try.
+    pub id: String,
+    /// When it was signed, in seconds since 1970.
+    pub time: i64,
+    /// Over that and the body.
+    pub signature: String,
+    /// JSON.
+    pub body: String,
+}
 
 struct Delivery {
     id: String,
@@ -31,6 +49,7 @@ struct Delivery {
     due: Instant,
 }
 
+/// The default has no webhook, and announces nothing.
 #[derive(Default)]
 pub struct Announcer {
     thread: Option<(SyncSender<Delivery>, Receiver<Outcome>)>,
@@ -43,15 +62,19 @@ pub struct Announcer {
 }
 
 impl Announcer {
-    pub fn start(webhook: Option<Webhook>) -> Result<Self> {
-        let Some(webhook) = webhook else { return Ok(Self::default()) };
+    /// `post` makes one try, and may block. It is dropped after the last.
+    pub fn start(
+        webhook: Webhook,
+        post: impl Fn(Post) -> Outcome + Send + 'static,
+    ) -> std::io::Result<Self> {
         let ((queue, deliveries), (report, outcomes)) = (sync_channel(MAX_WAITING), channel());
         std::thread::Builder::new()
             .name("webhook".into())
-            .spawn(move || deliver(&webhook, &deliveries, &report))?;
+            .spawn(move || deliver(&webhook, post, &deliveries, &report))?;
         Ok(Self { thread: Some((queue, outcomes)), ..Self::default() })
     }
 
+    /// Queues a delivery, and never waits.
     pub fn announce(&mut self, text: &str, mut details: Value) {
         let Some((queue, _)) = &self.thread else { return };
         let id = format!("{:016x}", getrandom::u64().unwrap_or_default());
@@ -113,21 +136,12 @@ impl Announcer {
     }
 }
 
-fn deliver(webhook: &Webhook, deliveries: &Receiver<Delivery>, report: &Sender<Outcome>) {
-    #[expect(
-        deprecated,
-        reason = "the other provider has post-quantum key exchange, and takes minutes to build"
-    )]
-    let tls = TlsConfig::builder()
-        .root_certs(RootCerts::PlatformVerifier)
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let config = ureq::Agent::config_builder()
-        .tls_config(tls.build())
-        .timeout_global(Some(TIMEOUT))
-        .max_redirects(0);
-    // Plain HTTP is for loopback only, which a proxy would not be.
-    let proxy = ureq::Proxy::try_from_env().filter(|_| webhook.url.starts_with("https"));
-    let agent: ureq::Agent = config.proxy(proxy).build().into();
+fn deliver(
+    webhook: &Webhook,
+    post: impl Fn(Post) -> Outcome,
+    deliveries: &Receiver<Delivery>,
+    report: &Sender<Outcome>,
+) {
     let (mut waiting, mut is_leaving) = (Vec::<Delivery>::new(), false);
     while !is_leaving {
         let next = waiting
@@ -144,7 +158,7 @@ fn deliver(webhook: &Webhook, deliveries: &Receiver<Delivery>, report: &Sender<O
                 return !is_full
                     || report.send(Err("too many deliveries were waiting".into())).is_err();
             }
-            let outcome = post(&agent, webhook, delivery).map_err(|error| error.to_string());
+            let outcome = sign(webhook, delivery).and_then(&post);
             delivery.due = Instant::now() + FIRST_RETRY * (1 << delivery.attempts);
             delivery.attempts += 1;
             let is_over = outcome.is_ok() || is_leaving || delivery.attempts == ATTEMPTS;
@@ -153,19 +167,34 @@ fn deliver(webhook: &Webhook, deliveries: &Receiver<Delivery>, report: &Sender<O
     }
 }
 
-fn post(agent: &ureq::Agent, webhook: &Webhook, delivery: &Delivery) -> Result<()> {
-    let time = jiff::Timestamp::now().as_second().to_string();
-    let mut mac = Hmac::<sha2::Sha256>::new_from_slice(webhook.secret.as_bytes())?;
-    mac.update(format!("v1:{time}:{}", delivery.body).as_bytes());
-    let response = agent
-        .post(&webhook.url)
-        .content_type("application/json")
-        .header("X-Bailiff-Delivery", &delivery.id)
-        .header("X-Bailiff-Timestamp", &time)
-        .header("X-Bailiff-Signature", format!("v1={}", hex::encode(mac.finalize().into_bytes())))
-        .send(&delivery.body)
-        // The URL is itself a secret, and some errors repeat it.
-        .map_err(|error| anyhow::anyhow!(error.to_string().replace(&webhook.url, "the URL")))?;
-    ensure!(response.status().is_success(), "http status: {}", response.status());
-    Ok(())
+fn sign(webhook: &Webhook, delivery: &Delivery) -> Result<Post, String> {
+    let (time, Delivery { id, body, .. }) = (jiff::Timestamp::now().as_second(), delivery);
+    let mac = Hmac::<sha2::Sha256>::new_from_slice(webhook.secret.as_bytes());
+    let mac = mac.map_err(|error| error.to_string())?.chain_update(format!("v1:{time}:{body}"));
+    let signature = format!("v1={}", hex::encode(mac.finalize().into_bytes()));
+    Ok(Post { url: webhook.url.clone(), id: id.clone(), time, signature, body: body.clone() })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_delivery_is_tried_again_and_then_given_up_with_its_cause() {
+        let webhook = Webhook {
+            url: "https://chat.test/".into(),
+            secret: "made-up".into(),
+            secret_file: None,
+        };
+        let (tried, tries) = channel();
+        let post =
+            move |post: Post| Err(tried.send(post.id).map_or("unheard", |()| "it is down").into());
+        let mut announcer = Announcer::start(webhook, post).unwrap();
+        announcer.announce("text", json!({}));
+        let first = tries.recv().unwrap();
+        assert!(announcer.take_failures().is_empty());
+        announcer.stop();
+        assert_eq!(tries.recv().unwrap(), first);
+        assert_eq!(announcer.take_failures(), ["it is down"]);
+    }
 }

@@ -1,5 +1,6 @@
 //! The text of one scrape, in the OpenMetrics format.
 
+use std::path::Path;
 use std::sync::atomic::AtomicU64;
 
 use bailiff_enforce::Backend;
@@ -11,11 +12,10 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 
-use super::{DECISIONS, KINDS, Labels, Meters};
-use crate::engine::Engine;
-
-use bailiff_identity::TpmState;
-use bailiff_recorder::verification::Verdict;
+use super::{DECISIONS, KINDS, Labels, METERS, Meters};
+use bailiff_identity::{TpmState, TpmStatus};
+use bailiff_recorder::Recorder;
+use bailiff_recorder::verification::{Verdict, Verification};
 
 const TPM_STATES: [(&str, TpmState); 6] = [
     ("off", TpmState::Off),
@@ -26,14 +26,35 @@ const TPM_STATES: [(&str, TpmState); 6] = [
     ("foreign", TpmState::Foreign),
 ];
 
+/// What is read off the daemon at each scrape.
+#[expect(missing_docs, reason = "each is the metric of that name, whose help is below")]
+pub struct Readings<'a> {
+    pub backend: Backend,
+    pub is_enforcing: bool,
+    pub is_policy_enforced: bool,
+    pub is_reload_refused: bool,
+    pub needs_restart: bool,
+    pub session_states: Vec<String>,
+    pub approvals_pending: usize,
+    pub is_webhook_failing: bool,
+    pub lost_events: u64,
+    pub recorder: &'a Recorder,
+    pub failing_chores: usize,
+    pub state_dir: &'a Path,
+    pub patrol: Option<&'a Verification>,
+    pub tpm: TpmStatus,
+}
+
 struct Scrape(Registry);
 
-pub(super) fn text(engine: &Engine, meters: &Meters) -> String {
+/// What has been counted so far, with these readings.
+pub fn text(now: &Readings) -> String {
+    let meters = METERS.get_or_init(Meters::new);
     let mut scrape = Scrape(Registry::with_prefix("bailiff"));
     scrape.decisions(meters);
-    scrape.daemon(engine, meters);
-    scrape.ledger(engine, meters);
-    scrape.tpm(engine);
+    scrape.daemon(now, meters);
+    scrape.ledger(now, meters);
+    scrape.tpm(now);
     let mut text = String::new();
     // Writing to a string cannot fail.
     let _ = encode(&mut text, &scrape.0);
@@ -84,66 +105,46 @@ impl Scrape {
         registry.register("event_wait_seconds", help, meters.event_latency.clone());
     }
 
-    fn daemon(&mut self, engine: &Engine, meters: &Meters) {
-        let backend = engine.kernel.backend(engine.backend).unwrap_or(Backend::Seccomp).to_string();
+    fn daemon(&mut self, now: &Readings, meters: &Meters) {
+        let backend = now.backend.to_string();
         let build = [("version", env!("CARGO_PKG_VERSION").to_owned()), ("backend", backend)];
         self.0.register("build", "The release and the back end", Info::new(build));
         self.number("start_time_seconds", "When counting began", meters.started.as_second());
-        self.number("enforcing", "1 if the programs are in the kernel", engine.kernel.is_intact());
-        self.number("policy_enforced", "0 if the policy only records", engine.policy.enforce);
-        self.number(
-            "reload_refused",
-            "1 if the last reload was refused",
-            engine.reload_error.is_some(),
-        );
-        self.number(
-            "restart_needed",
-            "1 if settings wait for a restart",
-            !engine.awaiting_restart.is_empty(),
-        );
-        let states: Vec<_> =
-            engine.sessions.values().map(|session| session.status(0).state).collect();
-        let count = |state| (state, states.iter().filter(|own| *own == state).count());
+        self.number("enforcing", "1 if the programs are in the kernel", now.is_enforcing);
+        self.number("policy_enforced", "0 if the policy only records", now.is_policy_enforced);
+        self.number("reload_refused", "1 if the last reload was refused", now.is_reload_refused);
+        self.number("restart_needed", "1 if settings wait for a restart", now.needs_restart);
+        let count = |state| (state, now.session_states.iter().filter(|own| *own == state).count());
         self.by_state("sessions", "Live sessions", &["running", "frozen", "standing"].map(count));
-
-        let pending = engine.approvals.pending().count();
-        self.number("approvals_pending", "Requests that wait for a person", pending);
-        self.number(
-            "webhook_failing",
-            "1 if the last delivery failed",
-            engine.webhook.error.is_some(),
-        );
+        self.number("approvals_pending", "Requests that wait for a person", now.approvals_pending);
+        self.number("webhook_failing", "1 if the last delivery failed", now.is_webhook_failing);
         self.0.register(
             "lost_events",
             "Events that the ring had no room for",
-            ConstCounter::new(engine.lost_events),
+            ConstCounter::new(now.lost_events),
         );
     }
 
-    fn ledger(&mut self, engine: &Engine, meters: &Meters) {
-        let ledger = engine.recorder.status();
+    fn ledger(&mut self, now: &Readings, meters: &Meters) {
+        let ledger = now.recorder.status();
         self.number("ledger_writable", "1 if the ledger can be written", ledger.writable);
         self.number("ledger_records", "Records that the ledger has ever held", ledger.records);
         self.number(
             "ledger_backlog_records",
             "Records that are not durable yet",
-            engine.recorder.backlog(),
+            now.recorder.backlog(),
         );
         self.0.register(
             "ledger_commit_seconds",
             "Time to make a batch durable",
             meters.commit_latency.clone(),
         );
-        self.number(
-            "upkeep_failing",
-            "Chores, such as streams, that fail",
-            engine.troubles.warnings().len(),
-        );
-        if let Ok(disk) = nix::sys::statvfs::statvfs(&engine.paths.state) {
+        self.number("upkeep_failing", "Chores, such as streams, that fail", now.failing_chores);
+        if let Ok(disk) = nix::sys::statvfs::statvfs(now.state_dir) {
             let free = disk.blocks_available().saturating_mul(disk.fragment_size());
             self.number("ledger_free_bytes", "Free space on the ledger's filesystem", free);
         }
-        if let Some(last) = &engine.verification {
+        if let Some(last) = now.patrol {
             self.number(
                 "ledger_intact",
                 "1 if the last patrol found the ledger intact",
@@ -157,8 +158,8 @@ impl Scrape {
         }
     }
 
-    fn tpm(&mut self, engine: &Engine) {
-        let tpm = engine.identity.status();
+    fn tpm(&mut self, now: &Readings) {
+        let tpm = &now.tpm;
         let states = TPM_STATES.map(|(name, state)| (name, usize::from(tpm.state == state)));
         self.by_state("tpm_state", "1 for the state that the TPM is in", &states);
         self.number(

@@ -2,13 +2,15 @@
 
 use std::io::{self, Write};
 
-use bailiff_console::ExportFormat;
 use bailiff_exchange::export::csv;
 use bailiff_ledger::{Error, Filter, Reader, Selection};
 
 use bailiff_exchange::words::{host_name, ocsf_line};
 
-pub fn write(
+use crate::ExportFormat;
+
+/// Writes the records that match.
+pub fn write_export(
     reader: &Reader,
     format: ExportFormat,
     filter: &Filter,

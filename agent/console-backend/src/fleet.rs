@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
-use bailiff_fleet::collection::{Collection, DEFAULT_DIR, DIR_VARIABLE, State};
-use bailiff_fleet::host::Standing;
+use bailiff_membership::Result;
+use bailiff_membership::collection::{Collection, DEFAULT_DIR, DIR_VARIABLE, Presence};
+use bailiff_membership::host::Standing;
 use serde_json::{Value, json};
 
 const MAX_HOSTS: usize = 200;
 const MAX_ALERTS: u64 = 50;
 
 /// Only the hosts with `name` in theirs are listed.
-pub fn overview(state: &Path, name: &str) -> Result<Value> {
+pub fn fleet_overview(state: &Path, name: &str) -> Result<Value> {
     let dir = std::env::var_os(DIR_VARIABLE).filter(|dir| !dir.is_empty());
     let dir = dir.map_or(DEFAULT_DIR.into(), PathBuf::from);
     // A package may have made the directory. Anything in it must be readable as a collector's.
@@ -32,7 +32,7 @@ fn collector(collection: &Collection, name: &str) -> Result<Value> {
     let name = name.trim().to_lowercase();
     hosts.retain(|host| host.name.as_str().to_lowercase().contains(&name));
     hosts.sort_by_key(|host| {
-        (host.state == State::Revoked, host.flags.is_empty(), host.state == State::Active)
+        (host.state == Presence::Revoked, host.flags.is_empty(), host.state == Presence::Active)
     });
     let alerts = collection.alerts(None, MAX_ALERTS)?.into_iter().rev().map(|alert| {
         let mut fields = json!(alert);

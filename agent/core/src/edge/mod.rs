@@ -1,0 +1,211 @@
+//! The core's side of the edge, which speaks HTTP, TLS and NATS for it.
+//!
+//! A thread of its own keeps that process running while anything needs it, and answers it. The
+//! engine only notes what is needed, and so never waits for it.
+
+mod conversation;
+
+use std::collections::BTreeMap;
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use anyhow::Result;
+use bailiff_console_backend::Backend;
+use bailiff_enforce::Kernel;
+use bailiff_membership::host::Mailbox;
+use bailiff_messages::edge::{Service, ServiceKind, Task, ToEdge};
+use bailiff_messages::{ProcessState, ProcessStatus};
+use bailiff_supervise::{Health, Line, Outgoing, keep_running};
+use bailiff_webhook::{Announcer, Webhook};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::timeout;
+
+const DOWN: &str = "the edge process is down";
+/// How long a task waits for a process that is starting.
+const STARTING: Duration = Duration::from_secs(2);
+/// How long `status` warns of a restart.
+const RECENT: Duration = Duration::from_secs(600);
+/// What the edge is told of the daemon's environment, in either case.
+const VARIABLES: [&str; 6] =
+    ["all_proxy", "http_proxy", "https_proxy", "no_proxy", "ssl_cert_file", "ssl_cert_dir"];
+
+/// A service that the edge is to run, with the core's part of it.
+pub struct Need {
+    pub service: Service,
+    pub descriptors: Vec<OwnedFd>,
+    pub counterpart: Counterpart,
+}
+
+pub enum Counterpart {
+    Console(Arc<Backend>),
+    /// Takes requests for a scrape's text.
+    Metrics(mpsc::Sender<oneshot::Sender<String>>),
+    Fleet(Arc<Mailbox>),
+}
+
+#[derive(Clone, Default)]
+struct Needs {
+    services: BTreeMap<ServiceKind, Arc<Need>>,
+    /// After a reload there are two, until the old one has made its last tries.
+    webhooks: usize,
+}
+
+impl Needs {
+    fn any(&self) -> bool {
+        self.webhooks > 0 || !self.services.is_empty()
+    }
+}
+
+type ToProcess = Line<ToEdge, Result<(), String>>;
+
+/// The way to the edge, from any thread.
+#[derive(Clone, Default)]
+pub struct Handle {
+    needs: watch::Sender<Needs>,
+    line: watch::Sender<Option<Arc<ToProcess>>>,
+    health: watch::Sender<Health>,
+    /// The last process that the kernel did not know as one of bailiff's own.
+    unguarded: watch::Sender<Option<u32>>,
+}
+
+/// Dropping it ends the process, and so frees its ports.
+pub struct Edge {
+    pub handle: Handle,
+    runtime: tokio::runtime::Handle,
+    thread: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+    checked: Option<u32>,
+}
+
+impl Edge {
+    /// Starts the thread, but no process yet.
+    pub fn start() -> Result<Self> {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let own = builder.enable_all().max_blocking_threads(16).build()?;
+        let (handle, runtime, (stop, stopped)) =
+            (Handle::default(), own.handle().clone(), oneshot::channel());
+        let supervisor = handle.clone();
+        let thread = std::thread::Builder::new().name("edge".into()).spawn(move || {
+            own.block_on(async {
+                tokio::select! {
+                    _ = stopped => {}
+                    () = supervisor.supervise() => {}
+                }
+            });
+            own.shutdown_background();
+        })?;
+        Ok(Self { handle, runtime, thread: Some((stop, thread)), checked: None })
+    }
+
+    pub fn announcer(&self, webhook: Option<Webhook>) -> Result<Announcer> {
+        let Some(webhook) = webhook else { return Ok(Announcer::default()) };
+        self.handle.needs.send_modify(|needs| needs.webhooks += 1);
+        let (user, runtime) = (WebhookUser(self.handle.clone()), self.runtime.clone());
+        Ok(Announcer::start(webhook, move |post| {
+            let (WebhookUser(edge), (done, outcome)) = (&user, oneshot::channel());
+            let (edge, patience) = (edge.clone(), bailiff_webhook::TIMEOUT + STARTING * 2);
+            runtime.spawn(async move {
+                let posted = timeout(patience, edge.carry_out(Task::Post(post), Vec::new())).await;
+                done.send(posted.unwrap_or_else(|_| Err("the edge process did not answer".into())))
+            });
+            outcome.blocking_recv().unwrap_or_else(|_| Err(DOWN.into()))
+        })?)
+    }
+
+    /// Sessions cannot signal a process that the kernel knows as bailiff's own. A child inherits
+    /// that from a tracepoint, which can be skipped, and must then be replaced.
+    pub fn check_guard(&mut self, kernel: &Kernel) {
+        let pid = self.handle.health.borrow().pid;
+        if std::mem::replace(&mut self.checked, pid) != pid
+            && pid.is_some_and(|pid| kernel.is_outside(pid))
+            && kernel.is_intact()
+        {
+            self.handle.unguarded.send_replace(pid);
+        }
+    }
+
+    /// Its entry in `status`, while it is needed, and a warning if it is failing or lately has.
+    pub fn status(&self) -> (Option<ProcessStatus>, Option<String>) {
+        if !self.handle.needs.borrow().any() {
+            return (None, None);
+        }
+        let health = self.handle.health.borrow().clone();
+        let (uid, is_stopped) = health.inspect().unzip();
+        let state = match is_stopped {
+            Some(false) => ProcessState::Running,
+            Some(true) => ProcessState::Stopped,
+            None => ProcessState::Down,
+        };
+        let waiting = "the console, metrics, webhook and fleet link wait for it";
+        let warning = match (state, &health.last_ending) {
+            (ProcessState::Stopped, _) => Some(format!("is stopped; {waiting}")),
+            (ProcessState::Down, Some((_, why))) => {
+                Some(format!("is down, since it {why}; {waiting}"))
+            }
+            (_, Some((time, why))) if time.elapsed() < RECENT => {
+                Some(format!("was restarted, since it {why}"))
+            }
+            _ => None,
+        };
+        let Health { pid, restarts, last_ending } = health;
+        let (name, last_ending) = ("edge".into(), last_ending.map(|(_, why)| why));
+        let process = ProcessStatus { name, pid, uid, serves: None, state, restarts, last_ending };
+        (Some(process), warning.map(|warning| format!("the edge process {warning}")))
+    }
+}
+
+impl Drop for Edge {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.thread.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}
+
+struct WebhookUser(Handle);
+
+impl Drop for WebhookUser {
+    fn drop(&mut self) {
+        self.0.needs.send_modify(|needs| needs.webhooks -= 1);
+    }
+}
+
+impl Handle {
+    pub fn serve(&self, need: Need) {
+        self.needs
+            .send_modify(|needs| drop(needs.services.insert(need.service.kind(), need.into())));
+    }
+
+    pub fn stop(&self, kind: ServiceKind) -> Option<Arc<Need>> {
+        let mut stopped = None;
+        self.needs.send_modify(|needs| stopped = needs.services.remove(&kind));
+        stopped
+    }
+
+    /// The caller sets the deadline.
+    pub async fn carry_out(&self, task: Task, attachment: Vec<u8>) -> Result<(), String> {
+        let mut lines = self.line.subscribe();
+        let line = timeout(STARTING, lines.wait_for(Option::is_some)).await.ok();
+        let line = line.and_then(|line| line.ok()?.clone()).ok_or(DOWN)?;
+        let request = |id| Outgoing { attachment, ..ToEdge::Do { id, task }.into() };
+        line.ask(request, None).await.map_err(|_| DOWN)?
+    }
+
+    async fn supervise(&self) {
+        let names = VARIABLES.map(|name| [name.to_owned(), name.to_uppercase()]).concat();
+        let variables: Vec<_> =
+            names.iter().filter_map(|name| Some((&**name, std::env::var_os(name)?))).collect();
+        let mut needs = self.needs.subscribe();
+        while needs.wait_for(Needs::any).await.is_ok() {
+            let converse = async |channel| conversation::converse(self, channel).await;
+            tokio::select! {
+                _ = needs.wait_for(|needs| !needs.any()) => {}
+                never = keep_running("edge", &variables, &self.health, converse) => match never {},
+            }
+            self.line.send_replace(None);
+            self.health.send_modify(|health| health.pid = None);
+        }
+    }
+}
