@@ -56,7 +56,7 @@ fn main() -> ExitCode {
         Command::Collector(options) => commands::fleet::collector(&options),
         Command::TpmWorker => bailiff_tpm_worker::serve(),
         Command::Edge => bailiff_edge::serve(),
-        Command::PolicyTrial => bailiff_core::trial::serve(),
+        Command::Judge => bailiff_judge::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {
             bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)

@@ -70,6 +70,11 @@ impl Child {
         let _ = pidfd_send_signal(self.handle.get_ref(), Signal::KILL);
     }
 
+    /// Why it has ended, if it has.
+    pub fn ending(&mut self) -> Option<Ending> {
+        matches!(self.process.try_wait(), Ok(Some(_))).then(|| self.reap())
+    }
+
     /// Waits for its end. This may be cancelled, and called again.
     pub async fn ended(&mut self) -> Ending {
         if self.ending.is_none() && self.handle.readable().await.is_err() {

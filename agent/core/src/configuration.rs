@@ -21,7 +21,7 @@ pub struct Configuration {
 
 impl Configuration {
     pub fn read(policy: Option<&Path>, settings: Option<&Path>) -> Result<Self> {
-        let checked = policy_file::check(policy_file::read_or_default(policy)?)?;
+        let checked = policy_file::check_without_schemas(policy_file::read_or_default(policy)?)?;
         let (settings, mut warnings) = (Settings::read(settings)?, policy_file::warnings(&checked));
         let doubts = settings.ambiguities.iter().chain(&settings.retention.doubts);
         warnings.extend(doubts.map(ToString::to_string));
@@ -32,7 +32,8 @@ impl Configuration {
     pub fn for_start(options: &Options) -> Result<Self> {
         match Self::read(options.policy.as_deref(), options.config.as_deref()) {
             Err(error) if options.unload => {
-                let checked = policy_file::check(policy_file::read("safety".as_ref())?)?;
+                let checked =
+                    policy_file::check_without_schemas(policy_file::read("safety".as_ref())?)?;
                 let settings = Settings::read(options.config.as_deref());
                 Ok(Self {
                     policy: Arc::clone(checked.policy()),
@@ -61,6 +62,7 @@ pub fn enrolment_rules(given: &[EnrolmentRule], settings: &Settings) -> Result<V
 pub fn check(options: &Options) -> Result<u8> {
     let Configuration { policy, settings, warnings } =
         Configuration::read(options.policy.as_deref(), options.config.as_deref())?;
+    policy.check_schemas()?;
     let ambiguities: Vec<_> = settings.ambiguities.iter().map(ToString::to_string).collect();
     ensure!(ambiguities.is_empty(), "{}", ambiguities.join("; "));
     // Only root can try the kernel.

@@ -46,6 +46,7 @@ pub enum Job {
 pub struct Engine {
     pub kernel: Kernel,
     pub recorder: Recorder,
+    pub judges: crate::judges::Judges,
     pub identity: bailiff_identity::Service,
     pub paths: Paths,
     pub settings: Settings,
@@ -117,6 +118,7 @@ impl Engine {
             conduct: Conduct::resume(restored.history),
             store,
             rounds: Rounds::default(),
+            judges: Default::default(),
             console: Default::default(),
             webhook: edge.announcer(settings.webhook.clone())?,
             edge,

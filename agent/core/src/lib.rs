@@ -17,11 +17,10 @@ mod console;
 mod edge;
 mod effects;
 mod engine;
-pub mod explanation;
 mod fleet;
 mod grants;
 mod hooks;
-
+mod judges;
 mod lifecycle;
 mod listen;
 mod live_settings;
@@ -43,8 +42,8 @@ mod shares;
 mod status;
 mod stop;
 mod supervisor;
+mod survey;
 mod takeover;
-pub mod trial;
 mod users;
 
 use std::cell::RefCell;
@@ -103,6 +102,9 @@ fn start(options: &Options) -> Result<u8> {
     block_signals_except(&[Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM])?;
     nix::sys::stat::umask(nix::sys::stat::Mode::from_bits_truncate(0o022));
 
+    if policy.has_schemas() && !options.unload {
+        judges::alone(async |judges| judges.check_schemas(&policy).await)?;
+    }
     let Some(writer) = claim::open_ledger(&paths, options)? else { return Ok(0) };
     claim::bequeath(options, &paths.state);
     let kernel = Kernel::open(&bailiff_enforce::Options {
@@ -120,6 +122,10 @@ fn start(options: &Options) -> Result<u8> {
         .enable_all()
         .max_blocking_threads(16)
         .build()?;
+    let asked = Rc::downgrade(&engine);
+    engine.borrow().judges.require(move |pid| {
+        asked.upgrade().is_some_and(|engine| engine.borrow().kernel.member(pid).is_some())
+    });
     let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&engine, options));
     runtime.shutdown_background();
     let engine = Rc::into_inner(engine).context("a task still holds the engine")?;
@@ -164,6 +170,7 @@ async fn work(engine: &Shared, options: &Options) -> Result<()> {
             () = wake.notified() => {}
             _ = tick.tick() => {
                 engine.borrow_mut().tidy();
+                engine.borrow().judges.tend();
                 supervisor.beat(&engine.borrow());
             }
             _ = hangup.recv() => {

@@ -12,13 +12,13 @@ use crate::Shared;
 use crate::engine::Engine;
 use crate::placement::Place;
 use crate::session::{FORMAT, Saved, Session, USER_FORMAT};
+use crate::survey::survey;
 use crate::users::Starter;
 use bailiff_messages::NewSession;
 use bailiff_paths::CONFIG_DIR;
 use bailiff_recorder::entry;
 use bailiff_review::{self as review, Reviews};
 use bailiff_settings::EnrolmentRule;
-use bailiff_settings::policy_file;
 use bailiff_terminal::clip;
 
 pub const MAX_AGENT_CHARS: usize = 128;
@@ -57,26 +57,6 @@ impl Kind {
     fn user(&self) -> Option<&ForUser> {
         if let Self::ForUser(user) = self { Some(user) } else { None }
     }
-}
-
-pub async fn survey(
-    view: View,
-    policy: Arc<Policy>,
-    bindings: Bindings,
-    search_path: String,
-) -> Result<Survey> {
-    let work = move || {
-        let mut survey = view.survey_layers(&policy, &bindings, &search_path)?;
-        let compiled = &*survey.compiled;
-        // Entering the view costs a thread, and most policies spell out no path.
-        if !compiled.directory_warnings(&|_| true).is_empty() {
-            survey.warnings.extend(view.within(|| policy_file::directory_warnings(compiled))?);
-        }
-        survey.warnings.extend(compiled.exemption_warnings().iter().map(ToString::to_string));
-        survey.warnings.extend(compiled.umask_warning());
-        Ok(survey)
-    };
-    tokio::task::spawn_blocking(work).await?
 }
 
 /// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the
@@ -136,14 +116,19 @@ pub async fn prepare(
 ) -> Result<(Bindings, Survey)> {
     let policy = match (kind.user(), new.policy.clone()) {
         (Some(user), _) => Arc::new(daemons.for_user(user.terms.clone())?),
-        (_, Some(source)) => tokio::task::spawn_blocking(|| Policy::parse_shared(source)).await??,
+        (_, Some(source)) => {
+            let policy = tokio::task::spawn_blocking(|| Policy::parse_shared(source)).await??;
+            let judges = engine.borrow().judges.clone();
+            judges.check_schemas(&policy).await.map(|()| policy)?
+        }
         (None, None) => daemons,
     };
     let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
     let (agent, now) = (clip(&new.agent, MAX_AGENT_CHARS), jiff::ZonedDateTime::now());
     bindings.in_force = engine.borrow().conduct.in_force(&policy, &agent, &now);
     bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings, now.timestamp());
-    let survey = survey(kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
+    let survey =
+        survey(engine, kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
     Ok((bindings, survey))
 }
 

@@ -11,14 +11,14 @@ use anyhow::{Context, Result, ensure};
 use bailiff_authority::Permission;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{setsockopt, sockopt};
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::net::UnixListener;
 
-use crate::peer::Peer;
+use crate::peer::{Peer, parse};
 use crate::{Shared, hooks, operators, orders, shares};
 use bailiff_messages::Reply;
 use bailiff_paths::{Paths, at_socket};
-use bailiff_protocol::Request;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -91,23 +91,37 @@ impl Drop for Sockets {
     }
 }
 
-/// A connection's first message, once it is the user's turn.
+/// A connection's first line, once it is the user's turn.
+pub async fn first_line(peer: &mut Peer) -> Result<Option<Vec<u8>>> {
+    let line = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive_line()).await;
+    let line = line.context("the request took too long").flatten();
+    let bytes = line.iter().flatten().map(Vec::len).sum();
+    shares::pace(peer.uid, bytes).await;
+    line
+}
+
 pub async fn first_message<T: DeserializeOwned>(peer: &mut Peer) -> Result<Option<T>> {
-    let message = tokio::time::timeout(REQUEST_TIMEOUT, peer.receive()).await;
-    shares::pace(peer.uid, peer.last_bytes).await;
-    message.context("the request took too long")?
+    first_line(peer).await?.as_deref().map(parse).transpose()
+}
+
+/// The requests that are one word. Any other is a hook's, and for a judge to read.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Question {
+    Status,
+    Policy,
 }
 
 async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
-    let request = first_message(peer).await?;
-    let reply = match request {
-        Some(Request::Hook(event)) => Reply::Hook(hooks::answer(engine, peer, *event).await?),
-        Some(Request::Status) => {
+    let Some(line) = first_line(peer).await? else { return Ok(()) };
+    let is_word = line.trim_ascii_start().first() != Some(&b'{');
+    let reply = match is_word.then(|| parse(&line)).transpose()? {
+        None => Reply::Hook(hooks::answer(engine, peer, line).await?),
+        Some(Question::Status) => {
             let sees_all = operators::identify(engine, peer).await?.may(Permission::Look);
             Reply::Status(Box::new(engine.borrow().status(if sees_all { 0 } else { peer.uid })))
         }
-        Some(Request::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),
-        None => return Ok(()),
+        Some(Question::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),
     };
     peer.send(&reply).await
 }

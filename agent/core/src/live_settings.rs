@@ -9,11 +9,10 @@ use bailiff_policy::Variable;
 
 use crate::configuration::enrolment_rules;
 use crate::engine::Engine;
-use crate::{Shared, adopt, lifecycle, metrics};
+use crate::{Shared, adopt, metrics};
 use bailiff_settings::EnrolmentRule;
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
-use bailiff_webhook::Announcer;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
 const LIVE: [&str; 6] = ["approvals", "audit", "enrol", "metrics", "users", "webhook"];
@@ -128,7 +127,7 @@ async fn close_to_session(engine: &Shared, number: u32) -> Result<()> {
         }
         (saved.view()?, Arc::clone(session.compiled.policy()), bindings, saved.search_path.clone())
     };
-    let survey = lifecycle::survey(view, policy, bindings.clone(), search_path).await?;
+    let survey = crate::survey::survey(engine, view, policy, bindings.clone(), search_path).await?;
     let mut engine = engine.borrow_mut();
     engine.apply(number, &survey)?;
     let state = engine.paths.state.clone();

@@ -112,9 +112,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             };
             crate::approvals::decide(&mut engine.borrow_mut(), &ruling, who)?
         }
-        Order::Test(test) => {
-            let answer = rehearse(engine, test.session, Kind::Started(peer.pid), test.question);
-            return peer.send(&Reply::Explained(answer.await?)).await.map(|()| false);
+        Order::Rehearse { session, .. } => {
+            let rehearsal = rehearse(engine, *session, Kind::Started(peer.pid)).await?;
+            return peer.send(&Reply::Rehearsed(rehearsal.into())).await.map(|()| false);
         }
         Order::Allow(order) => {
             let name = (!is_root).then_some(operator.name());

@@ -31,9 +31,11 @@ pub struct Peer {
     received: Vec<u8>,
     /// For a long message: the user's own turn, and then one of the daemon's.
     turn: Option<(Option<OwnedSemaphorePermit>, SemaphorePermit<'static>)>,
-    /// The length of the last message.
-    pub last_bytes: usize,
     pub max_bytes: usize,
+}
+
+pub fn parse<T: DeserializeOwned>(line: &[u8]) -> Result<T> {
+    serde_json::from_slice(line).context("this socket takes no such request")
 }
 
 impl Peer {
@@ -41,7 +43,7 @@ impl Peer {
         let credentials = stream.peer_cred()?;
         let (pid, uid) = (credentials.pid().unwrap_or(0) as u32, credentials.uid());
         let (received, max_bytes) = (Vec::new(), MAX_MESSAGE_BYTES);
-        Ok(Self { stream, pid, uid, writer: None, received, turn: None, last_bytes: 0, max_bytes })
+        Ok(Self { stream, pid, uid, writer: None, received, turn: None, max_bytes })
     }
 
     /// The process that wrote first.
@@ -67,21 +69,20 @@ impl Peer {
 
     /// `None` once the other end has closed. Nothing is lost if this is cancelled.
     pub async fn receive<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
+        self.receive_line().await?.as_deref().map(parse).transpose()
+    }
+
+    /// The same, unparsed.
+    pub async fn receive_line(&mut self) -> Result<Option<Vec<u8>>> {
         let mut searched = 0;
         loop {
             if let Some(end) = self.received[searched..].iter().position(|&byte| byte == b'\n') {
                 let rest = self.received.split_off(searched + end + 1);
-                let line = std::mem::replace(&mut self.received, rest);
-                self.last_bytes = line.len();
-                return serde_json::from_slice(&line)
-                    .map(Some)
-                    .context("this socket takes no such request");
+                ensure!(self.received.len() <= self.max_bytes, self.too_long());
+                return Ok(Some(std::mem::replace(&mut self.received, rest)));
             }
             searched = self.received.len();
-            let most = self.max_bytes;
-            let (number, unit) =
-                if most < 1 << 20 { (most >> 10, "KiB") } else { (most >> 20, "MiB") };
-            ensure!(searched <= most, "a request may be {number} {unit} at most");
+            ensure!(searched <= self.max_bytes, self.too_long());
             if searched > LARGE_BYTES && self.turn.is_none() {
                 let own = shares::turn(self.uid, Lane::Large).await;
                 self.turn = Some((own, LARGE_MESSAGES.acquire().await?));
@@ -91,6 +92,13 @@ impl Peer {
                 0 => bail!("the request was cut short"),
                 _ => {}
             }
+        }
+    }
+
+    fn too_long(&self) -> String {
+        match self.max_bytes {
+            most if most < 1 << 20 => format!("a request may be {} KiB at most", most >> 10),
+            most => format!("a request may be {} MiB at most", most >> 20),
         }
     }
 

@@ -1,28 +1,27 @@
-//! Answers `policy test` by all the steps of a session's start but the last, so that the two agree.
+//! Takes all the steps of a session's start but the last, so that `policy test` agrees with `run`.
 
 use std::sync::Arc;
 
 use anyhow::Result;
+use bailiff_messages::{NewSession, Rehearsal};
 
 use crate::Shared;
-use crate::explanation::{Maker, explain};
 use crate::lifecycle::{self, Kind};
-use bailiff_messages::NewSession;
-use bailiff_messages::{Explanation, Question};
 
-pub async fn rehearse(
-    engine: &Shared,
-    new: NewSession,
-    kind: Kind,
-    question: Question,
-) -> Result<Explanation> {
-    let policy = Arc::clone(&engine.borrow().policy);
-    let host_has_operators = policy.operators().is_some();
-    let (_, survey) = lifecycle::prepare(engine, &new, &kind, policy).await?;
-    let (view, state) = (kind.view()?, engine.borrow().conduct.history().clone());
-    let work = move || {
-        let maker = Maker { uid: new.uid, agent: &new.agent, host_has_operators };
-        view.within(|| explain(&survey.compiled, &maker, &question, state))?
-    };
-    tokio::task::spawn_blocking(work).await?
+pub async fn rehearse(engine: &Shared, new: NewSession, kind: Kind) -> Result<Rehearsal> {
+    let daemons = Arc::clone(&engine.borrow().policy);
+    let host_has_operators = daemons.operators().is_some();
+    let compiled = lifecycle::prepare(engine, &new, &kind, daemons).await?.1.compiled;
+    let policy = compiled.policy();
+    Ok(Rehearsal {
+        history: engine.borrow().conduct.history().known_of(&policy.held_as(&[&new.agent])),
+        agent: new.agent,
+        uid: new.uid,
+        policy: policy.source.clone(),
+        bindings: compiled.bindings().clone(),
+        user: policy.user.as_ref().map(|user| (user.account.clone(), user.program.clone())),
+        own_bindings: compiled.own_bindings().cloned(),
+        host_has_operators,
+        warnings: Vec::new(),
+    })
 }

@@ -60,6 +60,8 @@ async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
 /// Makes `policy` the daemon's, and that of each session that follows the daemon's, or of none.
 /// Gives their number, and a warning for each resource limit that does not hold for one.
 pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
+    let judges = engine.borrow().judges.clone();
+    judges.check_schemas(&policy).await?;
     let (roots, unlimited) = follow_roots(engine, policy).await?;
     let (users, warnings) = super::users::follow(engine).await;
     Ok((roots + users, [unlimited, warnings].concat()))
@@ -80,7 +82,8 @@ async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Ve
         lifecycle::protect_policy_file(&mut saved.bindings, &policy);
         saved.bindings.in_force =
             engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
-        let survey = lifecycle::survey(
+        let survey = crate::survey::survey(
+            engine,
             saved.view()?,
             Arc::clone(&policy),
             saved.bindings,

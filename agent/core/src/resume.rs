@@ -107,7 +107,12 @@ impl Engine {
                 }
             });
             let survey = view.and_then(|view| {
-                Ok(view.survey_layers(compiled.policy(), &saved.bindings, &saved.search_path)?)
+                crate::survey::survey_and_wait(
+                    view,
+                    compiled.policy(),
+                    &saved.bindings,
+                    &saved.search_path,
+                )
             });
             // One user's session must not keep the host from its upgrade.
             if let (Err(error), Some(_), Some(cgroup)) =

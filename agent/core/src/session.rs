@@ -124,16 +124,11 @@ impl Saved {
 
     /// Its policy as the hook needs it, without looking at any file.
     pub fn compile(&self) -> Result<Compiled> {
-        let mut policy = Policy::parse(self.policy.clone())?;
-        if let Some(starter) = &self.starter {
-            policy = policy.for_user(starter.terms(&self.agent)?.0)?;
+        let policy = Policy::parse_shared(self.policy.clone())?;
+        match &self.starter {
+            Some(starter) => starter.compile(&policy, &self.agent, &self.bindings),
+            None => Ok(Compiled::new(policy, self.bindings.clone())?),
         }
-        let own = policy.own().map(|own| Compiled::new(Arc::clone(own), self.bindings.for_own()));
-        let host = Compiled::new(Arc::new(policy), self.bindings.clone())?;
-        Ok(match own {
-            Some(own) => host.tightened(Arc::new(own?))?,
-            None => host,
-        })
     }
 
     /// Events that the table before this one judged may still be on their way.

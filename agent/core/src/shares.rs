@@ -46,17 +46,21 @@ fn subordinate_ranges(subuid: &str) -> Vec<Range<u32>> {
     subuid.lines().filter_map(range).collect()
 }
 
-fn with_share<T>(uid: u32, work: impl FnOnce(&mut Share) -> T) -> Option<T> {
-    static SHARES: LazyLock<Mutex<HashMap<u32, Share>>> = LazyLock::new(Mutex::default);
+/// The id that stands for all those that one user can act under.
+pub fn holder_of(uid: u32) -> u32 {
     static RANGES: LazyLock<Vec<Range<u32>>> = LazyLock::new(|| {
         subordinate_ranges(&std::fs::read_to_string("/etc/subuid").unwrap_or_default())
     });
+    RANGES.iter().find(|range| range.contains(&uid)).map_or(uid, |range| range.start)
+}
+
+fn with_share<T>(uid: u32, work: impl FnOnce(&mut Share) -> T) -> Option<T> {
+    static SHARES: LazyLock<Mutex<HashMap<u32, Share>>> = LazyLock::new(Mutex::default);
     if uid == 0 {
         return None;
     }
-    let holder = RANGES.iter().find(|range| range.contains(&uid)).map_or(uid, |range| range.start);
     let mut shares = SHARES.lock().unwrap_or_else(PoisonError::into_inner);
-    Some(work(shares.entry(holder).or_insert_with(|| Share {
+    Some(work(shares.entry(holder_of(uid)).or_insert_with(|| Share {
         connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
         lanes: [2, 2, 1, 1].map(|at_once| Arc::new(Semaphore::new(at_once))),
         paid_until: Instant::now(),

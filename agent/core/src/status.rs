@@ -77,6 +77,9 @@ impl Engine {
         warnings.extend(self.patrol_warning());
         let (edge, edge_warning) = self.edge.status();
         warnings.extend(edge_warning);
+        let (mut processes, deaths) = self.judges.status(uid);
+        warnings.extend(deaths);
+        processes.extend(edge);
         let tpm = self.identity.status();
         warnings.extend(tpm.warnings());
         Status {
@@ -91,7 +94,7 @@ impl Engine {
             ledger: self.recorder.status(),
             lost_events: self.lost_events,
             approvals_pending: pending.count(),
-            processes: edge.into_iter().collect(),
+            processes,
             warnings,
         }
     }

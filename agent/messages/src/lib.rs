@@ -7,9 +7,10 @@ mod allow;
 mod broker;
 mod console;
 pub mod edge;
-mod explanation;
+pub mod judge;
 mod process;
 pub mod redeem;
+mod rehearsal;
 mod user;
 
 use std::path::PathBuf;
@@ -25,8 +26,8 @@ pub use allow::*;
 pub use bailiff_approvals::Ruling;
 pub use broker::{BrokerOrders, DEAD_BROKER};
 pub use console::*;
-pub use explanation::*;
 pub use process::*;
+pub use rehearsal::Rehearsal;
 pub use user::*;
 
 /// How long a client waits for the answer to an order.
@@ -78,8 +79,11 @@ pub enum Order {
     Requests,
     Decide(Ruling),
     Allow(AllowOrder),
-    /// From `policy test`.
-    Test(Box<Rehearsal>),
+    /// For `policy test`: asks what a session would be judged by, without starting it.
+    Rehearse {
+        session: Box<NewSession>,
+        claims: Claims,
+    },
     Console(ConsoleOrder),
     /// From `audit import` or `audit prune`.
     Ledger {
@@ -104,14 +108,6 @@ pub enum Order {
         session: Option<String>,
         spared: Vec<String>,
     },
-}
-
-/// A session that is not to start, and a call of it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Rehearsal {
-    pub session: NewSession,
-    pub claims: Claims,
-    pub question: crate::Question,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -154,7 +150,7 @@ pub enum Reply {
     Policy(Source),
     Trust(Vec<bailiff_policy::Report>),
     Requests(Vec<bailiff_approvals::Request>),
-    Explained(crate::Explanation),
+    Rehearsed(Box<Rehearsal>),
     Offered(Offered),
     Allowances(Vec<bailiff_allowances::Allowed>),
 }

@@ -50,8 +50,8 @@ pub use effect::{Act, Aim, Finding};
 pub use facts::{Alert, Facts, Risk, SchemaFit};
 pub use grant::Grants;
 pub use hook::{
-    Destination, Examined, Grant, REAL_PATHS_KEY, Step, ToolCall, Verdict, declared_paths,
-    target_of, written_paths,
+    Abridged, Destination, Examined, Grant, OwnVerdict, REAL_PATHS_KEY, Step, ToolCall, Verdict,
+    declared_paths, target_of, written_paths,
 };
 pub use origin::{ALLOWANCE_PREFIX, GRANT_RULE, RuleOrigin, USER_PREFIX};
 pub use places::Found;
@@ -67,9 +67,9 @@ pub use state::{
     Adjustment, Admitted, AgentState, Balance, Change, Counter, History, MAX_SCORE, Occasion,
     Outcome, Report, Standing, State, T3, Update, repeat_weight, tier,
 };
-pub use tool::{Category, identify};
+pub use tool::{Category, identify, target_parameter};
 pub use units::Period;
-pub use user::UserTerms;
+pub use user::{Outline, UserTerms};
 
 /// The forgiving YAML and JSON reader, for other files that people write.
 pub mod yaml {

@@ -68,6 +68,12 @@ pub struct Policy {
 impl Policy {
     /// Parses and checks a policy.
     pub fn parse(source: Source) -> Result<Self, Error> {
+        let policy = Self::parse_without_schemas(source)?;
+        policy.check_schemas().map(|()| policy)
+    }
+
+    /// The same, for a process that must not compile a JSON Schema, and will examine no call.
+    pub fn parse_without_schemas(source: Source) -> Result<Self, Error> {
         let origin = source.origin.clone();
         let document = Document::parse(&source.text, &origin)?;
         let mut policy = Self {

@@ -65,3 +65,13 @@ pub fn identify(tool: &str) -> (&str, Category) {
         None => (tool, Category::Unknown),
     }
 }
+
+/// The parameter that holds a tool's command, path or URL.
+pub fn target_parameter(tool: &str) -> &'static str {
+    match identify(tool).1 {
+        Category::Command => "command",
+        Category::FileRead | Category::FileWrite => "file_path",
+        Category::Network => "url",
+        _ => "pattern",
+    }
+}

@@ -37,7 +37,14 @@ pub fn read_or_default(argument: Option<&Path>) -> Result<Source> {
 
 /// Parses a policy and compiles it once, so that every fault shows before anything starts.
 pub fn check(source: Source) -> Result<Compiled> {
-    check_in(source, Bindings::new("/home/user", "/home/user/workspace"))
+    let checked = check_without_schemas(source)?;
+    Ok(checked.policy().check_schemas().map(|()| checked)?)
+}
+
+/// For the daemon, which has a judge compile the JSON Schemas.
+pub fn check_without_schemas(source: Source) -> Result<Compiled> {
+    let policy = Arc::new(Policy::parse_without_schemas(source)?);
+    Ok(Compiled::new(policy, Bindings::new("/home/user", "/home/user/workspace"))?)
 }
 
 /// As [`check`], for a session that this user would start in this directory.
@@ -45,13 +52,11 @@ pub fn check_here(source: Source) -> Result<Compiled> {
     let text = |path: PathBuf| real(&path).into_os_string().into_string().ok();
     let home = std::env::var_os("HOME").map(PathBuf::from).filter(|home| home.is_absolute());
     match home.and_then(text).zip(std::env::current_dir().ok().and_then(text)) {
-        Some((home, workspace)) => check_in(source, Bindings::new(&home, &workspace)),
+        Some((home, workspace)) => {
+            Ok(Compiled::new(Policy::parse(source)?.into(), Bindings::new(&home, &workspace))?)
+        }
         None => check(source),
     }
-}
-
-fn check_in(source: Source, bindings: Bindings) -> Result<Compiled> {
-    Ok(Compiled::new(Arc::new(Policy::parse(source)?), bindings)?)
 }
 
 /// What will not work as it is written, on this host.

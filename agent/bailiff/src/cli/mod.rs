@@ -122,7 +122,7 @@ pub enum Command {
     #[command(hide = true)]
     BrokerStart { socket: PathBuf },
     #[command(hide = true)]
-    PolicyTrial,
+    Judge,
 }
 
 #[derive(Debug, Clone, Copy, Default, ValueEnum)]

@@ -9,6 +9,7 @@ use serde_json::json;
 use super::integrate::{Installed, Launch, installed};
 use crate::client;
 use bailiff_messages::{PolicyStatus, Reply, SessionStatus, Status};
+use bailiff_messages::{ProcessState, ProcessStatus};
 use bailiff_paths::real;
 use bailiff_protocol::Request;
 use bailiff_surroundings::home_of;
@@ -26,6 +27,19 @@ pub fn describe_policy(policy: &PolicyStatus) -> String {
     let mode = if policy.enforce { "enforced" } else { "recorded only" };
     let hash = policy.hash.get(..12).unwrap_or_default();
     format!("{source} (preset {preset}, {rules} rules, default {default}, {mode}, hash {hash})")
+}
+
+fn describe_processes(processes: &[ProcessStatus]) -> String {
+    let each = processes.iter().map(|ProcessStatus { name, pid, serves, state, .. }| {
+        let serves = serves.map(|uid| format!(" of uid {uid}")).unwrap_or_default();
+        match (state, pid) {
+            (ProcessState::Running, Some(pid)) => format!("{name}{serves}, pid {pid}"),
+            (ProcessState::Stopped, Some(pid)) => format!("{name}{serves}, pid {pid}, STOPPED"),
+            _ => format!("{name}{serves}, DOWN"),
+        }
+    });
+    let all = each.collect::<Vec<_>>().join("; ");
+    if all.is_empty() { "none is needed yet".to_owned() } else { all }
 }
 
 pub fn status(json: bool, root: &Path) -> Result<u8> {
@@ -63,6 +77,7 @@ pub fn status(json: bool, root: &Path) -> Result<u8> {
                 if status.enforcing { "enforcing" } else { "NOT ENFORCING" }
             ),
         ),
+        ("processes", describe_processes(&status.processes)),
         ("policy", describe_policy(&status.policy)),
         ("sessions", status.sessions.len().to_string()),
         ("hooks", describe_hooks(&installed, &status)),

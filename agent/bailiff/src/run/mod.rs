@@ -37,7 +37,11 @@ pub fn run(options: &Run) -> Result<u8> {
         session.policy.clone().map(bailiff_policy::Policy::parse).transpose()?;
         bailiff_core::require_host().context("nothing was started")?;
     } else {
-        session.policy.iter().try_for_each(bailiff_core::trial::check_size)?;
+        session
+            .policy
+            .iter()
+            .try_for_each(bailiff_messages::judge::check_own_size)
+            .map_err(anyhow::Error::msg)?;
         // The session runs as the same user, and must not put code into this process, which is
         // ungoverned, or take its connection. Not every policy forbids that.
         nix::sys::prctl::set_dumpable(false).context("cannot protect this process")?;

@@ -11,10 +11,10 @@ use bailiff_policy::Bindings;
 use bailiff_record::{Record, SessionEvent};
 use jiff::ZonedDateTime;
 
+use crate::Shared;
 use crate::engine::{Engine, Job};
 use crate::session::Session;
 use crate::shares::{self, Lane};
-use crate::{Shared, lifecycle};
 
 const RETRY: Duration = Duration::from_secs(10);
 
@@ -77,7 +77,7 @@ async fn switch_one(engine: &Shared, number: u32, is_users: bool) -> Result<()> 
         }
         (saved.view()?, Arc::clone(compiled.policy()), bindings, saved.search_path.clone())
     };
-    let survey = lifecycle::survey(view, policy, bindings, search_path).await?;
+    let survey = crate::survey::survey(engine, view, policy, bindings, search_path).await?;
     let _turn = if early_turn.is_none() { Some(turn.read().await) } else { None };
     let mut engine = engine.borrow_mut();
     // After a reload meanwhile, the next round looks again.

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use bailiff_console_backend::{Failure, PolicyTest};
-use bailiff_policy::{Bindings, Compiled, Occasion, Profile, ToolCall};
+use bailiff_policy::{Bindings, Compiled, Occasion, Profile};
+use bailiff_protocol::{Announcement, HookEvent, Moment, RawJson, Request, Runtime};
 use jiff::ZonedDateTime;
 use serde_json::{Value, json};
 
 use super::answers::elsewhere;
 use super::bridge::Outcome;
 use crate::Shared;
-use crate::explanation::target_parameter;
+use crate::judges::Case;
+use bailiff_policy::target_parameter;
 use bailiff_surroundings::home_of;
 
 const MAX_NAME_BYTES: usize = 512;
@@ -24,24 +26,51 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
         return Err(Failure::Invalid(limit));
     }
     params.extend(target.map(|target| (target_parameter(&tool).to_owned(), target.into())));
-    let (compiled, agent) = match &session {
+    let (compiled, agent, uid) = match &session {
         Some(id) => {
             let engine = engine.borrow();
             let live = engine.sessions.values().find(|session| session.saved.id == *id);
             let live = live.ok_or_else(|| Failure::Missing("that session has ended".into()))?;
-            (Arc::clone(&live.compiled), agent.unwrap_or_else(|| live.saved.agent.clone()))
+            (
+                Arc::clone(&live.compiled),
+                agent.unwrap_or_else(|| live.saved.agent.clone()),
+                live.saved.uid,
+            )
         }
         None => {
             let agent = agent.unwrap_or_default();
-            (compile(engine, uid, &agent).await?, agent)
+            (compile(engine, uid, &agent).await?, agent, uid)
         }
     };
-    let (policy, name) = (Arc::clone(&compiled), agent.clone());
-    let examined = elsewhere(move || {
-        let (params, cwd) = (&params.into(), &policy.bindings().workspace);
-        policy.examine(ToolCall { tool: &tool, params, cwd }, &name)
-    })
-    .await?;
+    let cwd = compiled.bindings().workspace.clone();
+    let call = Announcement {
+        tool: tool.clone(),
+        params: RawJson::of(&params).map_err(Failure::internal)?,
+        ..Announcement::default()
+    };
+    let event = HookEvent {
+        runtime: Runtime::Generic.name().to_owned(),
+        runtime_session: None,
+        agent: None,
+        cwd,
+        home: String::new(),
+        hears: false,
+        wait_ms: 0,
+        moment: Moment::Before(call),
+    };
+    let case = Case {
+        uid,
+        policy: &compiled,
+        request: &serde_json::to_vec(&Request::Hook(event.into())).map_err(Failure::internal)?,
+        tool: &tool,
+        session: session.as_deref().unwrap_or_default(),
+        agents: std::slice::from_ref(&agent),
+        files: None,
+    };
+    let judges = engine.borrow().judges.clone();
+    let mut findings =
+        judges.examine(&case, |at| engine.borrow().conduct.history().excerpt(at)).await;
+    let (examined, _) = findings.calls.pop().ok_or_else(|| Failure::internal("no verdict came"))?;
     let (engine, now) = (engine.borrow(), ZonedDateTime::now());
     let at = Occasion { agent: &agent, session: session.as_deref().unwrap_or_default(), now: &now };
     let state = engine.conduct.history();

@@ -75,7 +75,10 @@ pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
 }
 
 pub fn compile(version: u64, text: String) -> Result<Compiled> {
-    policy_file::check(Source::from_bytes(&format!("fleet policy {version}"), text.as_bytes())?)
+    policy_file::check_without_schemas(Source::from_bytes(
+        &format!("fleet policy {version}"),
+        text.as_bytes(),
+    )?)
 }
 
 /// To the one pushed under that version, or else to the daemon's own. A bad one changes nothing.
@@ -84,7 +87,7 @@ pub async fn change_policy(engine: &Shared, pushed: Option<(u64, String)>) -> Re
     let (own, is_pushed) = (engine.borrow().options.policy.clone(), pushed.is_some());
     let read = tokio::task::spawn_blocking(move || match pushed {
         Some((version, text)) => compile(version, text),
-        None => policy_file::check(policy_file::read_or_default(own.as_deref())?),
+        None => policy_file::check_without_schemas(policy_file::read_or_default(own.as_deref())?),
     });
     let outcome = async {
         let checked = read.await??;

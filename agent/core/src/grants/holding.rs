@@ -9,9 +9,9 @@ use bailiff_policy::table::Table;
 use bailiff_record::GrantEvent;
 use jiff::Timestamp;
 
+use crate::Shared;
 use crate::session::Session;
 use crate::shares::{self, Lane};
-use crate::{Shared, lifecycle};
 
 /// The table for `rights`, and the session's table that it was made beside.
 pub(super) async fn table_for(
@@ -41,7 +41,9 @@ pub(super) async fn table_for(
             let mut bindings = own.bindings().clone();
             bindings.granted = rights.rule().map(str::to_owned);
             let view = view.context("the session has no view")?;
-            lifecycle::survey(view, Arc::clone(own.policy()), bindings, search_path).await?.compiled
+            crate::survey::survey(engine, view, Arc::clone(own.policy()), bindings, search_path)
+                .await?
+                .compiled
         }
     };
     if let Some(session) = engine.borrow_mut().sessions.get_mut(&number) {

@@ -1,5 +1,6 @@
 //! Records a tool call's result.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -7,9 +8,8 @@ use bailiff_ledger::Entry;
 use bailiff_policy::{Outcome as Ending, identify};
 use serde_json::json;
 
-use super::{MAX_NAME_BYTES, Sender, redacted};
+use super::{MAX_NAME_BYTES, Sender};
 use crate::engine::Engine;
-use crate::shares::{self, Lane};
 use crate::{Shared, conduct, grants};
 use bailiff_attribution::{Closed, Name};
 use bailiff_protocol::{HookEvent, HookReply, Outcome};
@@ -20,13 +20,18 @@ pub(super) async fn after(
     engine: &Shared,
     sender: Sender,
     event: &HookEvent,
-    mut outcome: Outcome,
+    outcome: Outcome,
+    request: Vec<u8>,
 ) -> Result<HookReply> {
-    let result = std::mem::take(&mut outcome.result).parse()?;
-    let session = engine.borrow().asker(sender, event).session;
-    let policy = engine.borrow().sessions.policy_of(&session).cloned();
-    let policy = policy.unwrap_or_else(|| engine.borrow().policy.clone());
-    let content = shares::work(sender.uid, Lane::Call, move || redacted(&policy, result)).await?;
+    let (uid, judges) = (engine.borrow().asker(sender, event).uid, engine.borrow().judges.clone());
+    // Only a session's results are stored.
+    let session =
+        engine.borrow_mut().session_of(sender).map(|session| Arc::clone(&session.compiled));
+    let content = match session {
+        Some(policy) => judges.redact(uid, &policy, &request).await,
+        None => None,
+    };
+    drop(request);
     engine.borrow_mut().record_result(sender, event, &outcome, content);
     let confirmed = engine.borrow().recorder.confirm();
     // The model must hear of denials even while the ledger cannot be written.
@@ -40,7 +45,7 @@ impl Engine {
         sender: Sender,
         event: &HookEvent,
         outcome: &Outcome,
-        content: Vec<u8>,
+        content: Option<Vec<u8>>,
     ) {
         // Unless the kernel's account of the call is complete, its result might hold a secret.
         let is_complete = self.catch_up() && self.lost_events == 0;
@@ -81,7 +86,7 @@ impl Engine {
                 candidates = Some(twins).filter(|twins| !twins.is_empty());
                 let is_kept =
                     is_complete && !touched_secret && self.settings.audit.level != Level::Minimal;
-                stored = is_kept.then_some(content);
+                stored = content.filter(|_| is_kept);
             }
             _ => {}
         }

@@ -8,18 +8,10 @@ use bailiff_approvals::{Asker, Conclusion, Status, Submission};
 use bailiff_policy::Decision;
 use bailiff_terminal::clip;
 use jiff::Timestamp;
-use serde_json::Value;
 
 use super::before::Judged;
 use crate::engine::Engine;
 use crate::{Shared, approvals};
-
-/// So much of a command, or of a call's parameters, is kept for whoever decides.
-pub(super) const MAX_SHOWN_CHARS: usize = 65_536;
-
-pub(super) fn shown(params: &Value) -> String {
-    clip(&params.to_string(), MAX_SHOWN_CHARS)
-}
 
 pub(super) fn submit(engine: &mut Engine, asker: &Asker, judged: &Judged) -> Answer {
     let Judged { call, verdict, .. } = judged;

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use bailiff_ledger::Entry;
-use bailiff_policy::{Category, Compiled, Decision, REAL_PATHS_KEY, ToolCall, Verdict};
-use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
+use bailiff_messages::judge::MAX_SHOWN_CHARS;
+use bailiff_policy::{Category, Compiled, Decision, Verdict};
+use serde_json::json;
 
 use super::asking::{self, Answer};
-use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy, redacted};
+use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy};
 use crate::engine::Engine;
-use crate::shares::{self, Lane};
+use crate::judges::{Case, Files, Findings};
 use crate::{Shared, conduct, grants};
 use bailiff_allowances::Advice;
 use bailiff_approvals::Spent;
@@ -26,9 +26,6 @@ use bailiff_terminal::clip;
 
 /// The kernel reports this much of a command whole, beside a token.
 const MAX_REDEEMED_BYTES: usize = 8192;
-/// Parameters that a model words afresh when it makes the same call again.
-const INCIDENTAL: [&str; 6] =
-    ["description", "justification", "timeout", "timeout_ms", "yieldMs", REAL_PATHS_KEY];
 
 /// A call with its verdict.
 pub(super) struct Judged {
@@ -63,14 +60,12 @@ impl Judged {
     }
 }
 
-fn digest(event: &HookEvent, tool: &str, params: &Value) -> String {
-    let mut params = params.clone();
-    params
-        .as_object_mut()
-        .into_iter()
-        .for_each(|params| params.retain(|key, _| !INCIDENTAL.contains(&&**key)));
-    params.sort_all_objects();
-    hex::encode(Sha256::digest(json!([event.agent, event.cwd, tool, params]).to_string()))
+/// How to tell which files are this session's own.
+fn files(engine: &Shared, session: u32) -> Option<Files> {
+    let engine = engine.borrow();
+    let (view, owners) =
+        (engine.sessions.get(&session)?.reviews.view()?, engine.kernel.owners(session).ok()?);
+    Some(Arc::new(move |named| own_among(&view, &owners, named)))
 }
 
 pub(super) async fn before(
@@ -78,13 +73,12 @@ pub(super) async fn before(
     sender: Sender,
     event: &HookEvent,
     announced: Announcement,
+    request: Vec<u8>,
 ) -> Result<HookReply> {
     let deadline = Instant::now() + Duration::from_millis(event.wait_ms.min(86_400_000));
     engine.borrow().recorder.admit_call()?;
     let compiled = policy::policy_for(engine, sender, event).await?;
-    let Announcement { call_id, tool, params, real_paths, is_remote, can_rewrite } = announced;
-    let mut params: Value = params.parse()?;
-    let (judging, about) = (Arc::clone(&compiled), event.clone());
+    let Announcement { call_id, tool, is_remote, can_rewrite, .. } = announced;
     let parent = engine.borrow().enclosing_call(sender);
     let asker = engine.borrow().asker(sender, event);
     let caller = Caller {
@@ -96,32 +90,22 @@ pub(super) async fn before(
         is_nested: parent.is_some(),
     };
     let names = caller.names(compiled.policy());
-    let files = sender.member.filter(|_| !is_remote).and_then(|member| {
-        Some((
-            engine.borrow().sessions.get(&member.session)?.reviews.view()?,
-            engine.borrow().kernel.owners(member.session).ok()?,
-        ))
-    });
-    let (examined, digest, shown, content) = shares::work(sender.uid, Lane::Call, move || {
-        params
-            .as_object_mut()
-            .map(|params| params.insert(REAL_PATHS_KEY.to_owned(), json!(real_paths)));
-        let call = ToolCall { tool: &tool, params: &params, cwd: &about.cwd };
-        let examine = |name: String| {
-            let examined = judging.examine(call, &name);
-            let named = judging.files_in_question(&examined);
-            let Some((view, owners)) = files.as_ref().filter(|_| !named.is_empty()) else {
-                return (examined, name);
-            };
-            (judging.examine_knowing(call, &name, Some(&own_among(view, owners, named))), name)
-        };
-        let examined: Vec<_> = names.into_iter().map(examine).collect();
-        params.as_object_mut().map(|params| params.shift_remove(REAL_PATHS_KEY));
-        let shown =
-            examined.iter().any(|(call, _)| judging.may_ask(call)).then(|| asking::shown(&params));
-        (examined, digest(&about, &tool, &params), shown, redacted(judging.policy(), params))
-    })
-    .await?;
+    let case = Case {
+        uid: asker.uid,
+        policy: &compiled,
+        request: &request,
+        tool: &tool,
+        session: &asker.session,
+        agents: &names,
+        files: sender
+            .member
+            .filter(|_| !is_remote)
+            .and_then(|member| files(engine, member.session)),
+    };
+    let judges = engine.borrow().judges.clone();
+    let findings = judges.examine(&case, |at| engine.borrow().conduct.history().excerpt(at)).await;
+    let Findings { calls: examined, digest, shown, content, turn } = findings;
+    drop(request);
 
     let now = jiff::ZonedDateTime::now();
     let decided = engine.borrow().conduct.decide(&compiled, &asker.session, examined, &now);
@@ -136,7 +120,7 @@ pub(super) async fn before(
         agent: event.agent.clone(),
         actors: actors.iter().map(|actor| actor.name.clone()).collect(),
         tool: verdict.tool.clone(),
-        target: verdict.target.as_deref().map(|target| clip(target, asking::MAX_SHOWN_CHARS)),
+        target: verdict.target.as_deref().map(|target| clip(target, MAX_SHOWN_CHARS)),
         cwd: event.cwd.clone(),
         digest,
         can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
@@ -159,6 +143,7 @@ pub(super) async fn before(
         engine.record_call(sender, event, &judged, &answer, content);
         answer
     };
+    drop(turn);
     let answer = asking::wait(engine, answer, deadline).await?;
     let (reply, confirmed) = {
         let mut engine = engine.borrow_mut();

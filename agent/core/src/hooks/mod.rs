@@ -10,7 +10,8 @@ mod record;
 use anyhow::{Result, ensure};
 use bailiff_enforce::Member;
 use bailiff_ledger::Entry;
-use bailiff_policy::{Decision, Outcome, Policy, normalise, redact};
+use bailiff_messages::judge::MAX_NAME_BYTES;
+use bailiff_policy::{Decision, Outcome, normalise, redact};
 use serde_json::{Value, json};
 
 use super::Shared;
@@ -25,7 +26,6 @@ use bailiff_protocol::{HookEvent, HookReply, Moment};
 use bailiff_recorder::entry;
 use bailiff_terminal::clip;
 
-const MAX_NAME_BYTES: usize = 512;
 const MAX_PATH_BYTES: usize = 4096;
 const MAX_FILES: usize = 64;
 
@@ -36,9 +36,13 @@ struct Sender {
     uid: u32,
 }
 
-pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Result<HookReply> {
+/// `request` is the line that the peer sent, which only a judge parses.
+pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<HookReply> {
     let _timer = super::metrics::Timer::hook();
     let sender = Sender { member: peer.member(&engine.borrow().kernel)?, uid: peer.uid };
+    let session = engine.borrow_mut().session_of(sender).map(|session| session.saved.uid);
+    let judges = engine.borrow().judges.clone();
+    let mut event = judges.read(session.unwrap_or(peer.uid), &request).await?;
     ensure!(
         event.cwd.len().max(event.home.len()) <= MAX_PATH_BYTES,
         "its directory's path is too long"
@@ -61,9 +65,9 @@ pub async fn answer(engine: &Shared, peer: &Peer, mut event: HookEvent) -> Resul
                 longest <= Some(MAX_NAME_BYTES),
                 "its id or tool name is longer than {MAX_NAME_BYTES} bytes"
             );
-            before::before(engine, sender, &event, call).await?
+            before::before(engine, sender, &event, call, request).await?
         }
-        Moment::After(result) => after::after(engine, sender, &event, result).await?,
+        Moment::After(result) => after::after(engine, sender, &event, result, request).await?,
         Moment::Returning { call_id } => {
             returning = call_id;
             HookReply::default()
@@ -189,10 +193,4 @@ impl Engine {
         );
         news
     }
-}
-
-/// The JSON of `value`, without the secrets in it.
-fn redacted(policy: &Policy, mut value: Value) -> Vec<u8> {
-    policy.redact_json(&mut value);
-    value.to_string().into_bytes()
 }

@@ -25,7 +25,7 @@ impl Engine {
         event: &HookEvent,
         judged: &Judged,
         answer: &Answer,
-        content: Vec<u8>,
+        content: Option<Vec<u8>>,
     ) {
         let Judged { call, verdict, .. } = judged;
         crate::metrics::call(verdict.decision, matches!(answer, Answer::Refused(..)));
@@ -111,7 +111,7 @@ impl Engine {
             record.offer(&offer.id(), &offer.opens, offer.uid, &offer.workspace);
         }
         let is_kept = !is_secret && self.settings.audit.level != Level::Minimal;
-        self.recorder.append(Entry { content: is_kept.then_some(content), ..record.into() });
+        self.recorder.append(Entry { content: content.filter(|_| is_kept), ..record.into() });
     }
 
     /// A `call`, `result` or `usage` record, with the sender's session and agent filled in.

@@ -61,7 +61,8 @@ async fn follow_one(engine: &Shared, number: u32) -> Result<Vec<String>> {
     saved.bindings.in_force =
         engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
     let view = saved.view()?;
-    let survey = lifecycle::survey(view, Arc::clone(&policy), saved.bindings, saved.search_path);
+    let survey =
+        crate::survey::survey(engine, view, Arc::clone(&policy), saved.bindings, saved.search_path);
     let survey = survey.await?;
     // A later reload has a turn waiting behind this one.
     let _turn = turn.read().await;

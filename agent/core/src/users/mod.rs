@@ -10,56 +10,23 @@ mod following;
 mod quotas;
 mod records;
 mod start;
+mod starter;
 
 use anyhow::{Context, Result, bail, ensure};
-use bailiff_enforce::{Cgroup, Credentials};
-use bailiff_policy::{Policy, Source, UserTerms};
 use bailiff_record::Admin;
-use serde::{Deserialize, Serialize};
 
 use super::peer::Peer;
 use super::{Shared, runs, stop};
 use bailiff_approvals::Request;
 use bailiff_messages::{AllowOrder, Order, Reply, Ruling};
 pub use following::follow;
-
-/// The plain user who started a session, as its file keeps them.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Starter {
-    pub credentials: Credentials,
-    pub account: String,
-    /// What the agent would be called without `--agent`.
-    pub program: String,
-    pub policy: Option<Source>,
-    pub search_path: String,
-    /// What their policy costs the daemon, in thousandths of what one user's may.
-    pub cost: usize,
-    /// Where its broker runs.
-    pub broker: Option<Cgroup>,
-}
-
-impl Starter {
-    /// With a warning for each part of their policy that has no effect.
-    pub fn terms(&self, agent: &str) -> Result<(UserTerms, Vec<String>)> {
-        let own = self.policy.clone().map(Policy::parse).transpose()?;
-        let (own, warnings) = own.map(Policy::into_own).unwrap_or_default();
-        let terms = UserTerms {
-            own: own.map(Into::into),
-            uid: self.credentials.uid,
-            account: self.account.clone(),
-            agent: agent.to_owned(),
-            program: self.program.clone(),
-            search_path: self.search_path.clone(),
-        };
-        Ok((terms, warnings))
-    }
-}
+pub use starter::Starter;
 
 /// Whether the order is taken as the user's own, and not as an operator's.
 pub fn is_own(order: &Order, is_authorised: bool) -> bool {
     match order {
         Order::StartOwn { .. } | Order::Watch { .. } | Order::Exited { .. } => true,
-        Order::Records(_) | Order::Test(_) => true,
+        Order::Records(_) | Order::Rehearse { .. } => true,
         Order::Requests | Order::Decide(_) | Order::Kill { .. } | Order::Allow(_) => !is_authorised,
         _ => false,
     }
@@ -75,7 +42,9 @@ pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str
         Order::Watch { session } => return rejoin(engine, peer, &session, None).await,
         Order::Exited { session, code } => return rejoin(engine, peer, &session, Some(code)).await,
         Order::Records(filter) => Reply::Records(records::page(engine, uid, *filter).await?),
-        Order::Test(test) => Reply::Explained(start::test(engine, peer, *test).await?),
+        Order::Rehearse { session, claims } => {
+            Reply::Rehearsed(start::rehearsal(engine, peer, *session, claims).await?.into())
+        }
         Order::Requests => {
             let engine = engine.borrow();
             let own = engine.approvals.all().iter().filter(|request| request.asker.uid == uid);

@@ -12,8 +12,8 @@ use nix::unistd::Pid;
 
 use super::Starter;
 use crate::engine::Engine;
+use crate::judges::WHOLE_ALLOWANCE;
 use crate::session::Session;
-use crate::trial::WHOLE_ALLOWANCE;
 
 /// Of 32 MiB.
 const TABLE_BYTES: Quota = Quota { what: "KiB of rules", each: 12 << 10, all: 24 << 10 };
@@ -77,7 +77,7 @@ impl Engine {
         Ok(())
     }
 
-    /// The daemon keeps each policy in memory, and compiles it again at every reload and restart.
+    /// Their judge keeps each policy in memory, and compiles it again at every reload and restart.
     pub(super) fn admit_policy_of(&self, starter: &Starter) -> Result<()> {
         let others = self.started_by(starter.credentials.uid).flat_map(|s| &s.saved.starter);
         ensure!(

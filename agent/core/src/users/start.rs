@@ -12,14 +12,13 @@ use tokio::sync::mpsc::channel;
 
 use super::caller::{self, Caller};
 use super::{Starter, broker, claims};
+use crate::judges::Tried;
 use crate::lifecycle::{self, ForUser, Kind, MAX_AGENT_CHARS};
 use crate::peer::Peer;
 use crate::rehearsal::rehearse;
 use crate::session::Session;
 use crate::shares::{self, Lane};
-use crate::trial;
 use crate::{Shared, runs};
-use bailiff_messages::Explanation;
 use bailiff_messages::{Admitted, Claims, NewSession, Order, Rehearsal, Reply};
 use bailiff_terminal::clip;
 
@@ -87,15 +86,20 @@ pub async fn start(
     runs::watch(engine, peer, Some(number), denials).await
 }
 
-/// Answers `policy test` for the session that the same user's `run` would get.
-pub async fn test(engine: &Shared, peer: &Peer, test: Rehearsal) -> Result<Explanation> {
+/// For `policy test`: the session that the same user's `run` would get.
+pub async fn rehearsal(
+    engine: &Shared,
+    peer: &Peer,
+    new: NewSession,
+    claims: Claims,
+) -> Result<Rehearsal> {
     let caller = {
         let engine = engine.borrow();
         Arc::new(Caller::of(peer, &engine.kernel, engine.kernel.backend(engine.backend)?)?)
     };
     let _turn = shares::turn(peer.uid, Lane::Survey).await;
-    let (new, kind, warnings) = describe(engine, &caller, test.session, test.claims).await?;
-    Ok(Explanation { warnings, ..rehearse(engine, new, kind, test.question).await? })
+    let (new, kind, warnings) = describe(engine, &caller, new, claims).await?;
+    Ok(Rehearsal { warnings, ..rehearse(engine, new, kind).await? })
 }
 
 /// The session as the host's rules see it, with all that the user brought as a layer of its own.
@@ -111,6 +115,7 @@ async fn describe(
         (Arc::clone(&engine.policy), engine.settings.users.clone())
     };
     new.agent = clip(&new.agent.replace(Occasion::TAG, "@"), MAX_AGENT_CHARS);
+    let (run, credentials) = (caller.process.try_clone()?, caller.status.credentials.clone());
     let caller = Arc::clone(caller);
     let work = move || {
         ensure!(
@@ -118,30 +123,33 @@ async fn describe(
             "{} may not start sessions: see `users.allow` in the daemon's settings",
             account.name
         );
-        let (view, credentials) = (caller.process.view()?, caller.status.credentials.clone());
-        let vouched =
-            view.within(|| claims::vouch(&new, &claims, &account, &policy, &settings))??;
-        new.bindings.own = None;
-        let cost =
-            new.policy.as_ref().map_or(Ok(0), |source| trial::pass(source, &new.bindings))?;
-        let starter = Starter {
-            account: account.name,
-            program: clip(&vouched.program, MAX_AGENT_CHARS),
-            policy: new.policy.take(),
-            search_path: std::mem::replace(&mut new.search_path, HOST_SEARCH_PATH.into()),
-            broker: None,
-            cost,
-            credentials,
-        };
-        let (terms, unused) = starter.terms(&new.agent)?;
-        let own = std::mem::replace(&mut new.bindings, vouched.bindings);
-        (new.bindings.own, new.uid, new.backend) = (Some(own.into()), terms.uid, None);
-        let user = ForUser { run: caller.process.try_clone()?, starter, terms };
-        Ok((new, user, [vouched.warnings, unused].concat()))
+        let vouch = || claims::vouch(&new, &claims, &account, &policy, &settings);
+        Ok((caller.process.view()?.within(vouch)??, account, new))
     };
-    let (new, user, warnings) = tokio::task::spawn_blocking(work).await??;
-    engine.borrow().admit_policy_of(&user.starter)?;
-    Ok((new, Kind::ForUser(user.into()), warnings))
+    let (vouched, account, mut new) = tokio::task::spawn_blocking(work).await??;
+    new.bindings.own = None;
+    let judges = engine.borrow().judges.clone();
+    let Tried { outline, warnings, cost } = match &new.policy {
+        Some(source) => judges.try_policy(source, &new.bindings, &new.agent).await?,
+        None => Tried::default(),
+    };
+    let starter = Starter {
+        account: account.name,
+        program: clip(&vouched.program, MAX_AGENT_CHARS),
+        policy: new.policy.take(),
+        search_path: std::mem::replace(&mut new.search_path, HOST_SEARCH_PATH.into()),
+        broker: None,
+        cost,
+        credentials,
+    };
+    engine.borrow().admit_policy_of(&starter)?;
+    let (terms, own) = (
+        starter.terms(&new.agent, outline),
+        std::mem::replace(&mut new.bindings, vouched.bindings),
+    );
+    (new.bindings.own, new.uid, new.backend) = (Some(own.into()), terms.uid, None);
+    let user = ForUser { run, starter, terms };
+    Ok((new, Kind::ForUser(user.into()), [vouched.warnings, warnings].concat()))
 }
 
 /// Gives the daemon's end of the door.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bailiff_policy::{Bindings, Compiled, Names, OwnLayer, Policy};
+use bailiff_policy::{Bindings, Names, OwnLayer, Policy};
 
 use super::{Survey, View, links, open, refused, resolve};
 use crate::Credentials;
@@ -24,6 +24,18 @@ impl View {
     /// From now on [`View::within`] finds and reads only what this user could.
     pub fn as_user(self, user: Credentials) -> Self {
         Self { user: Some(user), ..self }
+    }
+
+    /// The same for an account, with its primary group alone. Root's view stays as it is, and so
+    /// does one that is a user's already.
+    pub fn as_account(self, uid: u32) -> Self {
+        const NO_GROUP: u32 = 65_534;
+        if uid == 0 || self.is_users() {
+            return self;
+        }
+        let account = nix::unistd::User::from_uid(uid.into()).ok().flatten();
+        let gid = account.map_or(NO_GROUP, |account| account.gid.as_raw());
+        self.as_user(Credentials { uid, gid, groups: Vec::new() })
     }
 
     /// Whether it has been given a user's rights.
@@ -75,32 +87,6 @@ impl View {
         found.may_be_own.extend(host.may_be_own);
         let may_be_own = found.may_be_own.into_iter().collect();
         Ok(Survey { compiled: Arc::new(compiled), aliases, warnings, may_be_own, ..host })
-    }
-
-    /// The same for the user's policy that `policy` holds, if it holds one. That is compiled in this
-    /// process, and the result can judge calls by it too.
-    pub fn survey_layers(
-        &self,
-        policy: &Arc<Policy>,
-        bindings: &Bindings,
-        search_path: &str,
-    ) -> Result<Survey> {
-        let Some((user, own)) = policy.user.as_ref().zip(policy.own()) else {
-            return self.survey(policy, bindings, search_path);
-        };
-        let (names, mut last) = (own.names(&bindings.for_own()).map_err(refused)?, None);
-        let mut compile = |bindings: &Bindings| {
-            let compiled = Compiled::new(Arc::clone(own), bindings.clone());
-            Ok(last.insert(compiled.map_err(|error| error.to_string())?).as_own_layer())
-        };
-        let own =
-            OwnPolicy { names: &names, search_path: &user.search_path, compile: &mut compile };
-        let mut survey = self.survey_with_own(policy, bindings, search_path, own)?;
-        if let Some(own) = last {
-            let both = survey.compiled.host_layer().tightened(Arc::new(own));
-            survey.compiled = Arc::new(both.map_err(refused)?);
-        }
-        Ok(survey)
     }
 }
 

@@ -20,7 +20,9 @@ use serde_json::Value;
 const DECISIVE: f64 = 0.5;
 
 /// What a call is for. The gravest comes first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, serde::Deserialize,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Intent {
     /// Destroys what cannot simply be made again.

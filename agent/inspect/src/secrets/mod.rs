@@ -44,7 +44,7 @@ pub enum Error {
 }
 
 /// Where a credential is. It never holds the credential.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, serde::Deserialize)]
 pub struct Finding {
     /// The name of the pattern that found it.
     pub pattern: String,

@@ -47,9 +47,9 @@ impl<K: PartialEq, T> Cache<K, T> {
 }
 
 impl Policy {
-    /// As [`Policy::parse`], but with one copy for all who hold the same source.
+    /// As [`Policy::parse_without_schemas`], but with one copy for all who hold the same source.
     pub fn parse_shared(source: Source) -> Result<Arc<Self>, Error> {
-        PARSED.get(digest_of(&source).finalize().into(), || Self::parse(source))
+        PARSED.get(digest_of(&source).finalize().into(), || Self::parse_without_schemas(source))
     }
 }
 

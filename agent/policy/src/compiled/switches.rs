@@ -36,16 +36,20 @@ impl Policy {
 
     pub(crate) fn in_force_for(&self, at: Occasion<'_>, state: &History) -> BTreeSet<String> {
         let standing = state.standing(self, at);
-        let holds = |rule: &&Rule| {
+        let holds =
+            |rule: &&Rule| rule.criteria.when.unmet_by_standing(&standing, at.now).is_none();
+        self.switched_rules(at.name()).filter(holds).map(|rule| rule.id.clone()).collect()
+    }
+
+    /// The kernel's rules for this agent that the time or its standing switch on and off.
+    pub(crate) fn switched_rules(&self, agent: &str) -> impl Iterator<Item = &Rule> {
+        let is_switched = move |rule: &&Rule| {
             let when = &rule.criteria.when;
-            when.is_switched()
-                && when.is_for(at.name())
-                && when.unmet_by_standing(&standing, at.now).is_none()
-                && rule.layer() != Some(Layer::Hook)
+            when.is_switched() && when.is_for(agent) && rule.layer() != Some(Layer::Hook)
         };
-        let standby = RANKS.iter().flatten().filter(holds);
+        let standby = RANKS.iter().flatten().filter(is_switched);
         let standby = standby.filter(|rule| !self.rules.iter().any(|own| own.id == rule.id));
-        self.rules.iter().filter(holds).chain(standby).map(|rule| rule.id.clone()).collect()
+        self.rules.iter().filter(is_switched).chain(standby)
     }
 }
 

@@ -65,6 +65,24 @@ pub(crate) struct Conditions {
     pub tokens_over: Option<u64>,
 }
 
+/// The conditions on the time and the standing alone, which hold no pattern.
+#[derive(Debug, Clone, Serialize, serde::Deserialize)]
+pub(crate) struct Switch {
+    time_window: Option<Window>,
+    rings: Option<Vec<Ring>>,
+    roles: Option<Vec<Role>>,
+    trust: Option<Range>,
+    t3: Option<TensorRanges>,
+}
+
+impl Switch {
+    pub fn holds(&self, standing: &Standing, now: &ZonedDateTime) -> bool {
+        let Self { time_window, rings, roles, trust, t3 } = self.clone();
+        let when = Conditions { time_window, rings, roles, trust, t3, ..Conditions::default() };
+        when.unmet_by_standing(standing, now).is_none()
+    }
+}
+
 /// The name of the first condition that does not hold.
 pub(crate) type Unmet = Option<&'static str>;
 
@@ -190,6 +208,11 @@ impl Conditions {
             ("t3", self.t3.as_ref().is_none_or(|ranges| ranges.contains(standing.t3))),
             ("timeWindow", self.time_window.as_ref().is_none_or(|window| window.contains(now))),
         ])
+    }
+
+    pub fn switch(&self) -> Switch {
+        let Self { time_window, rings, roles, trust, t3, .. } = self.clone();
+        Switch { time_window, rings, roles, trust, t3 }
     }
 
     pub fn unmet_by_facts(&self, facts: &Facts) -> Unmet {

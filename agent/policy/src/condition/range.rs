@@ -1,11 +1,11 @@
 //! `trust` and `t3`.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::source::{Error, Node};
 use crate::state::T3;
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Range {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -33,7 +33,7 @@ impl Range {
     }
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TensorRanges {
     #[serde(skip_serializing_if = "Option::is_none")]
     talent: Option<Range>,

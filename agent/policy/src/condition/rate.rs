@@ -33,6 +33,11 @@ pub struct Rate {
 }
 
 impl Rate {
+    /// Whether a policy could have given it.
+    pub(crate) fn is_sound(self) -> bool {
+        self.max_count as u64 <= MAX_COUNT && (Period(1)..=Period::LONGEST).contains(&self.window)
+    }
+
     pub(crate) fn read(node: &Node) -> Result<Self, Error> {
         if !node.is_mapping() {
             return Self::parse(node.text()?).map_err(|cause| node.error(cause));

@@ -3,6 +3,7 @@
 mod alert;
 mod kind;
 mod risk;
+mod sent;
 
 use bailiff_inspect::{Call, Classification, Finding, classify};
 use bailiff_shell::{Analysis, Command};
@@ -15,6 +16,7 @@ use crate::tool::Category;
 pub use alert::Alert;
 pub(crate) use kind::subject;
 pub use risk::Risk;
+pub(crate) use sent::{SentFacts, fixed_words};
 
 keywords! {
     /// How a call's parameters fit its tool's schema.

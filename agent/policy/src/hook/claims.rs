@@ -22,7 +22,7 @@ use crate::{glob, host};
 use list::ClaimList;
 
 /// Which rules a claim is held to.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(super) enum Weight {
     /// All of them, and the default.
     #[default]

@@ -48,7 +48,7 @@ impl Compiled {
                 rule.restrict == restrict && !rule.trial && !weighed.unmet.contains_key(index)
             };
             let all = part.candidates.iter().copied().filter(holds);
-            let last = all.clone().position(|index| !restrict && !part.found.is_loose(index));
+            let last = all.clone().position(|index| !restrict && !part.marks.is_loose(index));
             all.take(last.map_or(usize::MAX, |last| last + 1)).collect()
         };
         let pairs = |restrict| {
@@ -57,7 +57,7 @@ impl Compiled {
         };
         let mut decided: Vec<_> = pairs(false).collect();
         let rules = |loose: bool| {
-            let pairs = decided.iter().filter(move |(part, i)| part.found.is_loose(*i) == loose);
+            let pairs = decided.iter().filter(move |(part, i)| part.marks.is_loose(*i) == loose);
             pairs.map(|(part, index)| (&part.claim, &self.slots[*index].rule))
         };
         verdict.grant = granting::of(verdict.target.as_deref().unwrap_or_default(), rules(false))
@@ -67,7 +67,7 @@ impl Compiled {
             !verdict
                 .grant
                 .as_ref()
-                .is_some_and(|g| self.is_granted(g, &part.claim, &part.found, slot))
+                .is_some_and(|g| self.is_granted(g, &part.claim, &part.marks, slot))
         });
         // Of equals the first decides, so a rule goes before a restriction.
         decided.extend(pairs(true));
@@ -79,7 +79,7 @@ impl Compiled {
                 verdict.asks.push(slot.rule.id.clone());
                 may_ramp &= !slot.rule.criteria.when.is_quota();
             }
-            let is_whole_match = part.claim.weight == Weight::Full && !part.found.is_loose(index);
+            let is_whole_match = part.claim.weight == Weight::Full && !part.marks.is_loose(index);
             let counts = is_whole_match || slot.rule.decision != Decision::Allow;
             if counts && worst.is_none_or(|(_, other)| gravity(slot) > gravity(&self.slots[other]))
             {
@@ -96,7 +96,7 @@ impl Compiled {
             verdict.charge.over_quota = slot.rule.criteria.when.is_quota();
             let details = details(&slot.rule, &verdict, weighed.waits.get(&index));
             verdict.reason.extend(details.iter().flat_map(|detail| [" ", detail]));
-            if part.found.texts.exhausted.contains(&index)
+            if part.marks.exhausted.contains(&index)
                 || examined.conditions.get(&index).is_some_and(|checked| checked.exhausted)
             {
                 verdict.reason.push_str(" (Its regex ran out of steps, which counts as a match.)");
@@ -116,8 +116,11 @@ impl Compiled {
         if let Some((part, rule)) = tried.max_by_key(|(_, rule)| rule.decision) {
             show_trial(&mut verdict, part, rule);
         }
-        if let Some((own, examined)) = self.with_own(examined) {
-            verdict.tighten(own.decide(examined, at, state));
+        let here = |(own, call): (&Self, _)| own.decide_own(call, at, &state.excerpt(at));
+        if let Some(own) =
+            examined.own_verdict.clone().or_else(|| self.with_own(examined).map(here))
+        {
+            verdict.tighten(own, at);
         }
         verdict
     }

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::claims::{self, Claim};
 use super::{Found, LIMIT_RULE, ToolCall, Verdict};
 use crate::compiled::Compiled;
@@ -25,6 +27,8 @@ pub struct Examined {
     pub(super) conditions: BTreeMap<usize, Checked>,
     /// The same call, as a user's own rules see it.
     pub(super) own: Option<Box<Examined>>,
+    /// What they say of it, if another process has tried them.
+    pub(super) own_verdict: Option<super::OwnVerdict>,
 }
 
 #[derive(Debug)]
@@ -32,9 +36,27 @@ pub(super) struct Part {
     /// Its file holds nothing that the session cannot see already.
     pub is_own: bool,
     pub claim: Claim,
-    pub found: Found,
+    pub marks: Marks,
     /// The slots that match it, conditions aside, in order.
     pub candidates: Vec<usize>,
+}
+
+/// What is kept of a part's matches, beside its candidates.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(super) struct Marks {
+    pub is_secret: bool,
+    /// The candidates whose `commands` match only loosely, which leaves later rules their say.
+    loose: Vec<usize>,
+    /// Those whose regex ran out of steps.
+    pub exhausted: Vec<usize>,
+    /// The sets of files that its target is in, such as those that a grant opens.
+    pub facts: Vec<usize>,
+}
+
+impl Marks {
+    pub fn is_loose(&self, slot: usize) -> bool {
+        self.loose.contains(&slot)
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -107,49 +129,61 @@ impl Compiled {
             target: claims::target(category, call.params),
             analysis: analysis.as_ref(),
         };
-        let (policy, settings) = (self.policy(), &self.policy().settings);
-        let facts = Facts::of(&wording, &files, &touches, settings);
+        let facts = Facts::of(&wording, &files, &touches, &self.policy().settings);
         let mut conditions = BTreeMap::new();
         for &index in parts.iter().flat_map(|part| &part.candidates) {
             if !self.slots[index].rule.criteria.when.is_none() {
                 conditions.entry(index).or_insert_with(|| self.check(index, &wording, &facts));
             }
         }
-        let is_secret = parts.iter().any(|part| part.found.is_secret && !part.is_own);
-        let mut verdict = Verdict {
-            decision: Decision::Allow,
-            rule: DEFAULT_RULE.to_owned(),
-            reason: String::new(),
-            enforced: policy.enforce,
+        let is_secret = parts.iter().any(|part| part.marks.is_secret && !part.is_own);
+        let refusal = fault.map(|cause| super::cannot_be_checked(&cause));
+        let mut verdict = self.undecided(tool, facts, agent, refusal);
+        verdict.target = wording.target.map(str::to_owned);
+        verdict.categories.push(category);
+        verdict.categories.extend(is_secret.then_some(Category::CredentialAccess));
+        verdict.mentions.extend(parts.iter().filter_map(|p| p.claim.mention().map(str::to_owned)));
+        verdict.own.extend(own_files.into_iter().flatten().cloned());
+        verdict.charge.subject = facts::subject(&wording, &files);
+        verdict.files = files;
+        Examined { verdict, parts, conditions, own, own_verdict: None }
+    }
+
+    /// The verdict on a call that no rule matches, or that cannot be examined.
+    pub(super) fn undecided(
+        &self,
+        tool: &str,
+        facts: Facts,
+        agent: &str,
+        refusal: Option<String>,
+    ) -> Verdict {
+        let budget = self.policy().settings.budget(agent);
+        let cost = budget.map_or(0.0, |budget| budget.cost(tool, facts.risk));
+        let (decision, rule) = match refusal {
+            Some(_) => (Decision::Deny, LIMIT_RULE),
+            None => (Decision::Allow, DEFAULT_RULE),
+        };
+        Verdict {
+            decision,
+            rule: rule.to_owned(),
+            reason: refusal.unwrap_or_default(),
+            enforced: self.policy().enforce,
             matched: None,
             tool: tool.to_owned(),
-            target: wording.target.map(str::to_owned),
-            categories: [category]
-                .into_iter()
-                .chain(is_secret.then_some(Category::CredentialAccess))
-                .collect(),
-            mentions: parts.iter().filter_map(|p| p.claim.mention().map(str::to_owned)).collect(),
+            target: None,
+            categories: Vec::new(),
+            files: Vec::new(),
+            own: Vec::new(),
+            mentions: Vec::new(),
             asks: Vec::new(),
             grant: None,
+            facts,
             kind: None,
             trial: None,
-            own: own_files.into_iter().flatten().cloned().collect(),
             auto_approved: false,
             opens: Vec::new(),
-            charge: Charge {
-                cost: settings.budget(agent).map_or(0.0, |budget| budget.cost(tool, facts.risk)),
-                subject: facts::subject(&wording, &files),
-                ..Charge::default()
-            },
-            files,
-            facts,
-        };
-        if let Some(cause) = fault {
-            (verdict.decision, verdict.rule) = (Decision::Deny, LIMIT_RULE.into());
-            verdict.reason =
-                format!("This call cannot be checked: {cause}. Make it smaller or simpler.");
+            charge: Charge { cost, ..Charge::default() },
         }
-        Examined { verdict, parts, conditions, own }
     }
 
     /// Whether any rule that the call may fall under asks.
@@ -181,7 +215,13 @@ impl Compiled {
                     !rule.restrict && !rule.trial && when.is_none() && !found.is_loose(index);
             }
         }
-        Part { is_own, claim, found, candidates }
+        let marks = Marks {
+            is_secret: found.is_secret,
+            loose: candidates.iter().copied().filter(|index| found.is_loose(*index)).collect(),
+            facts: found.target.holding().filter(|index| self.slots[*index].is_fact).collect(),
+            exhausted: found.texts.exhausted,
+        };
+        Part { is_own, claim, marks, candidates }
     }
 
     fn check(&self, index: usize, wording: &Wording<'_>, facts: &Facts) -> Checked {
@@ -216,7 +256,7 @@ impl Part {
         Some(Touch {
             path: self.claim.path.as_deref()?,
             is_change,
-            is_secret: self.found.is_secret && !self.is_own,
+            is_secret: self.marks.is_secret && !self.is_own,
         })
     }
 }

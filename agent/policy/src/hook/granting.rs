@@ -5,8 +5,8 @@
 
 use serde::Serialize;
 
-use super::Found;
 use super::claims::{Claim, Weight};
+use super::examine::Marks;
 use crate::compiled::{Compiled, Slot};
 use crate::grant::fact_id;
 use crate::rule::Rule;
@@ -24,6 +24,22 @@ pub struct Grant {
     pub withheld: Option<&'static str>,
 }
 
+/// What a claim is to the command that it comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Role {
+    Whole,
+    ChangeOfDirectory,
+    Other,
+}
+
+pub(super) fn role_in(command: &str, claim: &Claim) -> Role {
+    match claim.program.as_deref() {
+        None if claim.text.as_deref() == Some(command) => Role::Whole,
+        Some("/?/cd") => Role::ChangeOfDirectory,
+        _ => Role::Other,
+    }
+}
+
 /// `decided` is each claim with the first rule that matches it.
 pub(super) fn of<'a>(
     command: &str,
@@ -32,17 +48,14 @@ pub(super) fn of<'a>(
     let (_, granting) = decided.clone().find(|(_, rule)| rule.grants.is_some())?;
     let mut patterns = granting.criteria.target_patterns.iter().flatten();
     let spells_a_list = patterns.any(|p| p.written.contains("&&") || p.written.contains(';'));
-    let is_whole =
-        |claim: &Claim| claim.program.is_none() && claim.text.as_deref() == Some(command);
+    let is_whole = |claim: &Claim| role_in(command, claim) == Role::Whole;
     let whole = decided.clone().find(|(claim, _)| is_whole(claim));
     let matches_whole = whole.is_some_and(|(_, rule)| rule.id == granting.id);
     // The whole text is held to every rule only if some of it could not be followed.
     let hides_commands = whole.is_some_and(|(claim, _)| claim.weight == Weight::Full)
         && ["`", "$(", "<(", ">("].iter().any(|opening| command.contains(opening));
     let is_command = |(claim, _): &(&Claim, &Rule)| {
-        claim.weight == Weight::Full
-            && !is_whole(claim)
-            && claim.program.as_deref() != Some("/?/cd")
+        claim.weight == Weight::Full && role_in(command, claim) == Role::Other
     };
     let commands: Vec<_> = decided.filter(is_command).collect();
     // A pattern may match a command only as it was typed, with its `~` and its quotes.
@@ -74,7 +87,7 @@ impl Compiled {
         &self,
         grant: &Grant,
         claim: &Claim,
-        found: &Found,
+        marks: &Marks,
         slot: &Slot,
     ) -> bool {
         let Some(op) = claim.op.filter(|_| claim.weight == Weight::Effect) else { return false };
@@ -82,6 +95,6 @@ impl Compiled {
         let fact = self.slots.iter().position(|slot| slot.rule.id == id);
         grant.withheld.is_none()
             && !slot.rule.provenance.is_bailiffs()
-            && fact.is_some_and(|fact| found.target.holds(fact))
+            && fact.is_some_and(|fact| marks.facts.contains(&fact))
     }
 }

@@ -1,5 +1,6 @@
 //! Judges what a tool call declares.
 
+mod abridged;
 mod claims;
 mod decide;
 mod examine;
@@ -24,14 +25,20 @@ use crate::table::{FACT_SECRET, Matches, Op, Subject};
 use crate::text::TextMatches;
 use crate::tool::Category;
 use crate::tool::kin::answers_to;
+pub use abridged::Abridged;
 use claims::{Claim, Weight};
 pub use decide::Step;
 pub use examine::Examined;
 pub use granting::Grant;
 pub use targets::{Destination, REAL_PATHS_KEY, declared_paths, target_of, written_paths};
+pub use tighten::OwnVerdict;
 
 /// The rule under which a call that cannot be analysed is refused.
 const LIMIT_RULE: &str = "bailiff-limit";
+
+fn cannot_be_checked(cause: &str) -> String {
+    format!("This call cannot be checked: {cause}. Make it smaller or simpler.")
+}
 
 /// A tool call, as any runtime would announce it.
 #[derive(Debug, Clone, Copy)]

@@ -44,6 +44,10 @@ impl<T> ByTool<T> {
         exact.or_else(|| self.0.iter().find(|(name, _)| fits_name(name, tool))).map(|(_, v)| v)
     }
 
+    pub fn values(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|(_, value)| value)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

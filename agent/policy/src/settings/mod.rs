@@ -178,7 +178,7 @@ impl Policy {
 
     /// What one session of this agent may use.
     pub fn resources(&self, agent: &str) -> Resources {
-        let own = self.own().map(|own| own.resources_of(agent));
+        let own = self.own().map(|own| own.resources);
         own.into_iter().fold(self.host_resources(agent), Resources::least)
     }
 
@@ -206,7 +206,7 @@ impl Policy {
     /// Whether any rule asks how many tokens a session has used.
     pub fn counts_tokens(&self) -> bool {
         self.rules.iter().any(|rule| rule.criteria.when.tokens_over.is_some())
-            || self.own().is_some_and(|own| own.counts_tokens())
+            || self.own().is_some_and(|own| own.counts_tokens)
     }
 
     /// Takes secrets out of a text, those of the policy's own patterns too.

@@ -22,7 +22,7 @@ const KEYS: &[&str] = &[
 ];
 
 /// What one session may use.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, serde::Deserialize)]
 pub struct Resources {
     /// Bytes.
     pub memory: Option<u64>,

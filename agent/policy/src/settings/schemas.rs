@@ -1,20 +1,40 @@
 //! `schemas`: JSON Schemas for tools' parameters.
+//!
+//! A schema can cost time and memory without bound, so reading a policy compiles none. Only a program
+//! with this crate's `schemas` feature can, and it does so when it first needs one.
+
+#[cfg(feature = "schemas")]
+mod validator;
+
+/// Without the library, no schema can be used, and so no call fits one.
+#[cfg(not(feature = "schemas"))]
+mod validator {
+    pub enum Validator {}
+
+    impl Validator {
+        pub fn validate(&self, _: &serde_json::Value) -> Result<(), String> {
+            match *self {}
+        }
+    }
+
+    pub fn compile(_: &serde_json::Value) -> Result<Validator, String> {
+        Err("this program was built without JSON Schema".to_owned())
+    }
+}
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use boon::{Compiler, ErrorKind, SchemaIndex, SchemeUrlLoader, ValidationError};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::ByTool;
 use crate::facts::Wording;
 use crate::hook::REAL_PATHS_KEY;
+use crate::policy::Policy;
 use crate::rule::keywords;
 use crate::source::{Error, Node};
-
-const MAX_FAULT_CHARS: usize = 300;
-const LOCATION: &str = "urn:bailiff:schema";
+use validator::Validator;
 
 keywords! {
     pub(crate) SchemaMode {
@@ -34,8 +54,11 @@ pub(crate) struct Schemas {
 #[serde(transparent)]
 struct Schema {
     written: Value,
+    /// Its line and column.
     #[serde(skip)]
-    compiled: Option<Arc<(boon::Schemas, SchemaIndex)>>,
+    place: Option<(u64, u64)>,
+    #[serde(skip)]
+    compiled: Arc<OnceLock<Result<Validator, String>>>,
 }
 
 impl std::fmt::Debug for Schema {
@@ -44,61 +67,49 @@ impl std::fmt::Debug for Schema {
     }
 }
 
+impl Schema {
+    fn read(node: &Node) -> Result<Self, Error> {
+        Ok(Self { written: node.to_json()?, place: node.error("").place, compiled: Arc::default() })
+    }
+
+    fn validator(&self) -> Result<&Validator, String> {
+        let compiled = self.compiled.get_or_init(|| validator::compile(&self.written));
+        compiled.as_ref().map_err(String::clone)
+    }
+}
+
 impl Schemas {
     pub fn read(node: &Node) -> Result<Self, Error> {
         let fields = node.fields("`schemas`", &["mode", "tools"])?;
         let mode = fields.read("mode", |mode| mode.keyword(SchemaMode::NAMES))?;
-        let tools = fields.read("tools", |tools| ByTool::read(tools, "tools", compile))?;
+        let tools = fields.read("tools", |tools| ByTool::read(tools, "tools", Schema::read))?;
         Ok(Self { mode: mode.unwrap_or(SchemaMode::Optional), tools: tools.unwrap_or_default() })
     }
 
     /// `None` if the tool has no schema.
     pub fn check(&self, call: &Wording<'_>) -> Option<Result<(), String>> {
         let schema = self.tools.get(call.tool).filter(|_| self.mode != SchemaMode::Disabled)?;
-        let (schemas, index) = &**schema.compiled.as_ref()?;
         let mut params = Cow::Borrowed(call.params);
         // The hook adds this one; the agent did not.
         if params.get(REAL_PATHS_KEY).is_some() {
             params.to_mut().as_object_mut()?.shift_remove(REAL_PATHS_KEY);
         }
-        Some(schemas.validate(&params, *index).map_err(|fault| describe(&fault)))
+        Some(schema.validator().and_then(|validator| validator.validate(&params)))
     }
 }
 
-fn compile(node: &Node) -> Result<Schema, Error> {
-    let (written, mut compiler) = (node.to_json()?, Compiler::new());
-    // With no loader registered, a `$ref` reads no file and reaches no host.
-    compiler.use_loader(Box::new(SchemeUrlLoader::new()));
-    compiler.enable_format_assertions();
-    let mut schemas = boon::Schemas::new();
-    let refuse = |fault: boon::CompileError| {
-        let cause = match &fault {
-            boon::CompileError::ValidationError { src, .. } => describe(src),
-            boon::CompileError::LoadUrlError { url, .. }
-            | boon::CompileError::UnsupportedUrlScheme { url } => {
-                format!("`{url}` is outside it; put it under `$defs`")
-            }
-            other => format!("{other:#}"),
-        };
-        node.error(format!("bad JSON Schema: {cause}"))
-    };
-    compiler.add_resource(LOCATION, written.clone()).map_err(refuse)?;
-    let index = compiler.compile(LOCATION, &mut schemas).map_err(refuse)?;
-    Ok(Schema { written, compiled: Some(Arc::new((schemas, index))) })
-}
-
-/// The first fault, without the value that caused it, which may be a secret.
-fn describe(mut fault: &ValidationError<'_, '_>) -> String {
-    while let Some(cause) = fault.causes.first() {
-        fault = cause;
+impl Policy {
+    /// Whether it has any for [`Policy::check_schemas`].
+    pub fn has_schemas(&self) -> bool {
+        self.settings.schemas.as_ref().is_some_and(|schemas| !schemas.tools.is_empty())
     }
-    let cause = match &fault.kind {
-        ErrorKind::Pattern { want, .. } => format!("does not match the pattern `{want}`"),
-        ErrorKind::Format { want, .. } => format!("is not a valid {want}"),
-        ErrorKind::FalseSchema => "is not allowed".to_owned(),
-        other => other.to_string(),
-    };
-    let place = fault.instance_location.to_string();
-    let text = if place.is_empty() { cause } else { format!("at {place}: {cause}") };
-    crate::redact(&text).chars().take(MAX_FAULT_CHARS).collect()
+
+    /// Compiles its JSON Schemas, which [`Policy::parse_without_schemas`] leaves undone.
+    pub fn check_schemas(&self) -> Result<(), Error> {
+        for schema in self.settings.schemas.iter().flat_map(|schemas| schemas.tools.values()) {
+            let (origin, place) = (self.source.origin.clone(), schema.place);
+            schema.validator().map_err(|message| Error { origin, place, message })?;
+        }
+        Ok(())
+    }
 }

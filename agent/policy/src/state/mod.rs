@@ -62,6 +62,11 @@ impl<'a> Occasion<'a> {
         &self.agent[self.name().len()..]
     }
 
+    /// The name under which a counter of this user's own rules is kept, apart from all others.
+    pub(crate) fn own_counter(&self, key: &str) -> String {
+        format!("{}{}\n{key}", crate::USER_PREFIX, self.tag())
+    }
+
     pub(crate) fn millisecond(&self) -> i64 {
         self.now.timestamp().as_millisecond()
     }
@@ -146,6 +151,29 @@ impl History {
         self.view(policy, at).standing
     }
 
+    pub(crate) fn standing_under(&self, terms: Terms, at: Occasion<'_>) -> Standing {
+        let agent = self.agents.get(&at.agent.to_ascii_lowercase());
+        agent.unwrap_or(&AgentState::default()).standing(&terms, at.millisecond())
+    }
+
+    /// What a session of these agents could be judged by. A plain user's holds nobody else's.
+    pub fn known_of(&self, agents: &[String]) -> Vec<Update> {
+        let named = |name: &str| Some((name.to_owned(), self.agents.get(name)?.clone().into()));
+        let states = agents.iter().filter_map(|name| named(&name.to_ascii_lowercase()));
+        let tag = agents.first().map_or("", |name| &name[Occasion::name_of(name).len()..]);
+        // A counter's name has a line for who shares it. That of a user's own rule starts with one more.
+        let is_theirs =
+            |key: &str| key.split('\n').step_by(2).take(2).any(|who| who.ends_with(tag));
+        let counters = self.counters.iter().filter(|(key, _)| is_theirs(key));
+        let counted = |(key, counter): (&String, &Counter)| {
+            Update::Counted(key.clone(), counter.rate, counter.times.clone().into())
+        };
+        states
+            .map(|(name, state)| Update::Agent(name, state))
+            .chain(counters.map(counted))
+            .collect()
+    }
+
     pub(crate) fn rate_wait(&self, key: &str, rate: Rate, now: i64) -> Option<Period> {
         let never = (rate.max_count == 0).then_some(Period::LONGEST);
         never.or_else(|| self.counters.get(key)?.wait(rate, now))
@@ -153,6 +181,18 @@ impl History {
 
     pub(crate) fn tokens(&self, session: &str) -> u64 {
         self.tokens.get(session).copied().unwrap_or(0)
+    }
+
+    /// All that a user's own rules can ask about on this occasion, and nothing of anyone else's.
+    pub fn excerpt(&self, at: Occasion<'_>) -> Vec<Update> {
+        let (name, prefix) = (at.agent.to_ascii_lowercase(), at.own_counter(""));
+        let agent = self.agents.get(&name).map(|agent| Update::Agent(name, agent.clone().into()));
+        let counters = self.counters.range(prefix.clone()..).map_while(|(key, counter)| {
+            let key = key.strip_prefix(&prefix)?.to_owned();
+            Some(Update::Counted(key, counter.rate, counter.times.clone().into()))
+        });
+        let tokens = Update::Tokens(at.session.to_owned(), self.tokens(at.session));
+        agent.into_iter().chain(counters).chain([tokens]).collect()
     }
 
     /// Every agent that anything is kept of.

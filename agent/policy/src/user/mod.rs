@@ -3,6 +3,7 @@
 //! Nothing that the user chooses takes part in the host's verdict, except by making it stricter.
 //! Their own policy is a second layer, and their agent's name one more name that the session answers to.
 
+mod outline;
 mod workspace;
 
 use std::collections::BTreeSet;
@@ -17,12 +18,13 @@ use crate::rule::Decision;
 use crate::settings::Resources;
 use crate::source::Error;
 use crate::state::{Occasion, State};
+pub use outline::Outline;
 
 /// Who started a session, and what they brought.
 #[derive(Debug, Clone)]
 pub struct UserTerms {
     /// Their own policy.
-    pub own: Option<Arc<Policy>>,
+    pub own: Option<Arc<Outline>>,
     /// Their id, which keeps their agents' state apart from everyone else's.
     pub uid: u32,
     /// Their name. Each of their sessions is held as an agent of this name too.
@@ -38,7 +40,7 @@ pub struct UserTerms {
 /// Only their rules have a part in the policy's hash.
 impl Serialize for UserTerms {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.own.as_deref().serialize(serializer)
+        self.own.as_ref().map(|own| &own.canonical).serialize(serializer)
     }
 }
 
@@ -62,7 +64,8 @@ impl UserTerms {
         let lets_through = |id: &str| host.rules.iter().any(|r| r.id == id && !r.decision.blocks());
         let holds = |id: &&String| sets.iter().all(|set| set.contains(*id)) || !lets_through(id);
         let name = self.tagged(at.agent);
-        let own = self.own.iter().flat_map(|own| of(own, &name));
+        let own =
+            self.own.iter().flat_map(|own| own.in_force(Occasion { agent: &name, ..at }, state));
         let hosts = sets.iter().flatten().filter(holds).cloned();
         hosts.chain(own.map(|id| format!("{USER_PREFIX}{id}"))).collect()
     }
@@ -84,7 +87,7 @@ impl Policy {
     }
 
     /// The policy of the user who started the session, if they brought one.
-    pub fn own(&self) -> Option<&Arc<Self>> {
+    pub fn own(&self) -> Option<&Arc<Outline>> {
         self.user.as_ref()?.own.as_ref()
     }
 

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use bailiff_policy::{Bindings, Compiled, Policy, Source, ToolCall, Variable, Verdict};
+use bailiff_policy::{Bindings, Compiled, Occasion, Policy, Source, ToolCall, Variable, Verdict};
 use serde_json::Value;
 
 pub fn parse(text: &str) -> Result<Policy, String> {
@@ -21,8 +21,21 @@ pub fn compile(text: &str) -> Compiled {
     Compiled::new(Arc::new(parse(text).unwrap()), bindings).unwrap()
 }
 
+/// Every call is judged twice: in one process, and as the daemon's two do it between them.
 pub fn judge(policy: &Compiled, tool: &str, params: &Value) -> Verdict {
-    policy.judge(ToolCall { tool, params, cwd: "/h/w" })
+    let call = ToolCall { tool, params, cwd: "/h/w" };
+    let verdict = policy.judge(call);
+    let sent = serde_json::to_string(&policy.examine(call, "").abridged()).unwrap();
+    let examined = policy.accept(serde_json::from_str(&sent).unwrap(), "").unwrap();
+    let at = Occasion { agent: "", session: "", now: &jiff::ZonedDateTime::default() };
+    let apart = policy.decide(&examined, at, &Default::default());
+    // Long lists and texts are cut on the way, and a user's own rules have a judge of their own.
+    if policy.own_layer().is_none() && params.to_string().len() < 1000 {
+        assert_eq!(apart, verdict);
+    } else if policy.own_layer().is_none() {
+        assert_eq!((apart.decision, &apart.rule), (verdict.decision, &verdict.rule));
+    }
+    verdict
 }
 
 /// Checks lines of `TOOL TARGET => DECISION RULE`; the rule may be left out.

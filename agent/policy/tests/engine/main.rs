@@ -1,6 +1,7 @@
 //! Conditions, restrictions, and the state that they ask about.
 #![allow(clippy::unwrap_used, reason = "test helpers")]
 
+mod abridged;
 mod agents;
 #[path = "../common/mod.rs"]
 mod common;

@@ -10,7 +10,10 @@ use serde_json::json;
 use crate::common::{compile, judge, parse};
 
 fn for_user(host: &str, own: Option<&str>, agent: &str) -> Policy {
-    let own = own.and_then(|own| parse(own).unwrap().into_own().0).map(Arc::new);
+    let own = own.and_then(|own| parse(own).unwrap().into_own().0);
+    // The daemon has it from another process.
+    let sent = own.map(|own| serde_json::to_string(&own.outline(agent).unwrap()).unwrap());
+    let own = sent.map(|sent| Arc::new(serde_json::from_str(&sent).unwrap()));
     let (account, program, search_path) = ("alice".into(), "claude".into(), String::new());
     let terms = UserTerms { own, uid: 7, account, agent: agent.into(), program, search_path };
     parse(host).unwrap().for_user(terms).unwrap()
@@ -19,7 +22,8 @@ fn for_user(host: &str, own: Option<&str>, agent: &str) -> Policy {
 fn layered(host: &str, own: &str) -> Compiled {
     let policy = Arc::new(for_user(host, Some(own), ""));
     let bindings = Bindings::new("/h", "/h/w");
-    let own = policy.own().map(|own| Compiled::new(own.clone(), bindings.for_own()).unwrap());
+    let own = parse(own).unwrap().into_own().0;
+    let own = own.map(|own| Compiled::new(own.into(), bindings.for_own()).unwrap());
     let host = Compiled::new(policy, bindings).unwrap();
     own.into_iter().fold(host, |host, own| host.tightened(Arc::new(own)).unwrap())
 }
@@ -62,6 +66,40 @@ fn the_graver_verdict_stands_for_every_pair_of_policies() {
             }
         }
     }
+}
+
+#[test]
+fn an_outline_switches_the_same_rules_as_its_policy() {
+    let own = "{preset: permissive, enforce: true, rules: [
+        {id: night, decision: deny, match: {paths: [a], timeWindow: {allowedHours: [9, 10], timezone: Asia/Tokyo}}},
+        {id: bots, decision: deny, match: {paths: [b], agents: [bot]}},
+        {id: others, decision: deny, match: {paths: [c], agents: [other]}},
+        {id: distrusted, decision: deny, match: {paths: [d], trust: {below: 10}}}]}";
+    let policy = for_user("preset: permissive", Some(own), "bot");
+    for (hour, wanted) in [(0, &["user:bots", "user:night"][..]), (1, &["user:bots"])] {
+        let now = jiff::Timestamp::from_second(hour * 3600).unwrap();
+        let now = &jiff::ZonedDateTime::new(now, jiff::tz::TimeZone::UTC);
+        let in_force =
+            policy.in_force(Occasion { agent: "bot", session: "", now }, &History::default());
+        assert_eq!(Vec::from_iter(in_force), wanted);
+    }
+}
+
+#[test]
+fn a_rate_in_a_users_own_policy_is_reached() {
+    let own = "{preset: permissive, enforce: true, rules: [{id: slow, decision: deny, match: {tools: [Read], rateLimit: 2/hour}}]}";
+    let (both, mut state) = (layered("preset: permissive", own), History::default());
+    let call = ToolCall { tool: "Read", params: &json!({ "file_path": "notes" }), cwd: "/h/w" };
+    let at = Occasion { agent: "@uid-7", session: "s", now: &jiff::ZonedDateTime::default() };
+    let mut rules = Vec::new();
+    for _ in 0..3 {
+        let verdict = both.judge_at(call, at, &state);
+        state.admit(both.policy(), at, &verdict);
+        rules.push(verdict.rule);
+    }
+    assert_eq!(rules, ["default", "default", "user:slow"]);
+    let another = Occasion { agent: "@uid-8", ..at };
+    assert_eq!(both.judge_at(call, another, &state).rule, "default");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod advice;
 mod floods;
+mod judges;
 mod privacy;
 mod running;
 mod tightening;
@@ -9,10 +10,17 @@ mod tightening;
 use crate::harness::{Background, Case, Daemon, Fixture, Output};
 
 pub fn cases() -> Vec<Case> {
-    [running::cases(), tightening::cases(), advice::cases(), privacy::cases(), floods::cases()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        running::cases(),
+        tightening::cases(),
+        advice::cases(),
+        privacy::cases(),
+        floods::cases(),
+        judges::cases(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// A daemon that knows both users, with this policy and these settings.

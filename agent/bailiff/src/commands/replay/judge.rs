@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::report::Doubt;
 use super::session::Session;
 use super::text;
-use bailiff_core::explanation::target_parameter;
+use bailiff_policy::target_parameter;
 
 /// The conditions on what an agent has done before.
 const ABOUT_THE_PAST: [&str; 7] =

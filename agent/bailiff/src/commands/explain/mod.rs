@@ -1,13 +1,15 @@
 //! `policy test`: asks the daemon what a session started here would be told, or works it out.
 
+mod explanation;
+
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_core::explanation::target_parameter;
 use bailiff_enforce::{Cgroup, View};
 use bailiff_policy::{
     Adjustment, Bindings, Compiled, Policy, Profile, REAL_PATHS_KEY, ToolCall, Variable,
 };
+use bailiff_policy::{History, Source, UserTerms, target_parameter};
 use jiff::Timestamp;
 use nix::unistd::geteuid;
 use serde_json::{Value, json};
@@ -16,10 +18,9 @@ use crate::cli::{Governance, PolicyTest};
 use crate::client;
 use crate::run::{Plan, claims};
 use bailiff_allowances::{self as allowance, Allowed};
-use bailiff_core::explanation::{Maker, explain};
+use explanation::{Explanation, Maker, Question, explain};
 
 use bailiff_hook as hook;
-use bailiff_messages::{Explanation, Question};
 use bailiff_messages::{NewSession, Order, Rehearsal, Reply};
 use bailiff_paths::{CONFIG_DIR, Paths, real};
 use bailiff_protocol::Runtime;
@@ -49,17 +50,19 @@ pub fn test(options: &PolicyTest) -> Result<()> {
     }
     let is_served =
         !options.alone && !is_inside && Paths::from_environment().admin_socket().exists();
-    let rehearsal = Rehearsal { session, claims: claims::of(&surroundings, &[]), question };
-    let answer = is_served.then(|| client::ask_admin(&Order::Test(rehearsal.clone().into())));
-    let Explanation { rows, json, warnings } = match answer {
-        Some(Ok(Reply::Explained(explanation))) => explanation,
+    let order =
+        Order::Rehearse { session: session.clone().into(), claims: claims::of(&surroundings, &[]) };
+    let Explanation { rows, json, warnings } = match is_served.then(|| client::ask_admin(&order)) {
+        Some(Ok(Reply::Rehearsed(rehearsal))) => {
+            as_rehearsed(*rehearsal, session.policy, &question)?
+        }
         Some(Ok(_)) => return Err(client::unexpected()),
         Some(Err(error)) => {
             let doubt =
                 format!("`run` may decide otherwise, as the daemon gave no verdict: {error:#}");
-            Explanation { warnings: vec![doubt], ..work_out(options, rehearsal)? }
+            Explanation { warnings: vec![doubt], ..work_out(options, session, &question)? }
         }
-        None => work_out(options, rehearsal)?,
+        None => work_out(options, session, &question)?,
     };
     warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
     if options.view.json {
@@ -94,9 +97,33 @@ fn params(options: &PolicyTest, session: &NewSession) -> Result<Value> {
     Ok(params)
 }
 
+/// `own` is the policy that the asker gave.
+fn as_rehearsed(
+    rehearsal: Rehearsal,
+    own: Option<Source>,
+    question: &Question,
+) -> Result<Explanation> {
+    let Rehearsal { agent, uid, bindings, host_has_operators, warnings, .. } = rehearsal;
+    let own = own.filter(|_| rehearsal.own_bindings.is_some()).map(Policy::parse).transpose()?;
+    let own = own.and_then(|own| own.into_own().0);
+    let mut policy = Policy::parse(rehearsal.policy)?;
+    if let Some((account, program)) = rehearsal.user {
+        let own = own.as_ref().map(|own| own.outline(&agent).map(Arc::new)).transpose()?;
+        let (agent, search_path) = (agent.clone(), question.search_path.clone());
+        policy = policy.for_user(UserTerms { own, uid, account, agent, program, search_path })?;
+    }
+    let mut compiled = Compiled::new(policy.into(), bindings)?;
+    if let Some((own, bindings)) = own.zip(rehearsal.own_bindings) {
+        compiled = compiled.tightened(Compiled::new(own.into(), bindings)?.into())?;
+    }
+    let mut history = History::default();
+    rehearsal.history.into_iter().for_each(|update| history.apply(update));
+    let maker = Maker { uid, agent: &agent, host_has_operators };
+    Ok(Explanation { warnings, ..explain(&compiled, &maker, question, history)? })
+}
+
 /// Without the daemon: one policy, with as much of the host's state as the asker may read.
-fn work_out(options: &PolicyTest, rehearsal: Rehearsal) -> Result<Explanation> {
-    let Rehearsal { session, question, .. } = rehearsal;
+fn work_out(options: &PolicyTest, session: NewSession, question: &Question) -> Result<Explanation> {
     let NewSession { agent, uid, policy, mut bindings, search_path, .. } = session;
     let uid = if geteuid().is_root() { uid } else { geteuid().into() };
     let source = policy.map_or_else(|| super::policy::source(&options.view), Ok)?;
@@ -113,7 +140,7 @@ fn work_out(options: &PolicyTest, rehearsal: Rehearsal) -> Result<Explanation> {
     bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
     let compiled = compile_here(&policy, bindings, &search_path)?;
     let maker = Maker { uid, agent: &agent, host_has_operators: policy.operators().is_some() };
-    explain(&compiled, &maker, &question, state)
+    explain(&compiled, &maker, question, state)
 }
 
 /// Compiles `policy` with the links that stand now. Only root can search for them as a session's

@@ -1,6 +1,6 @@
 //! The answer to `policy test`: a verdict, with the facts, the rules and the layers behind it.
 //!
-//! It looks at files, so the daemon works it out in the asker's view and with the asker's rights.
+//! It looks at files, so the asker's own process works it out, from what the daemon says of the session.
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
@@ -8,13 +8,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
-use bailiff_messages::{Explanation, Question};
+use bailiff_policy::Adjustment;
 use bailiff_policy::table::Op;
 use bailiff_policy::{
     Access, Act, Aim, Category, Compiled, Decision, Examined, Finding, Occasion, Opening,
     RuleOrigin, SchemaFit, Standing, State, Step, ToolCall, Verdict,
 };
-use jiff::ZonedDateTime;
+use jiff::{Timestamp, ZonedDateTime};
 use serde_json::{Value, json};
 
 use bailiff_allowances::Offer;
@@ -25,6 +25,24 @@ use bailiff_terminal::clip;
 
 /// A shell runs these itself, though there are programs of the same names.
 const BUILT_IN: [&str; 8] = ["echo", "printf", "test", "[", "true", "false", "pwd", "kill"];
+
+/// A tool call that nobody is making.
+pub struct Question {
+    pub tool: String,
+    pub params: Value,
+    pub cwd: String,
+    pub search_path: String,
+    pub at: Timestamp,
+    /// What to suppose of the agent.
+    pub supposed: Adjustment,
+}
+
+pub struct Explanation {
+    /// For people: names and values.
+    pub rows: Vec<(String, String)>,
+    pub json: Value,
+    pub warnings: Vec<String>,
+}
 
 /// Whose session would make the call.
 pub struct Maker<'a> {
@@ -227,14 +245,4 @@ fn rows(outcome: &Outcome, agent: &str) -> Vec<(&'static str, String)> {
         None => ("also", format!("{rule} ({decision}) matches")),
     }));
     rows
-}
-
-/// The parameter that holds a tool's command, path or URL.
-pub fn target_parameter(tool: &str) -> &'static str {
-    match bailiff_policy::identify(tool).1 {
-        Category::Command => "command",
-        Category::FileRead | Category::FileWrite => "file_path",
-        Category::Network => "url",
-        _ => "pattern",
-    }
 }
