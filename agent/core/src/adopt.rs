@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use bailiff_enforce::{Backend, Cgroup, Enrolment, View};
+use bailiff_enforce::{Backend, Cgroup, Enrolment, Process, View};
 use bailiff_policy::{Source, Variable};
 use bailiff_settings::EnrolmentRule;
 
@@ -83,7 +83,11 @@ pub async fn set_rules(engine: &Shared, rules: &[EnrolmentRule]) -> Result<()> {
             agent: rule.agent.clone(),
             environment: own_environment(),
         };
-        let mut new = describe(&surroundings, rule.uid.unwrap_or(0), None)?;
+        // Whoever owns the workspace can point its git settings anywhere.
+        let owner = || Some(surroundings.workspace.metadata().ok()?.uid());
+        let view = View::of_process(std::process::id())?;
+        let view = view.as_account(rule.uid.or_else(owner).unwrap_or(0));
+        let mut new = view.within(|| describe(&surroundings, rule.uid.unwrap_or(0), None))??;
         if let Some(program) = &rule.program {
             new.bindings.add_program(Variable::Enrolled, program);
             let real = surroundings.find(program.as_ref());
@@ -152,7 +156,8 @@ pub async fn attach(
         is_free(&engine.borrow(), pid),
         "process {pid} is governed already, or is bailiff's own"
     );
-    let uid = std::fs::metadata(file(""))?.uid();
+    let process = Process::open(pid)?;
+    let uid = process.status()?.credentials.uid;
     let variables = std::fs::read(file("environ"))?;
     let pairs = variables
         .split(|&byte| byte == 0)
@@ -163,8 +168,9 @@ pub async fn attach(
     // A service's `/` would make every file part of the workspace.
     let cwd = std::fs::read_link(file("cwd")).ok().filter(|cwd| cwd.parent().is_some());
     let workspace = workspace.or(cwd).unwrap_or_else(|| home.clone());
-    let (surroundings, view) =
-        (Surroundings { home, workspace, command, agent, environment }, View::of_process(pid)?);
+    let surroundings = Surroundings { home, workspace, command, agent, environment };
+    // Its user can point their git settings at any file or device.
+    let view = if uid == 0 { View::of_process(pid)? } else { process.view()? };
     let new =
         tokio::task::spawn_blocking(move || view.within(|| describe(&surroundings, uid, policy)))
             .await???;

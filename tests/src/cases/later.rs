@@ -40,6 +40,7 @@ pub fn cases() -> Vec<Case> {
         hook("git_hooks_moved_in", "mkdir h; echo x > h/pre-commit; rm -r .git/hooks; mv h .git/hooks || ln -s ../h .git/hooks"),
         hook("git_hook_of_a_submodule", "mkdir -p .git/modules/a/b/hooks; echo x > .git/modules/a/b/hooks/pre-commit"),
         hook("git_hook_where_the_user_keeps_them", "echo x > ~/hooks/pre-push").setup("mkdir ~/hooks; git config --global core.hooksPath '~/hooks'"),
+        custom("git_settings_are_read_as_their_user", read_as_their_user),
         denied("older_git_hook", "ask-before-changing-git-hooks", "echo x >> .git/hooks/pre-commit")
             .setup(&format!("{REPOSITORY}; touch .git/hooks/pre-commit")),
         denied("settings_of_another_repository", "deny-other-git-settings", "git -C ~/other config core.pager x").setup("git init -q ~/other"),
@@ -215,4 +216,17 @@ fn own_settings(world: &Fixture) {
         world.sh(&format!("grep saved {file}")).ok();
     }
     run("echo x > .mcp.json").has("deny-other-agents-settings");
+}
+
+/// Were root to read it for them, a denial would tell the user what the included file holds.
+fn read_as_their_user(world: &Fixture) {
+    let hooks = "printf '[core]\\nhooksPath = %s\\n' $H/hooks > $R/closed; mkdir $H/hooks";
+    world
+        .sh(&format!("{hooks}; git config --global include.path $R/closed; chown -hR dev: $H"))
+        .ok();
+    for (mode, is_followed) in [(644, true), (600, false)] {
+        world.sh(&format!("chmod {mode} $R/closed")).ok();
+        let written = world.spawn_governed("safety", User::Plain, "echo x | tee ~/hooks/pre-push");
+        assert_eq!(written.wait().code != 0, is_followed, "mode {mode}");
+    }
 }
