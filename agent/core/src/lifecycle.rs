@@ -115,7 +115,7 @@ pub async fn prepare(
     daemons: Arc<Policy>,
 ) -> Result<(Bindings, Survey)> {
     let policy = match (kind.user(), new.policy.clone()) {
-        (Some(user), _) => Arc::new(daemons.for_user(user.terms.clone())?),
+        (Some(user), _) => daemons.for_user_shared(user.terms.clone())?,
         (_, Some(source)) => {
             let policy = tokio::task::spawn_blocking(|| Policy::parse_shared(source)).await??;
             let judges = engine.borrow().judges.clone();

@@ -56,7 +56,7 @@ async fn follow_one(engine: &Shared, number: u32) -> Result<Vec<String>> {
         (session.saved.clone(), Arc::clone(session.compiled.policy()), Arc::clone(&engine.policy))
     };
     let Some(terms) = before.user.clone() else { return Ok(Vec::new()) };
-    let policy = Arc::new(daemons.for_user(terms)?);
+    let policy = daemons.for_user_shared(terms)?;
     lifecycle::protect_policy_file(&mut saved.bindings, &policy);
     saved.bindings.in_force =
         engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());

@@ -4,8 +4,6 @@
 //! `docs/users.md` says what the host's rules take from them.
 
 mod broker;
-mod caller;
-mod claims;
 mod following;
 mod quotas;
 mod records;
@@ -13,6 +11,7 @@ mod start;
 mod starter;
 
 use anyhow::{Context, Result, bail, ensure};
+use bailiff_callers::{caller, claims};
 use bailiff_record::Admin;
 
 use super::peer::Peer;

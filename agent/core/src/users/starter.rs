@@ -48,7 +48,7 @@ impl Starter {
             })
         };
         let (layer, own) = self.policy.as_ref().map(recall).transpose()?.flatten().unzip();
-        let host = Compiled::new(host.for_user(self.terms(agent, own))?.into(), bindings.clone())?;
+        let host = Compiled::new(host.for_user_shared(self.terms(agent, own))?, bindings.clone())?;
         Ok(match layer {
             Some(layer) => host.linked_for(layer, own_bindings)?,
             None => host,

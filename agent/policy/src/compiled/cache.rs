@@ -11,6 +11,7 @@ use super::shared::Shared;
 use super::slots::Shape;
 use crate::policy::{Policy, Source};
 use crate::source::Error;
+use crate::user::UserTerms;
 
 /// So many outlive their last session, since the next one usually starts under the same policy.
 const KEPT: usize = 2;
@@ -50,6 +51,15 @@ impl Policy {
     /// As [`Policy::parse_without_schemas`], but with one copy for all who hold the same source.
     pub fn parse_shared(source: Source) -> Result<Arc<Self>, Error> {
         PARSED.get(digest_of(&source).finalize().into(), || Self::parse_without_schemas(source))
+    }
+
+    /// As [`Policy::for_user`] on a policy as it was parsed, but with one copy for equal terms.
+    pub fn for_user_shared(&self, terms: UserTerms) -> Result<Arc<Self>, Error> {
+        let UserTerms { own, uid, account, agent, program, search_path } = &terms;
+        let own = own.as_ref().map(|own| &own.source);
+        let words = serde_json::to_vec(&(own, uid, account, agent, program, search_path));
+        let key = digest_of(&self.source).chain_update(words.unwrap_or_default());
+        PARSED.get(key.finalize().into(), || self.for_user(terms))
     }
 }
 

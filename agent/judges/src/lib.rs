@@ -1,7 +1,10 @@
-//! The judges: for each calling user, one for the host's policy, and one for their own.
+//! The core's side of the judges. Each calling user has one for the host's policy, and one for their own.
 //!
 //! A judge starts at its user's first call. It does one task at a time, so that a task that ends it
 //! costs no other. While one task is slow, spare judges take those behind it.
+
+#![forbid(unsafe_code)]
+#![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
 
 mod calls;
 mod policies;
@@ -98,7 +101,7 @@ impl Judges {
             deaths: Cell::default(),
             last_death: RefCell::default(),
         };
-        let key = (crate::shares::holder_of(uid), layer);
+        let key = (bailiff_callers::shares::holder_of(uid), layer);
         Rc::clone(self.0.all.borrow_mut().entry(key).or_insert_with(|| new().into()))
     }
 

@@ -16,7 +16,7 @@ use sha2::{Digest, Sha256};
 use tokio::sync::OwnedMutexGuard;
 
 use super::{Failure, Judges, Worker};
-use crate::shares::{self, Lane};
+use bailiff_callers::shares::{self, Lane};
 
 const GARBLED: &str = "its judge gave a garbled answer";
 
