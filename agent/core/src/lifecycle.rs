@@ -217,7 +217,7 @@ impl Engine {
             agent: clip(&new.agent, MAX_AGENT_CHARS),
             uid: new.uid,
             started: jiff::Timestamp::now(),
-            policy: survey.compiled.policy().source.clone(),
+            policy: bailiff_store::SavedPolicy::new(&survey.compiled.policy().source),
             follows_daemon: new.policy.is_none(),
             bindings: new.bindings,
             search_path: new.search_path,
@@ -290,7 +290,7 @@ impl Engine {
         let Some(session) = self.sessions.get_mut(&number) else { return };
         session.saved.note_table(table, &survey.compiled);
         session.labels = survey.labels(session.labels);
-        session.compiled = Arc::clone(&survey.compiled);
+        (session.compiled, session.kept_table) = (Arc::clone(&survey.compiled), None);
         let hash = session.compiled.policy().hash();
         if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
             self.recorder

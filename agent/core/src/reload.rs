@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use bailiff_enforce::release_memory;
+use bailiff_enforce::{Survey, release_memory};
 use bailiff_policy::Policy;
 use bailiff_record::Admin;
 use tokio::sync::Mutex;
 
 use crate::configuration::Configuration;
+use crate::engine::Engine;
+use crate::session::Session;
 use crate::{Shared, lifecycle, live_settings};
 use bailiff_terminal::inert;
 
@@ -60,51 +62,90 @@ async fn take_up(engine: &Shared) -> Result<(Vec<&'static str>, Vec<String>)> {
 /// Makes `policy` the daemon's, and that of each session that follows the daemon's, or of none.
 /// Gives their number, and a warning for each resource limit that does not hold for one.
 pub async fn follow(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
+    follow_as(engine, policy, OnFailure::ChangeNothing).await
+}
+
+/// What becomes of a new policy if one of root's sessions cannot take it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnFailure {
+    ChangeNothing,
+    /// A daemon that is starting has no other policy to stay with.
+    KeepItsTable,
+}
+
+pub async fn follow_as(
+    engine: &Shared,
+    policy: Arc<Policy>,
+    on_failure: OnFailure,
+) -> Result<(usize, Vec<String>)> {
     let judges = engine.borrow().judges.clone();
     judges.check_schemas(&policy).await?;
-    let (roots, unlimited) = follow_roots(engine, policy).await?;
+    let (roots, unlimited) = follow_roots(engine, policy, on_failure).await?;
     let (users, warnings) = super::users::follow(engine).await;
+    bailiff_store::sweep_common(&engine.borrow().paths.state);
     Ok((roots + users, [unlimited, warnings].concat()))
 }
 
-async fn follow_roots(engine: &Shared, policy: Arc<Policy>) -> Result<(usize, Vec<String>)> {
+async fn follow_roots(
+    engine: &Shared,
+    policy: Arc<Policy>,
+    on_failure: OnFailure,
+) -> Result<(usize, Vec<String>)> {
     let turn = engine.borrow().reloading.clone();
     let _turn = turn.write().await;
-    let followers: Vec<_> = engine
-        .borrow()
-        .sessions
-        .values()
-        .filter(|s| s.saved.follows_daemon && s.saved.starter.is_none())
-        .map(|s| s.saved.clone())
-        .collect();
-    let mut surveys = Vec::new();
-    for mut saved in followers {
-        lifecycle::protect_policy_file(&mut saved.bindings, &policy);
-        saved.bindings.in_force =
-            engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
-        let survey = crate::survey::survey(
-            engine,
-            saved.view()?,
-            Arc::clone(&policy),
-            saved.bindings,
-            saved.search_path,
-        )
-        .await;
-        surveys
-            .push((saved.spec.number, survey.with_context(|| format!("in session {}", saved.id))?));
+    let follows = |s: &&Session| s.saved.follows_daemon && s.saved.starter.is_none();
+    let followers = Vec::from_iter(
+        engine.borrow().sessions.values().filter(follows).map(|s| s.saved.spec.number),
+    );
+    let fail = |engine: &mut Engine, number, error: anyhow::Error| {
+        // One that has ended meanwhile needs no policy.
+        let live = engine.sessions.get_mut(&number).filter(|session| !session.is_empty());
+        match (live, on_failure) {
+            (None, _) => {}
+            (Some(session), OnFailure::KeepItsTable) => session.keep_table(&error),
+            (Some(session), _) => {
+                return Err(error.context(format!("in session {}", session.saved.id)));
+            }
+        }
+        Ok(())
+    };
+    let mut surveys: Vec<(u32, Survey)> = Vec::new();
+    for number in followers {
+        match survey_again(engine, number, Arc::clone(&policy)).await {
+            Ok(mut survey) => {
+                surveys.last().into_iter().for_each(|(_, last)| survey.share_mounts(last));
+                surveys.push((number, survey));
+            }
+            Err(error) => fail(&mut engine.borrow_mut(), number, error)?,
+        }
     }
-    let mut engine = engine.borrow_mut();
-    engine.kernel.check_room(&surveys)?;
-    let mut unlimited = Vec::new();
-    for (number, survey) in &surveys {
-        let Some(session) = engine.sessions.get(number) else { continue };
+    if on_failure == OnFailure::ChangeNothing {
+        engine.borrow().kernel.check_room(&surveys)?;
+    }
+    let (mut engine, mut loaded, mut unlimited) = (engine.borrow_mut(), 0, Vec::new());
+    for (number, survey) in surveys {
+        let Some(session) = engine.sessions.get(&number) else { continue };
         let (saved, before) = (session.saved.clone(), Arc::clone(session.compiled.policy()));
-        engine.apply(*number, survey)?;
-        crate::conduct::meet_agent(&mut engine, *number);
+        if let Err(error) = engine.apply(number, &survey) {
+            fail(&mut engine, number, error)?;
+            continue;
+        }
+        loaded += 1;
+        crate::conduct::meet_agent(&mut engine, number);
         let (before, after) = (before.resources(&saved.agent), policy.resources(&saved.agent));
         let warnings = saved.spec.cgroup.iter().flat_map(|cgroup| cgroup.relimit(&before, &after));
         unlimited.extend(warnings.map(|warning| format!("in session {}, {warning}", saved.id)));
     }
     engine.policy = policy;
-    Ok((surveys.len(), unlimited))
+    Ok((loaded, unlimited))
+}
+
+async fn survey_again(engine: &Shared, number: u32, policy: Arc<Policy>) -> Result<Survey> {
+    let saved = engine.borrow().sessions.get(&number).map(|session| session.saved.clone());
+    let (mut saved, now) = (saved.context("it has ended")?, jiff::ZonedDateTime::now());
+    lifecycle::protect_policy_file(&mut saved.bindings, &policy);
+    saved.bindings.in_force = engine.borrow().conduct.in_force(&policy, &saved.agent, &now);
+    let view = saved.view()?.without_lints();
+    let survey = move || view.survey(&policy, &saved.bindings, &saved.search_path);
+    Ok(tokio::task::spawn_blocking(survey).await??)
 }

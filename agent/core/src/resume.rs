@@ -2,17 +2,29 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
-use bailiff_enforce::{Cgroup, Start, Survey, View};
+use anyhow::Result;
+use bailiff_enforce::{Start, Survey, View};
 use bailiff_ledger::{Filter, Reader};
 use serde_json::json;
 
 use crate::Options;
 use crate::engine::Engine;
+use crate::reload::OnFailure;
 use crate::session::{Saved, Session};
 use crate::{Shared, adopt, reload};
+use bailiff_policy::{Compiled, Policy, Source};
 use bailiff_recorder::host_entry;
 use bailiff_review::Reviews;
+use bailiff_store::Loss;
+
+/// Judges the calls of a session whose own policy this release cannot compile.
+const STAND_IN: &str = "{preset: permissive, enforce: true, rules: [{id: unreadable-policy, decision: deny,
+    reason: 'The daemon can no longer read the policy of this session. Start a new session.', match: {}}]}";
+
+/// One session's trouble must not keep the daemon from all the others.
+fn complain(outcome: Result<(), bailiff_enforce::Error>) {
+    outcome.unwrap_or_else(|error| tracing::error!("{error}"));
+}
 
 pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
     engine.borrow_mut().take_over()?;
@@ -22,11 +34,20 @@ pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
     // One that `run` started has no say of its own on policy or enrolment.
     if !options.transient {
         let policy = Arc::clone(&engine.borrow().policy);
-        let (_, unlimited) = reload::follow(engine, policy).await?;
+        let (_, unlimited) = reload::follow_as(engine, policy, OnFailure::KeepItsTable).await?;
         unlimited.iter().for_each(|warning| tracing::warn!("{warning}"));
         let rules =
             super::configuration::enrolment_rules(&options.enrol, &engine.borrow().settings)?;
-        adopt::set_rules(engine, &rules).await?;
+        match adopt::set_rules(engine, &rules).await {
+            // They may be what leaves no room, and they need a daemon.
+            Err(error)
+                if engine.borrow().sessions.values().any(|s| s.saved.enrolment.is_none()) =>
+            {
+                tracing::error!("{error:#}");
+                engine.borrow_mut().reload_error = Some(format!("{error:#}"));
+            }
+            enrolled => enrolled?,
+        }
     }
     Ok(())
 }
@@ -38,8 +59,8 @@ impl Engine {
         let (was_cut_short, since) =
             (crate::claim::mark_in_use(&self.paths), self.last_record_time());
         for saved in saved {
-            let compiled = Arc::new(saved.compile()?);
-            let mut session = Session::new(saved, compiled);
+            let compiled = saved.compile();
+            let mut session = self.restore(saved, compiled)?;
             if let (Some(_), Ok(view)) = (&session.saved.spec.cgroup, session.saved.view()) {
                 let kept = session.saved.reviews.clone().unwrap_or_default();
                 session.reviews =
@@ -51,13 +72,13 @@ impl Engine {
             crate::takeover::end_lost_sessions(self)?;
             crate::takeover::restore_counts(&mut self.sessions, &self.paths.state);
         }
-        crate::takeover::raise_losses(self);
         let unwritten = self.kernel.unacknowledged();
         let lost = match start {
             Start::Fresh => None,
             Start::Resumed => Some(unwritten),
             Start::Upgrading => self.upgrade()?,
         };
+        crate::takeover::raise_losses(self);
         if lost != Some(0) {
             self.sessions
                 .values_mut()
@@ -80,10 +101,10 @@ impl Engine {
             match &saved.spec.cgroup {
                 // Its programs are gone, and nothing may run ungoverned.
                 Some(cgroup) if !held.contains(&number) && cgroup.is_populated() => {
-                    cgroup.kill()?
+                    complain(cgroup.kill())
                 }
                 // An upgrade may have been cut short with the session frozen.
-                Some(cgroup) if cgroup.is_populated() => cgroup.set_frozen(saved.frozen)?,
+                Some(cgroup) if cgroup.is_populated() => complain(cgroup.set_frozen(saved.frozen)),
                 None if !held.contains(&number) => self.close(number),
                 _ => {}
             }
@@ -92,21 +113,38 @@ impl Engine {
         Ok(())
     }
 
+    /// Without `compiled`, its calls are judged by the daemon's policy if it follows that, and
+    /// otherwise blocked. The kernel goes on with the table that it has.
+    fn restore(&self, saved: Saved, compiled: Result<Compiled>) -> Result<Session> {
+        let error = match compiled {
+            Ok(compiled) => return Ok(Session::new(saved, Arc::new(compiled))),
+            Err(error) => error,
+        };
+        let follows = saved.follows_daemon && saved.starter.is_none();
+        let daemons =
+            follows.then(|| Compiled::new(Arc::clone(&self.policy), saved.bindings.clone()));
+        let stand_in = || {
+            let source = Source { origin: saved.policy.origin.clone(), text: STAND_IN.into() };
+            let mut bindings = saved.bindings.clone();
+            bindings.allowances.clear();
+            Compiled::new(Policy::parse_shared(source)?, bindings)
+        };
+        let compiled = daemons.and_then(Result::ok).map_or_else(stand_in, Ok)?;
+        let mut session = Session::new(saved, Arc::new(compiled));
+        session.keep_table(&error);
+        Ok(session)
+    }
+
+    /// The new programs cannot read an old table, so a session that can have no new one is lost.
     /// Gives the number of events that were lost, if that can be known.
     fn upgrade(&mut self) -> Result<Option<u64>> {
-        let is_alive = |session: &&Session| {
-            session.saved.spec.cgroup.as_ref().is_none_or(Cgroup::is_populated)
-        };
-        let mut moves: Vec<(Saved, Survey)> = Vec::new();
-        for Session { saved, compiled, .. } in self.sessions.values().filter(is_alive) {
-            let view = saved.view().or_else(|error| {
-                if saved.enrolment.is_some() {
-                    Ok(View::of_process(std::process::id())?)
-                } else {
-                    Err(error)
-                }
+        let (mut moves, mut failures) = (Vec::<(Saved, Survey)>::new(), Vec::new());
+        for Session { saved, compiled, .. } in self.sessions.values().filter(|s| !s.is_empty()) {
+            let view = saved.view().or_else(|error| match saved.enrolment {
+                Some(_) => Ok(View::of_process(std::process::id())?),
+                None => Err(error),
             });
-            let survey = view.and_then(|view| {
+            let survey = view.map(View::without_lints).and_then(|view| {
                 crate::survey::survey_and_wait(
                     view,
                     compiled.policy(),
@@ -114,52 +152,47 @@ impl Engine {
                     &saved.search_path,
                 )
             });
-            // One user's session must not keep the host from its upgrade.
-            if let (Err(error), Some(_), Some(cgroup)) =
-                (&survey, &saved.starter, &saved.spec.cgroup)
-            {
-                tracing::error!(
-                    "killing session {}, which cannot be carried over: {error:#}",
-                    saved.id
-                );
-                cgroup.kill()?;
-                continue;
+            match survey {
+                Ok(mut survey) => {
+                    moves.last().into_iter().for_each(|(_, last)| survey.share_mounts(last));
+                    moves.push((saved.clone(), survey));
+                }
+                Err(error) => failures.push(self.lose(saved, &error)),
             }
-            moves.push((
-                saved.clone(),
-                survey.with_context(|| format!("cannot carry session {} over", saved.id))?,
-            ));
         }
-        let cgroups: Vec<_> = moves
-            .iter()
-            .filter_map(|(saved, _)| Some((saved.spec.cgroup.as_ref()?, saved.frozen)))
-            .collect();
-        let mut hand_over = || {
-            cgroups.iter().try_for_each(|(cgroup, _)| cgroup.set_frozen(true))?;
-            for (cgroup, _) in &cgroups {
-                ensure!(
-                    cgroup.await_frozen(),
-                    "{} does not freeze, so its programs stay as they are",
-                    cgroup.path().display()
-                );
+        let cgroups =
+            || moves.iter().filter_map(|(s, _)| Some((s.spec.cgroup.as_ref()?, s.frozen)));
+        cgroups().for_each(|(cgroup, _)| complain(cgroup.set_frozen(true)));
+        // A thread that is stuck in the kernel stops as it comes out, and any that it has started
+        // is found by its cgroup.
+        for (cgroup, _) in cgroups().filter(|(cgroup, _)| !cgroup.await_frozen()) {
+            tracing::warn!("{} is slow to freeze", cgroup.path().display());
+        }
+        let mut tables = Vec::new();
+        for (saved, survey) in &moves {
+            match self.kernel.add_session(&saved.spec, survey) {
+                Ok(table) => tables.push((saved.spec.number, table, survey)),
+                Err(error) => failures.push(self.lose(saved, &error.into())),
             }
-            let tables: Result<Vec<_>, _> = moves
-                .iter()
-                .map(|(saved, survey)| self.kernel.add_session(&saved.spec, survey))
-                .collect();
-            let tables = tables?;
-            self.enrol()?;
-            Ok((tables, self.kernel.take_over()?))
-        };
-        let handed_over = hand_over();
-        cgroups.iter().try_for_each(|(cgroup, frozen)| cgroup.set_frozen(*frozen))?;
-        let (tables, (events, lost)) = handed_over?;
+        }
+        let handed_over = self.enrol().and_then(|()| Ok(self.kernel.take_over()?));
+        cgroups().for_each(|(cgroup, frozen)| complain(cgroup.set_frozen(frozen)));
+        let (events, lost) = handed_over?;
         let lost = events.is_some().then_some(lost);
         self.record(events.into_iter().flatten().map(Into::into).collect(), 0);
-        for ((saved, survey), table) in moves.iter().zip(tables) {
-            self.note_table(saved.spec.number, table, survey);
-        }
+        tables
+            .into_iter()
+            .for_each(|(number, table, survey)| self.note_table(number, table, survey));
+        failures.into_iter().for_each(|loss| self.store.note(loss));
         Ok(lost)
+    }
+
+    /// Kills a session while the old programs still govern it.
+    fn lose(&self, saved: &Saved, cause: &anyhow::Error) -> Loss {
+        saved.spec.cgroup.iter().for_each(|cgroup| complain(cgroup.kill()));
+        let message =
+            format!("session {} was killed, as it cannot be carried over: {cause:#}", saved.id);
+        Loss { file: bailiff_store::sessions::file(&self.paths.state, &saved.id), message }
     }
 
     fn last_record_time(&self) -> Option<serde_json::Value> {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use bailiff_enforce::{Cgroup, Process, SessionSpec, View};
 use bailiff_ledger::Entry;
-use bailiff_policy::{Bindings, Compiled, Policy, Routine, RuleInfo, Source};
+use bailiff_policy::{Bindings, Compiled, Policy, Routine};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
@@ -25,11 +25,13 @@ use bailiff_messages::SessionStatus;
 use bailiff_recorder::entry;
 use bailiff_review::{Kept, Reviews};
 use bailiff_settings::EnrolmentRule;
-use bailiff_store::{Store, sessions as files};
+use bailiff_store::{SavedPolicy, SavedRules, Store, sessions as files};
 
 pub const FORMAT: u32 = 1;
 /// For a plain user's session. A daemon that knows only the first would take it for root's.
 pub const USER_FORMAT: u32 = 2;
+/// For a session of either kind whose policy is so long that it has a file of its own.
+const COMMON_FORMAT: u32 = 3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Saved {
@@ -39,7 +41,7 @@ pub struct Saved {
     pub agent: String,
     pub uid: u32,
     pub started: jiff::Timestamp,
-    pub policy: Source,
+    pub policy: SavedPolicy,
     /// A reload of the daemon's policy applies to it.
     pub follows_daemon: bool,
     pub bindings: Bindings,
@@ -47,7 +49,7 @@ pub struct Saved {
     /// The process whose view of the files it started with, and that one's namespaces.
     pub origin: (u32, (u32, u32)),
     /// The rules of its latest tables, by the number that events name each by.
-    pub tables: BTreeMap<u32, Vec<RuleInfo>>,
+    pub tables: BTreeMap<u32, SavedRules>,
     pub table: u32,
     /// Set for the standing session of an enrolment rule.
     pub enrolment: Option<EnrolmentRule>,
@@ -84,21 +86,30 @@ pub struct Session {
     pub denial_count: u64,
     /// How many of the kernel's labels it has taken, at most.
     pub labels: usize,
+    /// Why it could not be given a new table when this daemon started, until it has one.
+    pub kept_table: Option<String>,
 }
 
 impl Saved {
     pub fn write(&self, state: &Path) -> Result<()> {
-        files::write(state, &self.id, self)
+        let plain = if self.starter.is_some() { USER_FORMAT } else { FORMAT };
+        let format = if self.policy.store(&self.tables, state)? { COMMON_FORMAT } else { plain };
+        files::write(state, &self.id, &Self { format, ..self.clone() })
     }
 
     pub fn delete(&self, state: &Path) {
         let _ = std::fs::remove_file(files::file(state, &self.id));
+        bailiff_store::sweep_common(state);
     }
 
     /// A damaged file is set aside, and noted in `store`.
     pub fn read_all(state: &Path, may_be_alive: bool, store: &mut Store) -> Result<Vec<Self>> {
-        let (parse, mut losses) = (|bytes: &[u8]| Ok(serde_json::from_slice(bytes)?), Vec::new());
-        let all = files::read_all(state, FORMAT..=USER_FORMAT, may_be_alive, parse, &mut losses);
+        let parse = |bytes: &[u8]| {
+            let mut saved: Self = serde_json::from_slice(bytes)?;
+            saved.policy.load(&mut saved.tables, state).map(|()| saved)
+        };
+        let mut losses = Vec::new();
+        let all = files::read_all(state, FORMAT..=COMMON_FORMAT, may_be_alive, parse, &mut losses);
         losses.into_iter().for_each(|loss| store.note(loss));
         all
     }
@@ -124,7 +135,7 @@ impl Saved {
 
     /// Its policy as the hook needs it, without looking at any file.
     pub fn compile(&self) -> Result<Compiled> {
-        let policy = Policy::parse_shared(self.policy.clone())?;
+        let policy = Policy::parse_shared(self.policy.source())?;
         match &self.starter {
             Some(starter) => starter.compile(&policy, &self.agent, &self.bindings),
             None => Ok(Compiled::new(policy, self.bindings.clone())?),
@@ -135,8 +146,8 @@ impl Saved {
     pub fn note_table(&mut self, table: u32, compiled: &Compiled) {
         let previous = std::mem::replace(&mut self.table, table);
         self.tables.retain(|number, _| *number == previous);
-        self.tables.insert(table, compiled.rule_infos());
-        self.policy = compiled.policy().source.clone();
+        self.tables.insert(table, SavedRules::of(compiled));
+        self.policy = SavedPolicy::new(&compiled.policy().source);
         self.bindings.in_force.clone_from(&compiled.bindings().in_force);
         self.bindings.allowances.clone_from(&compiled.bindings().allowances);
     }
@@ -164,11 +175,17 @@ impl Session {
             call_count: 0,
             denial_count: 0,
             labels: 0,
+            kept_table: None,
         }
     }
 
     pub fn entry(&self, kind: &str, fields: serde_json::Value) -> Entry {
         Entry { session: Some(self.saved.id.clone()), signed: true, ..entry(kind, fields) }
+    }
+
+    pub fn keep_table(&mut self, cause: &anyhow::Error) {
+        tracing::warn!("session {} keeps its earlier rules: {cause:#}", self.saved.id);
+        self.kept_table = Some(format!("{cause:#}"));
     }
 
     /// Whether its last process has gone. A standing session never ends that way.

@@ -64,6 +64,13 @@ impl Engine {
             let faults = session.tally.warnings(session.call_count);
             warnings.extend(faults.map(|fault| format!("session {} {fault}", session.saved.id)));
         }
+        warnings.extend(self.sessions.values().filter(|s| is_own(s.saved.uid)).filter_map(|s| {
+            Some(format!(
+                "session {} keeps its earlier rules: {}",
+                s.saved.id,
+                s.kept_table.as_ref()?
+            ))
+        }));
         warnings.extend(
             self.webhook
                 .error

@@ -79,6 +79,10 @@ impl Compiled {
             let e = &earlier.criteria;
             let targets = !e.names_targets()
                 || (!samples.is_empty() && samples.iter().all(|found| found.holds(*number)));
+            // Nearly every pair of rules ends here, and there can be millions.
+            if !targets {
+                return false;
+            }
             let unconditional = e.programs.is_none()
                 && e.except_programs.is_none()
                 && e.except_hosts.is_none()
@@ -88,8 +92,7 @@ impl Compiled {
             // Only a denial leaves nothing for a restriction to tighten, or for a rule after one to say.
             let is_final =
                 earlier.decision == Decision::Deny || !(rule.restrict || earlier.restrict);
-            targets
-                && unconditional
+            unconditional
                 && is_final
                 && (e.names_targets() || e.except_paths.is_none())
                 && cases.iter().all(|(op, case)| earlier.binds(*op, *case))

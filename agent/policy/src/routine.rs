@@ -1,9 +1,8 @@
 //! The files that a runtime touches for reasons of its own.
 
-use regex::bytes::{RegexSet, RegexSetBuilder};
-
 use crate::bindings::Bindings;
-use crate::glob::{self, Token};
+use crate::glob;
+use crate::table::{Automata, Label, Matcher, Subject};
 
 const ROUTINE: &[&str] = &[
     "{$AGENT_STATE,$AGENT_INSTALL,$BAILIFF_PROGRAM}",
@@ -19,28 +18,24 @@ const ROUTINE: &[&str] = &[
 
 /// Tells a runtime's housekeeping from the work of its file tools. It has no say on what is allowed.
 #[derive(Debug)]
-pub struct Routine(Option<RegexSet>);
+pub struct Routine(Option<Matcher>);
 
 impl Routine {
     /// For the session that `bindings` describe.
     pub fn new(bindings: &Bindings) -> Self {
-        let piece = |token: Token| match token {
-            Token::Byte(byte) | Token::Letter(byte) => format!(r"\x{byte:02x}"),
-            Token::Lead => "[^/]".to_owned(),
-            Token::Trail => r"[\x80-\xbf]*".to_owned(),
-            Token::Star => "[^/]*".to_owned(),
-            Token::Any => ".*".to_owned(),
-        };
         let patterns = ROUTINE.iter().flat_map(|pattern| glob::path(pattern, bindings)).flatten();
-        let regexes = patterns
-            .map(|tokens| format!(r"\A{}\z", tokens.into_iter().map(piece).collect::<String>()));
-        Self(RegexSetBuilder::new(regexes).unicode(false).dot_matches_new_line(true).build().ok())
+        let patterns =
+            Vec::from_iter(patterns.map(|p| (p, vec![Label { rule: 0, except: false }])));
+        let mut automata = Automata::new(patterns.iter().map(|(tokens, _)| tokens), &[]);
+        let start = automata.add(&patterns, &[]).ok().flatten();
+        Self(start.map(|start| Matcher::of_one(automata.write(&[vec![start], vec![], vec![]]).0)))
     }
 
     /// Whether the file or directory at `path` is one of them.
     pub fn includes(&self, path: &str) -> bool {
-        let is_match =
-            |path: &str| self.0.as_ref().is_some_and(|set| set.is_match(path.as_bytes()));
+        let is_match = |path: &str| {
+            self.0.as_ref().is_some_and(|all| all.scan(Subject::Path, path.as_bytes()).matched(0))
+        };
         is_match(path) || is_match(&format!("{path}/"))
     }
 }

@@ -8,13 +8,17 @@
 
 pub mod allowances;
 pub mod approvals;
+mod common;
 pub mod history;
 pub mod host;
 mod loss;
 pub mod offers;
 pub mod recall;
+mod rules;
 pub mod sessions;
 mod store;
 
+pub use common::sweep as sweep_common;
 pub use loss::Loss;
+pub use rules::{SavedPolicy, SavedRules};
 pub use store::{Restored, Store};

@@ -252,6 +252,8 @@ fn reload(world: &Fixture) {
 /// patterns lead through a link in each workspace, which keeps the sessions from sharing them.
 fn crowded_reload(world: &Fixture) {
     const ROOM: usize = 32 << 20;
+    // Each letter widens the table, which is the quickest way to a large one.
+    const TARGET: &str = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_+=:@%,.-";
     let write_policy = |closed: &str, bulk: usize| {
         let rules = (0..bulk).map(|n| format!("link/{n}/????????"));
         let rules = rules.chain([closed.to_owned()]).enumerate().map(|(n, path)| {
@@ -262,14 +264,14 @@ fn crowded_reload(world: &Fixture) {
         let policy = Policy::parse(Source { origin: "live".into(), text }).unwrap();
         let mut bindings = Bindings::new("/h", "/w");
         bindings.real_paths =
-            (0..bulk).map(|n| (format!("/w/link/{n}"), format!("/w/{n}"))).collect();
+            (0..bulk).map(|n| (format!("/w/link/{n}"), format!("/w/{TARGET}/{n}"))).collect();
         let compiled = Compiled::new(policy.into(), bindings).unwrap();
         compiled.table().session_parts().map(|part| part.as_bytes().len()).sum::<usize>()
     };
     let sessions = ROOM * 2 / 3 / write_policy("a", 1000);
     let _daemon = world.own_daemon(&["--policy", world.root.join("live.yaml").to_str().unwrap()]);
     let crowd = format!(
-        "for n in $(seq {sessions}); do mkdir w$n; cd w$n; ln -s . link; echo a > a; echo b > b; echo c > c; mkfifo go
+        "for n in $(seq {sessions}); do mkdir w$n; cd w$n; ln -s {TARGET} link; echo a > a; echo b > b; echo c > c; mkfifo go
             bailiff run -- sh -c 'exec 7<> go; for round in 1 2 3; do read -r _ <&7; echo $(cat a b c) > read$round; done' &
             cd ..
         done; wait"

@@ -6,6 +6,7 @@ mod attribution;
 mod audit;
 mod conduct;
 pub mod console;
+mod crowds;
 mod edge;
 mod everyday;
 mod exec;
@@ -71,6 +72,7 @@ pub fn all() -> Vec<Case> {
         ("rings", rings::cases()),
         ("conduct", conduct::cases()),
         ("faults", faults::cases()),
+        ("crowds", crowds::cases()),
         ("service", service::cases()),
         ("sessions", sessions::cases()),
         ("restarts", restarts::cases()),

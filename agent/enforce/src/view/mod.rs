@@ -28,6 +28,7 @@ pub struct View {
     pub(crate) mount_ns: u32,
     pub(crate) net_ns: u32,
     user: Option<crate::Credentials>,
+    lints: bool,
 }
 
 /// A policy compiled for one view, with what the kernel needs in order to name its files.
@@ -88,7 +89,13 @@ impl View {
             mount_ns: namespace("mnt").during(&step)?,
             net_ns: namespace("net").during(&step)?,
             user: None,
+            lints: true,
         })
+    }
+
+    /// Its surveys leave out [`Compiled::warnings`], which take most of the time under a long policy.
+    pub fn without_lints(self) -> Self {
+        Self { lints: false, ..self }
     }
 
     /// The same view once more.
@@ -143,7 +150,9 @@ impl View {
                 compiled = compile(&bindings).map_err(refused)?;
             }
             let named = names.paths.into_keys().collect();
-            warnings.extend(compiled.warnings().iter().map(ToString::to_string));
+            if self.lints {
+                warnings.extend(compiled.warnings().iter().map(ToString::to_string));
+            }
             let is_protected =
                 |path: &Path| compiled.protector(path.as_os_str().as_encoded_bytes()).is_some();
             let mounts = mounts::parse(&self.mountinfo);

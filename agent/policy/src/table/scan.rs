@@ -71,6 +71,12 @@ impl Matcher {
         Self { heads: parts.each_ref().map(head), parts }
     }
 
+    /// For automata that no session adds to.
+    pub fn of_one(part: Part) -> Self {
+        let nothing = super::Automata::new(std::iter::empty(), &[]).write(&Default::default()).0;
+        Self::new(part, nothing)
+    }
+
     pub fn parts(&self) -> &[Part; 2] {
         &self.parts
     }
