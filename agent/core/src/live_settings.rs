@@ -13,6 +13,7 @@ use crate::{Shared, adopt, metrics};
 use bailiff_settings::EnrolmentRule;
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
+use bailiff_webhook::Announcer;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
 const LIVE: [&str; 6] = ["approvals", "audit", "enrol", "metrics", "users", "webhook"];
