@@ -21,6 +21,8 @@ use crate::{export, lock, records, views};
 const MAX_WAIT_SECONDS: u64 = 25;
 const POLL: Duration = Duration::from_millis(100);
 const MAX_DECISIONS: usize = 1024;
+/// With the two exports, this is the threads that its runtime should have.
+const BLOCKING_JOBS: usize = 14;
 
 /// Where and how to serve.
 #[derive(Debug)]
@@ -43,6 +45,8 @@ pub struct Backend {
     /// Reading takes turns, so that the console leaves the daemon its processors.
     pub(crate) searches: Arc<Semaphore>,
     pub(crate) exports: Arc<Semaphore>,
+    /// A job keeps its place though its call is given up, so that such jobs cannot pile up.
+    jobs: Arc<Semaphore>,
     sign_ins: Mutex<SignIns>,
     peers: Peers,
     address: SocketAddrV4,
@@ -58,6 +62,7 @@ impl Backend {
             reader,
             searches: Arc::new(Semaphore::new(1)),
             exports: Arc::new(Semaphore::new(2)),
+            jobs: Arc::new(Semaphore::new(BLOCKING_JOBS)),
             sign_ins: SignIns::new(lifetime).into(),
             peers: Peers::new(options.cgroups),
             address: SocketAddrV4::new(Ipv4Addr::LOCALHOST, options.port),
@@ -177,8 +182,12 @@ impl Backend {
         self: &Arc<Self>,
         work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let own = Arc::clone(self);
-        tokio::task::spawn_blocking(move || work(&own)).await.map_err(Failure::internal)?
+        let (own, place) = (Arc::clone(self), Arc::clone(&self.jobs).acquire_owned().await);
+        let job = move || {
+            let _place = place;
+            work(&own)
+        };
+        tokio::task::spawn_blocking(job).await.map_err(Failure::internal)?
     }
 
     pub(crate) async fn ask(

@@ -12,8 +12,11 @@ mod fleet;
 mod formats;
 mod host;
 mod peer;
+mod permissions;
 mod records;
 mod sign_ins;
+mod users;
+mod verification;
 mod views;
 
 pub use backend::{Backend, Options};
@@ -27,6 +30,8 @@ pub use host::{
 };
 pub use records::Conditions;
 pub use sign_ins::Link;
+pub use users::with_users;
+pub use verification::Verification;
 pub use views::activity::Window;
 pub use views::sessions::Page as SessionsPage;
 pub use views::timeline::Page as TimelinePage;

@@ -12,7 +12,6 @@ use serde_json::json;
 use tokio::sync::Notify;
 
 use crate::Options;
-use crate::edge::Edge;
 use crate::effects::{Observer, Repeats};
 use crate::fleet::Fleet;
 use crate::grants::Redeemer;
@@ -23,6 +22,7 @@ use crate::{allowances, approvals, claim, conduct, grants};
 use bailiff_allowances::Allowances;
 use bailiff_approvals::Approvals;
 use bailiff_conduct::Conduct;
+use bailiff_edge_supervisor::{Edge, MetricsPort};
 use bailiff_grants::Rights;
 use bailiff_paths::Paths;
 use bailiff_record::GrantEvent;
@@ -54,7 +54,7 @@ pub struct Engine {
     pub options: Options,
     /// The sections of the settings that have changed and cannot be applied.
     pub awaiting_restart: Vec<&'static str>,
-    pub metrics: super::metrics::Endpoint,
+    pub metrics: MetricsPort,
     /// What the last patrol found.
     pub verification: Option<Verification>,
     pub backend: Option<Backend>,

@@ -14,7 +14,6 @@ mod claim;
 mod conduct;
 mod configuration;
 mod console;
-mod edge;
 mod effects;
 mod engine;
 mod fleet;

@@ -80,7 +80,7 @@ impl Engine {
         let pending = self.approvals.pending().filter(|request| is_own(request.asker.uid));
         warnings.extend(self.troubles.warnings());
         warnings.extend(self.restart_warning());
-        warnings.extend(self.metrics.trouble.clone());
+        warnings.extend(self.metrics.trouble());
         warnings.extend(self.patrol_warning());
         let (edge, edge_warning) = self.edge.status();
         warnings.extend(edge_warning);

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use bailiff_confine::{ChannelError, Sender};
@@ -36,7 +36,8 @@ pub struct Closed;
 
 /// Sends messages `M` in order, and waits for answers `A`. A sender can be cancelled at any time.
 pub struct Line<M, A> {
-    queue: mpsc::Sender<Outgoing<M>>,
+    queue: mpsc::Sender<(Outgoing<M>, Unsent)>,
+    unsent: Arc<AtomicUsize>,
     waiting: Mutex<HashMap<u64, oneshot::Sender<A>>>,
     next_id: AtomicU64,
 }
@@ -44,22 +45,31 @@ pub struct Line<M, A> {
 impl<M: Serialize, A> Line<M, A> {
     /// The future does the writing. The line closes when that fails or is dropped.
     pub fn open(mut sender: Sender) -> (Arc<Self>, impl Future<Output = Option<ChannelError>>) {
-        let (queue, mut queued) = mpsc::channel::<Outgoing<M>>(QUEUED_MESSAGES);
+        let (queue, mut queued) = mpsc::channel::<(Outgoing<M>, Unsent)>(QUEUED_MESSAGES);
         let writing = async move {
             loop {
-                let Outgoing { message, attachment, descriptors } = queued.recv().await?;
+                let (Outgoing { message, attachment, descriptors }, _unsent) =
+                    queued.recv().await?;
                 let descriptors: Vec<_> = descriptors.iter().map(AsFd::as_fd).collect();
                 if let Err(error) = sender.send_with(&message, &attachment, &descriptors).await {
                     return Some(error);
                 }
             }
         };
-        (Arc::new(Self { queue, waiting: Mutex::default(), next_id: AtomicU64::new(0) }), writing)
+        (
+            Arc::new(Self {
+                queue,
+                unsent: Arc::default(),
+                waiting: Mutex::default(),
+                next_id: AtomicU64::new(0),
+            }),
+            writing,
+        )
     }
 
     /// Queues a message.
     pub async fn send(&self, outgoing: impl Into<Outgoing<M>>) -> Result<(), Closed> {
-        self.queue.send(outgoing.into()).await.map_err(|_| Closed)
+        self.queue.send(self.count(outgoing.into())).await.map_err(|_| Closed)
     }
 
     /// Sends the message that `request` makes of a new id, and waits for the answer to that id. If
@@ -90,7 +100,27 @@ impl<M: Serialize, A> Line<M, A> {
 impl<M, A> Line<M, A> {
     /// Queues a message if there is room, and never waits.
     pub fn offer(&self, message: M) {
-        let _ = self.queue.try_send(message.into());
+        let _ = self.queue.try_send(self.count(message.into()));
+    }
+
+    /// The size of the attachments that have been given to it and are not written yet.
+    pub fn unsent_bytes(&self) -> usize {
+        self.unsent.load(Ordering::Relaxed)
+    }
+
+    fn count(&self, outgoing: Outgoing<M>) -> (Outgoing<M>, Unsent) {
+        let bytes = outgoing.attachment.len();
+        self.unsent.fetch_add(bytes, Ordering::Relaxed);
+        (outgoing, Unsent(Arc::clone(&self.unsent), bytes))
+    }
+}
+
+/// Counts so many bytes until it is dropped.
+struct Unsent(Arc<AtomicUsize>, usize);
+
+impl Drop for Unsent {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Ordering::Relaxed);
     }
 }
 

@@ -1,10 +1,9 @@
 //! What operators do in the console. Each action needs the role that its command needs.
 
-use bailiff_authority::{Permission, Principal, authorise};
-use bailiff_console_backend::{Action, Caller, Decisions, ExportFormat, Failure, Right};
+use bailiff_authority::authorise;
+use bailiff_console_backend::{Action, Caller, Decisions, Failure};
 use bailiff_policy::redact;
 use bailiff_record::{Admin, word};
-use serde_json::json;
 
 use super::bridge::{Outcome, operator};
 use super::verifying;
@@ -14,51 +13,13 @@ use bailiff_terminal::clip;
 
 const MAX_TARGET_CHARS: usize = 4096;
 
-fn permission(right: Right) -> Permission {
-    match right {
-        Right::Freeze => Permission::Freeze,
-        Right::Resume => Permission::Resume,
-        Right::Kill => Permission::Kill,
-        Right::Decide => Permission::Decide,
-        Right::ReadContent => Permission::ReadContent,
-        Right::Reload => Permission::Reload,
-        Right::ExportBundle => Permission::ExportBundle,
-    }
-}
-
-pub fn rights(operator: &Principal) -> Vec<Right> {
-    use Right::*;
-    let all = [Freeze, Resume, Kill, Decide, ReadContent, Reload, ExportBundle];
-    all.into_iter().filter(|right| operator.may(permission(*right))).collect()
-}
-
-/// Its name and subject in the ledger, and the right that it takes.
-fn describe(action: &Action) -> (&'static str, String, Option<Right>) {
-    match action {
-        Action::SignIn => ("sign_in", String::new(), None),
-        Action::SignOut => ("sign_out", String::new(), None),
-        Action::Freeze(id) => ("freeze", id.clone(), Some(Right::Freeze)),
-        Action::Resume(id) => ("resume", id.clone(), Some(Right::Resume)),
-        Action::Kill(id) => ("kill", id.clone(), Some(Right::Kill)),
-        Action::Decide(Decisions { ids, approve, .. }) => {
-            (if *approve { "approve" } else { "reject" }, ids.join(" "), Some(Right::Decide))
-        }
-        Action::Reload => ("reload", "policy".into(), Some(Right::Reload)),
-        Action::Verify => ("verify", "ledger".into(), None),
-        Action::Export(format, conditions) => {
-            let subject = format!("{} {conditions}", json!(format).as_str().unwrap_or_default());
-            ("export", subject, (*format == ExportFormat::Bundle).then_some(Right::ExportBundle))
-        }
-    }
-}
-
 /// One record says who did what, or tried to.
 pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
     let operator = operator(engine, caller.uid).await?;
-    let (name, subject, right) = describe(&action);
+    let (name, subject, permission) = action.describe();
     let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name().to_owned());
     let is_export = matches!(action, Action::Export(..));
-    let outcome = match authorise(&operator, right.map_or(Permission::Look, permission)) {
+    let outcome = match authorise(&operator, permission) {
         Ok(()) => carry_out(engine, action, &by, caller).await,
         Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
     };

@@ -1,12 +1,10 @@
 //! What only the daemon can tell the console.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use bailiff_authority::Permission;
-use bailiff_console_backend::{Failure, Question, fleet_overview};
+use bailiff_console_backend::{Failure, Question, fleet_overview, with_users};
 use bailiff_policy::Policy;
-use nix::unistd::{Uid, User};
 use serde_json::{Value, json};
 
 use super::bridge::{Outcome, operator};
@@ -40,7 +38,7 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
         }
         Question::Test(test) => tester::test(engine, uid, test).await?,
         Question::Trust => json!(engine.borrow().conduct.history().reports(jiff::Timestamp::now())),
-        Question::Verification => engine.borrow().console.verification.clone(),
+        Question::Verification => engine.borrow().console.verification.json(),
         Question::Fleet(name) => {
             let state = engine.borrow().paths.state.clone();
             elsewhere(move || fleet_overview(&state, &name)).await?.map_err(Failure::internal)?
@@ -64,17 +62,6 @@ fn sessions(engine: &Shared) -> Vec<Value> {
         fields
     });
     described.collect()
-}
-
-/// Gives each the `user` of its `uid`. The user database may be on the network.
-fn with_users(mut items: Vec<Value>) -> Value {
-    let mut names = HashMap::new();
-    for item in &mut items {
-        let uid = item["uid"].as_u64().and_then(|uid| u32::try_from(uid).ok());
-        let look_up = || Some(User::from_uid(Uid::from_raw(uid?)).ok()??.name);
-        item["user"] = names.entry(uid).or_insert_with(look_up).clone().into();
-    }
-    items.into()
 }
 
 fn describe(policy: &Policy) -> Value {

@@ -71,11 +71,7 @@ impl Host for Bridge {
     }
 
     fn operator(&self, uid: u32) -> Outcome<Operator> {
-        self.on_engine(async move |engine| {
-            let operator = operator(engine, uid).await?;
-            let role = operator.role().map(|role| role.to_string()).unwrap_or_default();
-            Ok(Operator { name: operator.name().to_owned(), role, may: actions::rights(&operator) })
-        })
+        self.on_engine(async move |engine| Ok((&operator(engine, uid).await?).into()))
     }
 
     fn pulse(&self) -> Outcome<Pulse> {

@@ -14,10 +14,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use bailiff_authority::{Permission, Principal, authorise};
-use bailiff_console_backend::{Backend, Options};
+use bailiff_console_backend::{Backend, Options, Verification};
 use bailiff_enforce::Cgroup;
 use bailiff_ledger::Reader;
-use bailiff_messages::edge::Service;
 use bailiff_policy::{Compiled, Role};
 use bailiff_record::{Admin, Alert, Record, word};
 use serde_json::Value;
@@ -25,7 +24,6 @@ use serde_json::Value;
 use super::Shared;
 use super::engine::Engine;
 use super::peer::Peer;
-use crate::edge::{Counterpart, Need};
 use bailiff_messages::{ConsoleLink, ConsoleOrder, Reply};
 use bailiff_terminal::clip;
 
@@ -34,7 +32,7 @@ pub struct Console {
     server: Option<Arc<Backend>>,
     /// The daemon's policy as it was last compiled for the tester.
     tested: Option<Arc<Compiled>>,
-    verification: Value,
+    verification: Verification,
     /// The live sessions that have tried the console. Each raises one alert.
     intruders: HashSet<u32>,
 }
@@ -58,7 +56,6 @@ fn server(shared: &Shared) -> Result<Arc<Backend>> {
     let (port, reader) = (settings.port.unwrap_or(0), Reader::open(&engine.paths.state)?);
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .with_context(|| format!("the console cannot listen on 127.0.0.1:{port}"))?;
-    let service = Service::Console { proxy: settings.url.clone() };
     let options = Options {
         port: listener.local_addr()?.port(),
         proxy: settings.url.clone(),
@@ -67,8 +64,7 @@ fn server(shared: &Shared) -> Result<Arc<Backend>> {
     };
     let host = bridge::Bridge::start(Rc::clone(shared), reader.clone());
     let server = Backend::new(options, reader, Box::new(host))?;
-    let counterpart = Counterpart::Console(Arc::clone(&server));
-    engine.edge.handle.serve(Need { service, descriptors: vec![listener.into()], counterpart });
+    engine.edge.handle.serve_console(listener, settings.url.clone(), Arc::clone(&server));
     tracing::info!("the console listens on 127.0.0.1:{}", server.port());
     Ok(Arc::clone(engine.console.server.insert(server)))
 }

@@ -1,6 +1,5 @@
 //! The daemon's part in a fleet. On a host that is in none, this looks for one file twice a second.
 
-mod link;
 mod obey;
 
 use std::os::unix::fs::MetadataExt;
@@ -10,11 +9,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use bailiff_membership::host::{LinkThread, Orders, Pulse, Standing, member_file};
+use bailiff_edge_supervisor::fleet::{Daemon, ThroughEdge};
+use bailiff_membership::host::{Halt, LinkThread, Orders, Pulse, Standing, member_file};
 use bailiff_membership::wire::Action;
 use bailiff_policy::Policy;
-use link::{Daemon, ThroughEdge};
-use obey::Halt;
 use serde_json::json;
 use tokio::sync::{mpsc, watch};
 

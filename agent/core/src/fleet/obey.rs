@@ -1,14 +1,13 @@
 //! Carrying out the operator's orders.
 
-use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::release_memory;
+use bailiff_membership::host::Halt;
 use bailiff_membership::wire::{Action, Order};
 use bailiff_policy::{Compiled, Source};
-use jiff::Timestamp;
 use serde_json::json;
 
 use crate::{Shared, reload, stop};
@@ -16,36 +15,6 @@ use bailiff_recorder::host_entry;
 use bailiff_settings::policy_file;
 
 const CHORE: &str = "halt";
-
-/// A kill, which holds until its time is up.
-pub struct Halt {
-    until: Timestamp,
-    spared: Vec<String>,
-    note: String,
-    /// Its sessions are being killed right now.
-    is_busy: bool,
-}
-
-impl Halt {
-    pub fn of(order: &Order) -> Option<Self> {
-        let Action::Kill { until, spared } = order.action.clone() else { return None };
-        Some(Self { until, spared, note: order.note.clone(), is_busy: false })
-    }
-
-    pub fn holds(&self) -> bool {
-        Timestamp::now() < self.until
-    }
-
-    pub fn spares(&self, agent_or_id: &str) -> bool {
-        self.spared.iter().any(|spared| spared == agent_or_id)
-    }
-}
-
-impl fmt::Display for Halt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "a fleet-wide kill allows no session until {:.0} ({})", self.until, self.note)
-    }
-}
 
 pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
     let outcome = match &order.action {

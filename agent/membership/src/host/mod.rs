@@ -1,6 +1,7 @@
 //! A host's side: shipping its ledger, answering challenges and obeying orders.
 
 mod carrier;
+mod halt;
 mod link;
 mod mailbox;
 mod member;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 use bailiff_attest::{Attestation, Challenge, Identity, Nonce};
 pub use carrier::{Carrier, Connection, Inbox, Lane};
+pub use halt::Halt;
 pub use link::serve;
 pub use mailbox::Mailbox;
 pub use member::{

@@ -19,6 +19,9 @@ fn edge(world: &Fixture) {
         enrol a; start_daemon a
         await is_copied a
         pid=$(on a bailiff status --json | jq '.processes[] | select(.name == "edge") | .pid')
+        key=$(find /proc/$pid/fd -lname '*client.pem*')
+        grep -q 'PRIVATE KEY' $key
+        exits 2 "denied" on a bailiff run --policy permissive -- grep -q 'PRIVATE KEY' $key
         kill -STOP $pid
         work a
         echo 'rules: [{id: closed, decision: deny, match: {targetPatterns: ["**/notes.txt"]}}]' > $R/closed.yaml

@@ -16,7 +16,7 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::timeout;
 
-use super::{Counterpart, DOWN, Handle, Need, Needs, ToProcess};
+use crate::handle::{Counterpart, DOWN, Handle, Need, Needs, ToProcess};
 
 const LIMITS: Limits =
     Limits { value: MAX_FROM_EDGE_BYTES, attachment: MAX_HEARD_BYTES, descriptors: 0 };
@@ -27,6 +27,8 @@ const FIRST_WORD: Duration = Duration::from_secs(20);
 /// Each question under way takes one place, and another for each [`PLACE_BYTES`] of its length.
 const PLACES: usize = 512;
 const PLACE_BYTES: usize = 4 << 10;
+/// Answers are sent only while less than this waits to be read.
+const UNSENT_BYTES: usize = 32 << 20;
 const LOG_LINES_A_MINUTE: u32 = 120;
 
 /// Gives the process's fault, or `None` if it has closed the channel.
@@ -111,7 +113,7 @@ async fn listen(edge: &Handle, line: &Arc<ToProcess>, mut receiver: Receiver) ->
             FromEdge::Ask { id, question } => {
                 let size = (1 + attachment.len() / PLACE_BYTES) as u32;
                 let Ok(place) = Arc::clone(&places).try_acquire_many_owned(size) else {
-                    let answer = Err(Failure::Busy("the daemon has too many requests".into()));
+                    let answer = Err(busy());
                     match timeout(SILENCE, line.send(ToEdge::Answer { id, answer })).await {
                         Ok(_) => continue,
                         Err(_) => return silent(),
@@ -122,13 +124,19 @@ async fn listen(edge: &Handle, line: &Arc<ToProcess>, mut receiver: Receiver) ->
                     let failed = |failure| ToEdge::Answer { id, answer: Err(failure) }.into();
                     let answer =
                         answer(&edge, id, question, attachment).await.unwrap_or_else(failed);
-                    let _ = line.send(answer).await;
+                    let is_full =
+                        !answer.attachment.is_empty() && line.unsent_bytes() > UNSENT_BYTES;
+                    let _ = line.send(if is_full { failed(busy()) } else { answer }).await;
                     drop(place);
                 };
                 under_way.insert(id, tasks.spawn(answering));
             }
         }
     }
+}
+
+fn busy() -> Failure {
+    Failure::Busy("the daemon has too many requests".into())
 }
 
 fn need(edge: &Handle, kind: ServiceKind) -> Option<Arc<Need>> {
@@ -183,3 +191,6 @@ async fn answer(
     }
     Ok(Outgoing { message: ToEdge::Answer { id, answer: Ok(answer) }, attachment, descriptors })
 }
+
+#[cfg(test)]
+mod tests;

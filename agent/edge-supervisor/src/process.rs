@@ -1,74 +1,25 @@
-//! The core's side of the edge, which speaks HTTP, TLS and NATS for it.
-//!
-//! A thread of its own keeps that process running while anything needs it, and answers it. The
-//! engine only notes what is needed, and so never waits for it.
+//! The thread that keeps the edge running while it is needed.
 
-mod conversation;
-
-use std::collections::BTreeMap;
-use std::os::fd::OwnedFd;
-use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::Result;
-use bailiff_console_backend::Backend;
 use bailiff_enforce::Kernel;
-use bailiff_membership::host::Mailbox;
-use bailiff_messages::edge::{Service, ServiceKind, Task, ToEdge};
+use bailiff_messages::edge::Task;
 use bailiff_messages::{ProcessState, ProcessStatus};
-use bailiff_supervise::{Health, Line, Outgoing, keep_running};
+use bailiff_supervise::{Health, keep_running};
 use bailiff_webhook::{Announcer, Webhook};
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::oneshot;
 use tokio::time::timeout;
 
-const DOWN: &str = "the edge process is down";
-/// How long a task waits for a process that is starting.
-const STARTING: Duration = Duration::from_secs(2);
+use crate::conversation::converse;
+use crate::handle::{DOWN, Handle, Needs, STARTING};
+
 /// How long `status` warns of a restart.
 const RECENT: Duration = Duration::from_secs(600);
 /// What the edge is told of the daemon's environment, in either case.
 const VARIABLES: [&str; 6] =
     ["all_proxy", "http_proxy", "https_proxy", "no_proxy", "ssl_cert_file", "ssl_cert_dir"];
-
-/// A service that the edge is to run, with the core's part of it.
-pub struct Need {
-    pub service: Service,
-    pub descriptors: Vec<OwnedFd>,
-    pub counterpart: Counterpart,
-}
-
-pub enum Counterpart {
-    Console(Arc<Backend>),
-    /// Takes requests for a scrape's text.
-    Metrics(mpsc::Sender<oneshot::Sender<String>>),
-    Fleet(Arc<Mailbox>),
-}
-
-#[derive(Clone, Default)]
-struct Needs {
-    services: BTreeMap<ServiceKind, Arc<Need>>,
-    /// After a reload there are two, until the old one has made its last tries.
-    webhooks: usize,
-}
-
-impl Needs {
-    fn any(&self) -> bool {
-        self.webhooks > 0 || !self.services.is_empty()
-    }
-}
-
-type ToProcess = Line<ToEdge, Result<(), String>>;
-
-/// The way to the edge, from any thread.
-#[derive(Clone, Default)]
-pub struct Handle {
-    needs: watch::Sender<Needs>,
-    line: watch::Sender<Option<Arc<ToProcess>>>,
-    health: watch::Sender<Health>,
-    /// The last process that the kernel did not know as one of bailiff's own.
-    unguarded: watch::Sender<Option<u32>>,
-}
 
 /// Dropping it ends the process, and so frees its ports.
 pub struct Edge {
@@ -90,7 +41,7 @@ impl Edge {
             own.block_on(async {
                 tokio::select! {
                     _ = stopped => {}
-                    () = supervisor.supervise() => {}
+                    () = supervise(&supervisor) => {}
                 }
             });
             own.shutdown_background();
@@ -172,40 +123,18 @@ impl Drop for WebhookUser {
     }
 }
 
-impl Handle {
-    pub fn serve(&self, need: Need) {
-        self.needs
-            .send_modify(|needs| drop(needs.services.insert(need.service.kind(), need.into())));
-    }
-
-    pub fn stop(&self, kind: ServiceKind) -> Option<Arc<Need>> {
-        let mut stopped = None;
-        self.needs.send_modify(|needs| stopped = needs.services.remove(&kind));
-        stopped
-    }
-
-    /// The caller sets the deadline.
-    pub async fn carry_out(&self, task: Task, attachment: Vec<u8>) -> Result<(), String> {
-        let mut lines = self.line.subscribe();
-        let line = timeout(STARTING, lines.wait_for(Option::is_some)).await.ok();
-        let line = line.and_then(|line| line.ok()?.clone()).ok_or(DOWN)?;
-        let request = |id| Outgoing { attachment, ..ToEdge::Do { id, task }.into() };
-        line.ask(request, None).await.map_err(|_| DOWN)?
-    }
-
-    async fn supervise(&self) {
-        let names = VARIABLES.map(|name| [name.to_owned(), name.to_uppercase()]).concat();
-        let variables: Vec<_> =
-            names.iter().filter_map(|name| Some((&**name, std::env::var_os(name)?))).collect();
-        let mut needs = self.needs.subscribe();
-        while needs.wait_for(Needs::any).await.is_ok() {
-            let converse = async |channel| conversation::converse(self, channel).await;
-            tokio::select! {
-                _ = needs.wait_for(|needs| !needs.any()) => {}
-                never = keep_running("edge", &variables, &self.health, converse) => match never {},
-            }
-            self.line.send_replace(None);
-            self.health.send_modify(|health| health.pid = None);
+async fn supervise(edge: &Handle) {
+    let names = VARIABLES.map(|name| [name.to_owned(), name.to_uppercase()]).concat();
+    let variables: Vec<_> =
+        names.iter().filter_map(|name| Some((&**name, std::env::var_os(name)?))).collect();
+    let mut needs = edge.needs.subscribe();
+    while needs.wait_for(Needs::any).await.is_ok() {
+        let talk = async |channel| converse(edge, channel).await;
+        tokio::select! {
+            _ = needs.wait_for(|needs| !needs.any()) => {}
+            never = keep_running("edge", &variables, &edge.health, talk) => match never {},
         }
+        edge.line.send_replace(None);
+        edge.health.send_modify(|health| health.pid = None);
     }
 }

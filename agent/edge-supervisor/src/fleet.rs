@@ -15,7 +15,7 @@ use bailiff_messages::edge::{Service, ServiceKind, Task};
 use bailiff_recorder::upkeep::Troubles;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::edge::{Counterpart, Handle, Need};
+use crate::handle::{Counterpart, Handle, Need};
 
 const CHORE: &str = "fleet";
 /// How long the link waits for an edge that is starting, before it counts that as an outage.
