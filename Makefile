@@ -59,7 +59,7 @@ lint:
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
 	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c tests/tools/churn.c
-	shellcheck -x .ci/run packaging/debian/p* tests/service/stand-ins/loop tests/service/stand-ins/claude $$(git ls-files '*.sh')
+	shellcheck -x .ci/run packaging/debian/p* $(addprefix tests/service/stand-ins/,asker claude loop walker) $$(git ls-files '*.sh')
 	tests/tools/lint-plugin.sh
 	tests/tools/lint-console.sh
 

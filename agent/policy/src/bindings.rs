@@ -40,7 +40,7 @@ keywords! {
         BailiffState = "$BAILIFF_STATE",
         /// bailiff's policy files and listening sockets.
         BailiffConfig = "$BAILIFF_CONFIG",
-        /// bailiff's own executable.
+        /// bailiff's own executable, and the `bailiff-hook` beside it.
         BailiffProgram = "$BAILIFF_PROGRAM",
         /// The socket that takes administrative requests.
         BailiffAdmin = "$BAILIFF_ADMIN",
