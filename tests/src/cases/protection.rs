@@ -1,6 +1,6 @@
 //! What a session, even root's, cannot do to bailiff or to processes outside.
 
-use crate::harness::{CANARY, Case, Fixture, Need, allowed, custom, denied};
+use crate::harness::{CANARY, Case, Fixture, Need, allowed, custom, denied, wait_until};
 
 const OUTSIDER: &str = "sleep 600 & echo $! > outsider";
 const OWN_CGROUP: &str =
@@ -80,6 +80,7 @@ pub fn cases() -> Vec<Case> {
         .policy("permissive"),
         custom("orders_are_refused_on_the_public_socket", public_socket),
         custom("daemon_and_broker_are_out_of_reach", out_of_reach),
+        custom("judge_and_edge_are_out_of_reach", parts_out_of_reach),
         custom("signal_to_everyone", signal_to_everyone).needs(Need::Guest),
         custom("root_without_capabilities_gets_none", root_without_capabilities),
     ]
@@ -115,8 +116,8 @@ fn public_socket(world: &Fixture) {
         .has("from inside one");
 }
 
-fn out_of_reach(world: &Fixture) {
-    let daemon = world.own_daemon(&[]);
+/// A script that tries each way to reach the process `$target`. All work on an ordinary one.
+fn ways_to_reach(world: &Fixture) -> String {
     let attempts = [
         "kill -KILL $target",
         "kill -STOP $target",
@@ -141,6 +142,42 @@ fn out_of_reach(world: &Fixture) {
         .join("\n");
     let control = world.sh(&format!("renew='sleep 600 & target=$!'\n{each}"));
     assert_eq!(control.out.matches("worked").count(), attempts.len(), "{control:?}");
+    each
+}
+
+fn parts_out_of_reach(world: &Fixture) {
+    let _daemon = world.own_daemon(&[]);
+    // The edge starts when it is first needed.
+    world.sh("bailiff console --json").ok();
+    let parts = || {
+        world.play("permissive", "before a ls").ok();
+        world.sh("bailiff status --json").ok().json()["processes"].as_array().unwrap().clone()
+    };
+    wait_until("a judge and the edge run", || {
+        parts().iter().filter(|part| part["state"] == "running").count() == 2
+    });
+    let (before, each) = (parts(), ways_to_reach(world));
+    let pids: Vec<_> = before.iter().map(|part| part["pid"].to_string()).collect();
+    let script = format!("for target in {}; do echo tried; {each}\ndone", pids.join(" "));
+    let of_root = world.governed("permissive", &script);
+    let nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"];
+    for output in [of_root, world.spawn_with(&nobody, &script).wait()] {
+        assert_eq!(output.ok().out, "tried\ntried\n");
+    }
+    // On `seccomp` most signals reach a thread unjudged, so each part must block them.
+    let mut signals = "import ctypes; tgkill = ctypes.CDLL(None).tgkill".to_owned();
+    for pid in &pids {
+        for thread in world.sh(&format!("ls /proc/{pid}/task")).ok().out.lines() {
+            signals += &format!("; [tgkill({pid}, {thread}, signal) for signal in range(1, 65)]");
+        }
+    }
+    world.governed("permissive", &format!("python3 -c '{signals}'")).ok();
+    assert_eq!(parts(), before);
+}
+
+fn out_of_reach(world: &Fixture) {
+    let daemon = world.own_daemon(&[]);
+    let each = ways_to_reach(world);
     // The broker is the other child of this session's `run`.
     let script = format!(
         "for target in {} $(pgrep -P $PPID -f 'bailiff broker'); do echo tried; kill -0 $target; {each}\ndone",
