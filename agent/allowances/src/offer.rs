@@ -1,9 +1,10 @@
 //! What a denial offers to open, and what a person makes of that.
 
 use bailiff_policy::{Allowance, Bindings, Compiled, Opening, Verdict};
+use bailiff_record::{Offered, Record};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use sha2::{Digest, Sha256};
 
 const ID_BYTES: usize = 6;
@@ -74,13 +75,10 @@ impl Offer {
     }
 
     /// The offer in a denial's record, unless that came from elsewhere and can say what it likes.
-    pub fn in_record(record: &Value) -> Option<Self> {
-        let offer = Self {
-            uid: record["allow_uid"].as_u64()?.try_into().ok()?,
-            workspace: record["allow_workspace"].as_str()?.to_owned(),
-            opens: Deserialize::deserialize(&record["allow_opens"]).ok()?,
-        };
-        (record["origin"].is_null() && record["allow_id"] == offer.id()).then_some(offer)
+    pub fn in_record(record: &Record) -> Option<Self> {
+        let Offered { id, opens, uid, workspace } = record.offered()?;
+        let opens = opens.iter().map(|opening| opening.parse().ok()).collect::<Option<_>>()?;
+        Some(Self { uid, workspace: workspace.to_owned(), opens }).filter(|offer| offer.id() == id)
     }
 }
 
@@ -118,13 +116,13 @@ mod tests {
         let opens = vec!["read /a".parse().unwrap()];
         let offer = Offer { uid: 7, workspace: "/w".into(), opens };
         let record = json!({
-            "allow_id": offer.id(), "allow_uid": 7, "allow_workspace": "/w", "allow_opens": ["read /a"],
+            "kind": "file", "allow_id": offer.id(), "allow_uid": 7, "allow_workspace": "/w", "allow_opens": ["read /a"],
         });
-        assert_eq!(Offer::in_record(&record), Some(offer));
+        assert_eq!(Offer::in_record(&record.to_string().parse().unwrap()), Some(offer));
         for (field, value) in [("origin", json!("web4")), ("allow_opens", json!(["read /b"]))] {
             let mut record = record.clone();
             record[field] = value;
-            assert_eq!(Offer::in_record(&record), None);
+            assert_eq!(Offer::in_record(&record.to_string().parse().unwrap()), None);
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bailiff_ledger::{Filter, Paging, Record};
+use bailiff_ledger::{Filter, Paging};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -103,7 +103,7 @@ pub async fn search(
     app.blocking(move |app| {
         let page = app.reader.page(&filter, paging(&visitor, limit))?;
         drop(turn);
-        let records = page.records.iter().map(Record::json);
+        let records = page.records.iter().map(views::Shown::of);
         let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
         Ok(json!({ "records": records, "before": page.before }))
     })
@@ -112,8 +112,8 @@ pub async fn search(
 
 pub async fn one(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Value> {
     app.blocking(move |app| {
-        let record: Value = views::record(&app.reader, seq)?;
-        let content = views::content(&app.reader, &visitor, &record)?;
+        let record = views::record(&app.reader, seq)?;
+        let content = views::content(&app.reader, &visitor, Some(&record))?;
         Ok(json!({ "record": record, "content": content }))
     })
     .await

@@ -16,16 +16,25 @@ export const searchLink = (conditions) => `#/search${search(conditions)}`;
 /** @param {LedgerRecord} record */
 export const time = (record) => h("time", { datetime: record.time, title: record.time }, moment(record.time));
 
+/** The outcomes that get a badge. @type {Map<string, [Tone, string]>} */
+const BADGES = new Map([
+  ["approved", ["good", "approved"]],
+  ["warned", ["wait", "warned"]],
+  ["asked", ["wait", "asked"]],
+  ["unapproved", ["wait", "asked"]],
+  ["would_ask", ["wait", "would ask"]],
+  ["would_block", ["wait", "would deny"]],
+  ["masked", ["bad", "denied"]],
+  ["blocked", ["bad", "denied"]],
+]);
+
 /** Nothing for what was simply allowed. @param {LedgerRecord} record @returns {Child} */
-export function verdict({ kind, decision, enforced, approved, status, outcome, alert, cause }) {
+export function verdict({ kind, _outcome, status, outcome, alert, cause }) {
   if (kind === "alert" || kind === "gap") return badge("bad", words(alert ?? cause ?? kind));
   if (outcome && outcome !== "done") return badge("bad", outcome);
   if (kind === "result") return status === "error" && badge("wait", "failed");
-  if (approved) return badge("good", "approved");
-  if (decision === "warn") return badge("wait", "warned");
-  if (decision !== "deny" && decision !== "ask") return null;
-  if (enforced === false) return badge("wait", decision === "deny" ? "would deny" : "would ask");
-  return decision === "deny" ? badge("bad", "denied") : badge("wait", "asked");
+  const shown = BADGES.get(_outcome);
+  return shown ? badge(...shown) : null;
 }
 
 /** How a request ended, from its last step. @param {LedgerRecord} step */
@@ -90,7 +99,7 @@ export async function showRecord(seq) {
         ["Session", session && session !== "host" && h("a", { href: sessionLink(session) }, code(session))],
         ["Call", call && session && h("a", { href: sessionLink(session, call) }, code(call))],
       ]),
-      json(record),
+      json({ ...record, _outcome: undefined, _stopped: undefined }),
       stored.state !== "none" && [h("h3", {}, "Stored content"), content(stored)],
     ]);
   } catch (error) {

@@ -29,8 +29,8 @@ type LedgerRecord = Partial<Record<RecordText, string> & Record<RecordNumber, nu
   seq: number;
   time: string;
   kind: string;
-  enforced?: boolean;
-  approved?: boolean;
+  _outcome: string;
+  _stopped: boolean;
   r6?: { request?: { cwd?: string }; resource?: { files?: string[] }; role?: { agent?: string } };
 };
 type Content = { state: "none" | "withheld" | "expired" | "whole" | "cut"; text?: string; bytes?: number };

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use bailiff_enforce::{Backend, Kernel};
 use bailiff_policy::{Compiled, Policy};
-use serde_json::json;
+use bailiff_record::{Gap, GapCause, Lost, Record};
 use tokio::sync::Notify;
 
 use crate::Options;
@@ -26,8 +26,8 @@ use bailiff_edge_supervisor::{Edge, MetricsPort};
 use bailiff_grants::Rights;
 use bailiff_paths::Paths;
 use bailiff_record::GrantEvent;
+use bailiff_recorder::Recorder;
 use bailiff_recorder::verification::Verification;
-use bailiff_recorder::{Recorder, host_entry};
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
 use bailiff_store::Store;
@@ -188,7 +188,13 @@ impl Engine {
         if self.recorder.is_full() {
             return;
         }
-        let gap = |cause: &str, lost| host_entry("gap", json!({ "cause": cause, "lost": lost }));
+        let gap = |cause, lost| {
+            Record::of_host(Gap {
+                cause: Some(cause),
+                lost: Some(Lost::Events(lost)),
+                ..Gap::default()
+            })
+        };
         let lost = self.kernel.take_lost();
         if lost > 0 {
             self.lost_events += lost;
@@ -196,12 +202,12 @@ impl Engine {
                 .values_mut()
                 .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
             self.rounds.wake.notify_one();
-            self.recorder.append_events(vec![gap("ring_full", lost)], lost);
+            self.recorder.append_events(vec![gap(GapCause::RingFull, lost)], lost);
         }
         let skipped = self.kernel.take_skipped_execs();
         if skipped > 0 && !self.sessions.is_empty() {
             self.lost_events += skipped;
-            self.recorder.append(gap("program_skipped", skipped));
+            self.recorder.append(gap(GapCause::ProgramSkipped, skipped));
         }
     }
 

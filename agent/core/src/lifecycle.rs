@@ -6,7 +6,6 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::{Backend, Cgroup, Process, SessionSpec, Survey, View, release_memory};
 use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
-use serde_json::json;
 
 use crate::Shared;
 use crate::engine::Engine;
@@ -16,7 +15,7 @@ use crate::survey::survey;
 use crate::users::Starter;
 use bailiff_messages::NewSession;
 use bailiff_paths::CONFIG_DIR;
-use bailiff_recorder::entry;
+use bailiff_record::{Record, Session as Step, SessionEvent, word};
 use bailiff_review::{self as review, Reviews};
 use bailiff_settings::EnrolmentRule;
 use bailiff_terminal::clip;
@@ -245,17 +244,24 @@ impl Engine {
         self.rounds.wake.notify_one();
         self.record_policy(survey.compiled.policy());
         let saved = &session.saved;
-        let fields = json!({
-            "event": "start", "agent": saved.agent, "uid": saved.uid, "backend": backend, "adopted": adopted,
-            "workspace": saved.bindings.workspace, "home": saved.bindings.home, "policy": session.policy_hash,
-            "runtime": saved.bindings.runtime, "audit_level": self.settings.audit.level,
-            "token": self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
-            "unenforced": (!unlimited.is_empty()).then_some(&unlimited),
-            "started_by": saved.starter.as_ref().map(|starter| &starter.account),
-            "user_policy": survey.compiled.policy().own().map(|own| &own.source.origin),
-        });
+        let start = Step {
+            agent: Some(saved.agent.clone()),
+            uid: Some(saved.uid),
+            backend: word(&backend),
+            adopted: Some(adopted),
+            workspace: Some(saved.bindings.workspace.clone()),
+            home: Some(saved.bindings.home.clone()),
+            policy: Some(session.policy_hash.clone()),
+            runtime: saved.bindings.runtime.clone(),
+            audit_level: word(&self.settings.audit.level),
+            token: self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
+            unenforced: unlimited.clone(),
+            started_by: saved.starter.as_ref().map(|starter| starter.account.clone()),
+            user_policy: survey.compiled.policy().own().map(|own| own.source.origin.clone()),
+            ..Step::new(SessionEvent::Start)
+        };
         let target = Some(clip(&redact(&new.command), 4096));
-        self.recorder.append(bailiff_ledger::Entry { target, ..session.entry("session", fields) });
+        self.recorder.append(Record { target, ..Record::of_session(&saved.id, start) });
         super::log::session(saved, false);
         self.sessions.insert(session);
         crate::conduct::meet_agent(self, number);
@@ -266,10 +272,13 @@ impl Engine {
     pub fn record_policy(&mut self, policy: &Policy) {
         let hash = policy.hash();
         if self.recorded_policies.insert(hash.clone()) {
-            let mut record = entry("policy", json!({ "event": "loaded", "hash": hash }));
-            (record.target, record.content) =
-                (Some(policy.source.origin.clone()), Some(policy.canonical()));
-            self.recorder.append(record);
+            let loaded = bailiff_record::Policy { event: Some("loaded".into()), hash: Some(hash) };
+            let (target, content) = (Some(policy.source.origin.clone()), Some(policy.canonical()));
+            self.recorder.append(bailiff_ledger::Entry {
+                target,
+                content,
+                ..Record::now(loaded).into()
+            });
         }
     }
 
@@ -293,8 +302,8 @@ impl Engine {
         (session.compiled, session.kept_table) = (Arc::clone(&survey.compiled), None);
         let hash = session.compiled.policy().hash();
         if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
-            self.recorder
-                .append(session.entry("session", json!({ "event": "policy", "policy": hash })));
+            let change = Step { policy: Some(hash), ..Step::new(SessionEvent::Policy) };
+            self.recorder.append(Record::of_session(&session.saved.id, change));
         }
         if let Err(error) = session.saved.write(&self.paths.state) {
             tracing::error!("{error:#}");
@@ -313,9 +322,9 @@ impl Engine {
         crate::conduct::with(self, |conduct, now| {
             conduct.end_session(&session.saved.id, now.timestamp())
         });
-        self.recorder.append(
-            session.entry("session", json!({ "event": "end", "exit_code": session.exit_code })),
-        );
+        let end =
+            Step { exit_code: session.exit_code.map(u32::from), ..Step::new(SessionEvent::End) };
+        self.recorder.append(Record::of_session(&session.saved.id, end));
         super::log::session(&session.saved, true);
         self.recorder.forget(&session.saved.id);
         self.discard(&session.saved);

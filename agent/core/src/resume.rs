@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use bailiff_enforce::{Start, Survey, View};
 use bailiff_ledger::{Filter, Reader};
-use serde_json::json;
+use bailiff_record::{Gap, GapCause, Lost, Record};
 
 use crate::Options;
 use crate::engine::Engine;
@@ -13,7 +13,6 @@ use crate::reload::OnFailure;
 use crate::session::{Saved, Session};
 use crate::{Shared, adopt, reload};
 use bailiff_policy::{Compiled, Policy, Source};
-use bailiff_recorder::host_entry;
 use bailiff_review::Reviews;
 use bailiff_store::Loss;
 
@@ -86,14 +85,19 @@ impl Engine {
         }
         self.rounds.wake.notify_one();
         if was_cut_short || start != Start::Fresh {
-            let sessions: Vec<_> =
-                self.sessions.values().map(|session| &session.saved.id).collect();
-            let fields = json!({
-                "cause": if start == Start::Upgrading { "upgrade" } else { "daemon_stopped" },
-                "since": since, "sessions": sessions, "enforced": start != Start::Fresh,
-                "lost": lost.map_or(json!("unknown"), Into::into),
-            });
-            self.recorder.append_events(vec![host_entry("gap", fields)], unwritten);
+            let gap = Gap {
+                cause: Some(if start == Start::Upgrading {
+                    GapCause::Upgrade
+                } else {
+                    GapCause::DaemonStopped
+                }),
+                since,
+                sessions: Some(self.sessions.values().map(|it| it.saved.id.clone()).collect()),
+                enforced: Some(start != Start::Fresh),
+                lost: Some(lost.map_or(Lost::Unknown, Lost::Events)),
+                ..Gap::default()
+            };
+            self.recorder.append_events(vec![Record::of_host(gap)], unwritten);
         }
         let held = self.kernel.sessions();
         for number in self.sessions.keys().copied().collect::<Vec<_>>() {
@@ -195,16 +199,10 @@ impl Engine {
         Loss { file: bailiff_store::sessions::file(&self.paths.state, &saved.id), message }
     }
 
-    fn last_record_time(&self) -> Option<serde_json::Value> {
+    fn last_record_time(&self) -> Option<jiff::Timestamp> {
         let mut time = None;
         let newest = Filter { last: Some(1), ..Filter::default() };
-        let note = |record: bailiff_ledger::Record| {
-            time = record.json().ok().map(|mut record| record["time"].take());
-            Ok(())
-        };
-        Reader::open(&self.paths.state)
-            .and_then(|reader| reader.query(&newest, note))
-            .ok()
-            .and(time)
+        Reader::open(&self.paths.state).ok()?.each(&newest, |record| time = record.time).ok()?;
+        time
     }
 }

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bailiff_enforce::{Cgroup, Process, SessionSpec, View};
-use bailiff_ledger::Entry;
 use bailiff_policy::{Bindings, Compiled, Policy, Routine};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
@@ -22,7 +21,6 @@ use bailiff_approvals::Asker;
 use bailiff_attribution::Calls;
 use bailiff_conduct::{Timers, Watch};
 use bailiff_messages::SessionStatus;
-use bailiff_recorder::entry;
 use bailiff_review::{Kept, Reviews};
 use bailiff_settings::EnrolmentRule;
 use bailiff_store::{SavedPolicy, SavedRules, Store, sessions as files};
@@ -177,10 +175,6 @@ impl Session {
             labels: 0,
             kept_table: None,
         }
-    }
-
-    pub fn entry(&self, kind: &str, fields: serde_json::Value) -> Entry {
-        Entry { session: Some(self.saved.id.clone()), signed: true, ..entry(kind, fields) }
     }
 
     pub fn keep_table(&mut self, cause: &anyhow::Error) {

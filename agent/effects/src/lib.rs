@@ -1,6 +1,7 @@
-//! From the kernel's events to their records. Events go in and records come out: it has no I/O.
+//! From the kernel's events and judged calls to their records. Facts go in and records come out: it has no I/O.
 #![forbid(unsafe_code)]
 
+mod calls;
 mod discrepancies;
 mod observed;
 mod records;
@@ -8,6 +9,7 @@ mod repeats;
 mod spawns;
 mod told;
 
+pub use calls::{CallSetting, call};
 pub use discrepancies::alert;
 pub use observed::Observed;
 pub use records::{Circumstances, Grounds, record, trial};

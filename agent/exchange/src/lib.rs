@@ -5,8 +5,11 @@
 pub mod export;
 pub mod import;
 pub mod report;
+pub mod session;
+pub mod users;
 pub mod words;
 
+use bailiff_terminal::clip;
 use serde_json::Value;
 
 /// A member's text, or nothing.
@@ -21,12 +24,4 @@ fn present(mut value: Value) -> Value {
         members.values_mut().for_each(|member| *member = present(member.take()));
     }
     value
-}
-
-/// At most `limit` characters, with a mark if there were more.
-fn clip(text: &str, limit: usize) -> String {
-    match text.char_indices().nth(limit) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
 }

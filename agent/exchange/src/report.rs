@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
-use bailiff_ledger::{Error, Filter, Reader, Record};
+use bailiff_ledger::{Error, Filter, Reader};
+use bailiff_record::{Body, Outcome, Record, Status};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use serde_json::{Value, json};
+use serde_json::{Number, Value, json};
 
-use crate::{clip, text};
+use crate::clip;
 
 const TOP_MESSAGES: usize = 5;
 const MAX_MESSAGE_CHARS: usize = 200;
@@ -61,6 +62,9 @@ struct Totals {
     risks: Tally<u64>,
     decisions: BTreeMap<&'static str, u64>,
     minutes: BTreeMap<String, u64>,
+    /// The kernel's effects that were stopped, and those that would have been.
+    stopped_effects: u64,
+    unenforced_effects: u64,
     cost_usd: Option<f64>,
     tokens: Option<u64>,
     /// By session and id, the calls that have had no result yet: each one's number and tool.
@@ -71,92 +75,128 @@ struct Totals {
 pub fn report(reader: &Reader, filter: &Filter, zone: &TimeZone) -> Result<Value, Error> {
     let (mut totals, mut first) = (Totals::default(), None);
     let of_kind = |kind: &str| Filter { kind: Some(kind.to_owned()), ..filter.clone() };
-    reader.query(&of_kind("call"), |record| {
-        first.get_or_insert(record.seq);
-        totals.call(&record, zone).map_err(io::Error::other)
+    reader.each(&of_kind("call"), |record| {
+        first = first.or(record.seq);
+        totals.call(&record, zone);
     })?;
     if first.is_some() {
         let session = filter.session.clone();
-        reader.query(&Filter { session, from: first, ..Filter::of_kind("result") }, |record| {
-            totals.result(reader, &record).map_err(io::Error::other)
+        reader.query(&Filter { session, from: first, ..Filter::of_kind("result") }, |stored| {
+            let taken =
+                stored.typed().and_then(|record| totals.result(reader, stored.seq, &record));
+            taken.map_err(io::Error::other)
         })?;
     }
-    reader.query(&of_kind("usage"), |record| {
-        totals.spend(&record.json().map_err(io::Error::other)?);
-        Ok(())
+    reader.each(&of_kind("usage"), |record| {
+        if let Body::Usage(usage) = &record.body {
+            totals.spend(usage.cost_usd.as_ref(), usage.tokens);
+        }
+    })?;
+    each_objection(reader, filter, |record| {
+        let (outcome, times) =
+            (record.outcome(), record.body.effect().map_or(0, |_| record.times()));
+        totals.stopped_effects += if outcome.is_stopped() { times } else { 0 };
+        totals.unenforced_effects += if outcome.is_unenforced() { times } else { 0 };
     })?;
     Ok(totals.json())
 }
 
-fn key(record: &Value) -> (String, String) {
-    (text(record, "session").to_owned(), text(record, "call_id").to_owned())
+/// Calls `each` with every match whose rule denies or asks. No other is ever stopped, and the
+/// index finds these without reading the rest.
+pub fn each_objection(
+    reader: &Reader,
+    filter: &Filter,
+    mut each: impl FnMut(Record),
+) -> Result<(), Error> {
+    for decision in ["deny", "ask"] {
+        if filter.decision.as_deref().is_none_or(|wanted| wanted == decision) {
+            reader
+                .each(&Filter { decision: Some(decision.into()), ..filter.clone() }, &mut each)?;
+        }
+    }
+    Ok(())
+}
+
+fn key(record: &Record) -> (String, String) {
+    (record.session().to_owned(), record.call_id().to_owned())
+}
+
+/// Which of `policyStats`' counts a call is in.
+fn count_of(outcome: Outcome) -> &'static str {
+    match outcome {
+        _ if outcome.is_stopped() => "denyCount",
+        _ if outcome.is_unenforced() => "unenforcedCount",
+        Outcome::Asked | Outcome::Approved => "askCount",
+        Outcome::Warned => "warnCount",
+        _ => "allowCount",
+    }
 }
 
 impl Totals {
-    fn call(&mut self, record: &Record, zone: &TimeZone) -> Result<(), Error> {
-        let (json, facets) = (record.json()?, record.facets()?);
+    fn call(&mut self, record: &Record, zone: &TimeZone) {
+        let Body::Call(call) = &record.body else { return };
         self.calls += 1;
-        if let Ok(time) = text(&json, "time").parse::<Timestamp>() {
+        if let Some(time) = record.time {
             let (from, to) = self.period.unwrap_or((time, time));
             self.period = Some((from.min(time), to.max(time)));
             let minute = zone.to_datetime(time).strftime("%Y-%m-%dT%H:%M").to_string();
             *self.minutes.entry(minute).or_default() += 1;
         }
-        facets.categories.iter().for_each(|category| *self.categories.of(category) += 1);
-        json["risk"].as_str().into_iter().for_each(|risk| *self.risks.of(risk) += 1);
-        let decision = match text(&json, "decision") {
-            "ask" => "askCount",
-            _ if facets.status.as_deref() == Some("blocked") => "denyCount",
-            "deny" => "unenforcedCount",
-            "warn" => "warnCount",
-            _ => "allowCount",
-        };
-        *self.decisions.entry(decision).or_default() += 1;
-        let tool = self.tools.place(json["tool"].as_str().unwrap_or("unknown"));
+        call.categories.iter().flatten().for_each(|category| *self.categories.of(category) += 1);
+        call.risk.iter().for_each(|risk| *self.risks.of(risk) += 1);
+        *self.decisions.entry(count_of(record.outcome())).or_default() += 1;
+        let tool = self.tools.place(call.tool.as_deref().unwrap_or("unknown"));
         self.tools.rows[tool].1.calls += 1;
-        match facets.status {
-            Some(status) => self.outcome(tool, &status, &json, json["error"].as_str()),
-            None => self.open.entry(key(&json)).or_default().push((record.seq, tool)),
-        }
-        Ok(())
+        let Some(status) = record.status() else {
+            return self.open.entry(key(record)).or_default().push((record.seq.unwrap_or(0), tool));
+        };
+        self.spend(call.cost_usd.as_ref(), call.tokens);
+        self.end(tool, Some(status), call.duration_ms.as_ref(), call.error.as_deref());
     }
 
-    fn result(&mut self, reader: &Reader, record: &Record) -> Result<(), Error> {
-        let json = record.json()?;
-        let Some(calls) = self.open.get_mut(&key(&json)) else { return Ok(()) };
-        let Some(at) = calls.iter().rposition(|(seq, _)| *seq < record.seq) else { return Ok(()) };
-        let ((_, tool), status) = (calls.remove(at), text(&json, "status"));
-        let content = if status == "error" { reader.content(record.seq)? } else { None };
+    fn result(&mut self, reader: &Reader, seq: u64, record: &Record) -> Result<(), Error> {
+        let Body::Result(result) = &record.body else { return Ok(()) };
+        let Some(calls) = self.open.get_mut(&key(record)) else { return Ok(()) };
+        let Some(at) = calls.iter().rposition(|(call, _)| *call < seq) else { return Ok(()) };
+        let ((_, tool), status) = (calls.remove(at), result.status.as_ref());
+        let content = if status == Some(&Status::Error) { reader.content(seq)? } else { None };
         let content: Value =
             serde_json::from_slice(&content.unwrap_or_default()).unwrap_or_default();
-        let places = [&json["error"], &content, &content["error"], &content["error"]["message"]];
-        self.outcome(tool, status, &json, places.into_iter().find_map(Value::as_str));
+        let places = [&content, &content["error"], &content["error"]["message"]];
+        let message = result.error.as_deref().or(places.into_iter().find_map(Value::as_str));
+        self.spend(result.cost_usd.as_ref(), result.tokens);
+        self.end(tool, status, result.duration_ms.as_ref(), message);
         Ok(())
     }
 
-    fn outcome(&mut self, tool: usize, status: &str, record: &Value, message: Option<&str>) {
-        self.spend(record);
+    fn end(
+        &mut self,
+        tool: usize,
+        status: Option<&Status>,
+        took: Option<&Number>,
+        error: Option<&str>,
+    ) {
         let tool = &mut self.tools.rows[tool].1;
         match status {
-            "success" => tool.successes += 1,
-            "blocked" => tool.blocked += 1,
-            "error" => {
+            Some(Status::Success) => tool.successes += 1,
+            Some(Status::Blocked) => tool.blocked += 1,
+            Some(Status::Error) => {
                 tool.errors += 1;
-                let message = message.map(|message| clip(message, MAX_MESSAGE_CHARS));
+                let message = error.map(|message| clip(message, MAX_MESSAGE_CHARS));
                 message.into_iter().for_each(|message| *tool.messages.of(&message) += 1);
             }
             _ => {}
         }
-        if let Some(milliseconds) = record["duration_ms"].as_f64() {
+        if let Some(milliseconds) = took.and_then(Number::as_f64) {
             (tool.timed, tool.milliseconds) = (tool.timed + 1, tool.milliseconds + milliseconds);
         }
     }
 
-    fn spend(&mut self, record: &Value) {
-        if let Some(cost) = record["cost_usd"].as_f64() {
+    fn spend(&mut self, cost_usd: Option<&Number>, tokens: Option<u64>) {
+        if let Some(cost) = cost_usd.and_then(Number::as_f64) {
             *self.cost_usd.get_or_insert(0.0) += cost;
         }
-        if let Some(tokens) = record["tokens"].as_u64() {
+        if let Some(tokens) = tokens {
             self.tokens = Some(self.tokens.unwrap_or(0).saturating_add(tokens));
         }
     }
@@ -197,6 +237,7 @@ impl Totals {
             "timeline": Value::from_iter(minutes),
             "riskBreakdown": breakdown("risk", &self.risks),
             "cost": { "usd": self.cost_usd, "tokens": self.tokens },
+            "effectStats": { "denyCount": self.stopped_effects, "unenforcedCount": self.unenforced_effects },
         })
     }
 }

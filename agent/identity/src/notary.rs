@@ -14,7 +14,7 @@ use crate::seed::SeedFile;
 use crate::status::{TpmState, TpmStatus};
 use crate::wear;
 use crate::worker::{Request, Source, Survey, Worker};
-use bailiff_recorder::{Handle, entry};
+use bailiff_recorder::Handle;
 use bailiff_settings::tpm::{Mode, Tpm};
 
 /// What an administrator can ask for.
@@ -273,7 +273,11 @@ fn keys(writer: &mut Writer) -> (String, HostSigner) {
 /// Commits one record by itself, and returns the checkpoint that ends with it.
 pub fn record(ledger: &Handle, evidence: &Evidence) -> Result<String> {
     let (kind, fields) = evidence.to_fields()?;
-    let batch = [entry(kind, fields)];
+    let fields = serde_json::from_value(fields)?;
+    let batch = [bailiff_ledger::Entry {
+        fields,
+        ..bailiff_ledger::Entry::new(kind, jiff::Timestamp::now())
+    }];
     let commit =
         move |writer: &mut Writer| writer.commit(&batch).map(|()| writer.checkpoint().to_owned());
     ledger.with_writer(commit)?.context("the ledger cannot be written")

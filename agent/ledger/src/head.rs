@@ -84,7 +84,8 @@ impl<'a> Head<'a> {
         self.policy.get().or_else(|| self.r6("rules")?["policy"].as_str())
     }
 
-    /// How it ended, if it says.
+    /// How it ended, if it says. Stored indexes follow from this, so it is part of the format. A test
+    /// holds it to [`bailiff_record::Record::status`].
     pub fn status(&self) -> Option<&str> {
         let is_blocked = || match self.r6("result") {
             Some(result) => result["status"] == "blocked",

@@ -25,6 +25,7 @@ mod prune;
 mod query;
 mod reader;
 mod report;
+mod reserve;
 mod store;
 mod typed;
 mod verify;

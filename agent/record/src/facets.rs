@@ -1,10 +1,36 @@
 //! What several kinds of record say, each in a place of its own.
 
 use crate::body::Body;
+use crate::kinds::session::Session;
 use crate::record::Record;
-use crate::words::{Op, SessionEvent, Status};
+use crate::words::{Decision, Op, SessionEvent, Status};
 
 impl Record {
+    /// Its session's id, or nothing.
+    pub fn session(&self) -> &str {
+        self.session.as_deref().unwrap_or_default()
+    }
+
+    /// Its call's id, or nothing.
+    pub fn call_id(&self) -> &str {
+        self.call_id.as_deref().unwrap_or_default()
+    }
+
+    /// Its target, or nothing.
+    pub fn target(&self) -> &str {
+        self.target.as_deref().unwrap_or_default()
+    }
+
+    /// Its rule's id, or nothing.
+    pub fn rule(&self) -> &str {
+        self.rule.as_deref().unwrap_or_default()
+    }
+
+    /// What its rule said, in a word, or nothing.
+    pub fn decision(&self) -> &str {
+        self.decision.as_ref().map_or("", Decision::as_str)
+    }
+
     /// Whether it came from another tool's log, and not from a session of this host.
     pub fn is_imported(&self) -> bool {
         self.origin.is_some() || self.layout.other("origin").is_some()
@@ -13,6 +39,12 @@ impl Record {
     /// The step, if it is a `session` record.
     pub fn session_event(&self) -> Option<&SessionEvent> {
         if let Body::Session(session) = &self.body { session.event.as_ref() } else { None }
+    }
+
+    /// Its members, if it is the record with which a session of this host began.
+    pub fn session_start(&self) -> Option<&Session> {
+        let Body::Session(session) = &self.body else { return None };
+        (session.event == Some(SessionEvent::Start) && !self.is_imported()).then_some(session)
     }
 
     /// The agent that it names.

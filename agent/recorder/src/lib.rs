@@ -14,14 +14,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use bailiff_ledger::{Entry, Item, Writer};
-use bailiff_record::{Gap, GapCause, HOST_SESSION, Record};
+use bailiff_record::{Gap, GapCause, Record};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use tokio::sync::oneshot;
 
 /// Past this, events stay in the kernel's ring, which counts what it cannot hold.
 const MAX_WAITING: usize = 16_384;
 const MAX_BATCH: usize = 4096;
+const RESERVE_EVERY: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_millis(250);
 
 enum Message {
@@ -62,21 +62,6 @@ impl Handle {
         let _ = self.0.send(Message::Lend(Box::new(move |writer| drop(done.send(work(writer))))));
         outcome.recv().map_err(|_| anyhow!("the ledger's writer has stopped"))
     }
-}
-
-/// A record with `fields`, a JSON object; those that are null are left out.
-pub fn entry(kind: &str, fields: Value) -> Entry {
-    let mut entry = Entry::new(kind, jiff::Timestamp::now());
-    if let Value::Object(mut fields) = fields {
-        fields.retain(|_, value| !value.is_null());
-        entry.fields = fields;
-    }
-    entry
-}
-
-/// A signed record about the host as a whole.
-pub fn host_entry(kind: &str, fields: Value) -> Entry {
-    Entry { session: Some(HOST_SESSION.to_owned()), signed: true, ..entry(kind, fields) }
 }
 
 impl Recorder {
@@ -189,6 +174,8 @@ fn write(
 ) {
     let (mut batch, mut events, mut ended) = (Vec::new(), 0, Vec::new());
     let mut outage: Option<(jiff::Timestamp, String)> = None;
+    let mut reserved = Instant::now();
+    writer.keep_reserve();
     loop {
         let mut next =
             match messages.recv_timeout(if outage.is_some() { RETRY } else { Duration::MAX }) {
@@ -246,6 +233,10 @@ fn write(
         }
         progress.report(&writer, outcome.clone().err());
         confirmations.into_iter().for_each(|done| drop(done.send(outcome.clone())));
+        if outcome.is_ok() && reserved.elapsed() >= RESERVE_EVERY {
+            reserved = Instant::now();
+            writer.keep_reserve();
+        }
         for work in borrowers {
             work(&mut writer);
             progress.report(&writer, outcome.clone().err());

@@ -12,14 +12,12 @@ pub fn find(state: &Path, id: &str) -> Result<(Offer, String, String)> {
     let decision = Some(Decision::Deny.to_string());
     let filter = Filter { decision, words: vec![id.to_owned()], ..Filter::default() };
     let (mut latest, mut is_ambiguous) = (None::<(Offer, _, _)>, false);
-    Reader::open(state)?.query(&filter, |record| {
-        let record = record.json().map_err(std::io::Error::other)?;
-        if let Some(offer) = Offer::in_record(&record).filter(|_| record["allow_id"] == id) {
+    Reader::open(state)?.each(&filter, |record| {
+        if let Some(offer) = Offer::in_record(&record).filter(|offer| offer.id() == id) {
             is_ambiguous |= latest.as_ref().is_some_and(|earlier| earlier.0 != offer);
-            let text = |field: &str| record[field].as_str().unwrap_or_default().to_owned();
-            latest = Some((offer, text("rule"), text("reason")));
+            let reason = record.reason().unwrap_or_default().to_owned();
+            latest = Some((offer, record.rule().to_owned(), reason));
         }
-        Ok(())
     })?;
     // An id is short enough for an agent to search for two targets that share one.
     ensure!(!is_ambiguous, "different denials have the id {id}, so it opens none of them");

@@ -106,7 +106,7 @@ impl Recall {
                 let Some(counts) = record.session.as_ref().and_then(|id| all.get_mut(id)) else {
                     return;
                 };
-                if record.body.effect().is_some() && record.outcome().is_stopped() {
+                if record.outcome().is_stopped() {
                     counts.denials += record.times();
                 } else if let Body::Alert(alert) = record.body {
                     *counts.alerts.entry(alert.alert.unwrap_or_default()).or_default() += 1;

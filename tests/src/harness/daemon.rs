@@ -117,6 +117,10 @@ pub fn assert_sound(directory: &Path) {
     let report = reader.verify(None, None).unwrap();
     assert!(report.damage.is_none(), "{:?}", report.damage);
     let check = |record: bailiff_ledger::Record| {
+        let typed = record.typed().unwrap();
+        assert_eq!(typed.to_string(), record.leaf);
+        let is_typed = typed.is_imported() || typed.layout.others().next().is_none();
+        assert!(is_typed, "a member has no field in bailiff-record: {typed}");
         let content = record
             .leaf
             .contains("content_hash")

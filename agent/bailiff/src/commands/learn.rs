@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use bailiff_ledger::{Filter, Reader};
 use bailiff_migrate::Learner;
-use serde_json::Value;
+use bailiff_record::Record;
 
 use crate::cli::PolicyLearn;
 use bailiff_paths::real;
@@ -20,21 +20,20 @@ pub fn learn(options: &PolicyLearn) -> Result<()> {
     let mut learner = Learner::default();
     let resolve = |path: &str| real(path.as_ref()).to_string_lossy().into_owned();
     for start in chosen(&ledger, options)? {
-        learner.begin(&start, &home(&start))?;
-        let session = start["session"].as_str().map(str::to_owned);
-        let mut last = start["seq"].as_u64().unwrap_or_default();
-        let during = ledger.query(&Filter { session, ..Filter::default() }, |record| {
-            last = record.seq;
-            let record = record.json().map_err(io::Error::other)?;
-            learner.observe(&record, &resolve).map_err(io::Error::other)
+        learner.follow(&start, &home(&start))?;
+        let mut last = start.seq;
+        let filter = Filter { session: start.session.clone(), ..Filter::default() };
+        let during = ledger.query(&filter, |stored| {
+            last = Some(stored.seq);
+            let record = stored.typed().map_err(io::Error::other)?;
+            learner.take(&record, &resolve).map_err(io::Error::other)
         });
         match during {
             Err(bailiff_ledger::Error::Output(cause)) => return Err(cause.into()),
             outcome => outcome?,
         }
-        let span = start["seq"].as_u64()..=Some(last);
-        for gap in gaps.iter().filter(|gap| span.contains(&gap["seq"].as_u64())) {
-            learner.observe(gap, &resolve)?;
+        for gap in gaps.iter().filter(|gap| (start.seq..=last).contains(&gap.seq)) {
+            learner.take(gap, &resolve)?;
         }
     }
     let draft =
@@ -55,32 +54,28 @@ pub(super) fn deliver(file: Option<&Path>, text: &str, mode: u32) -> Result<()> 
     written.with_context(|| format!("cannot create {}", file.display()))
 }
 
-fn of_kind(ledger: &Reader, kind: &str) -> Result<Vec<Value>> {
+fn of_kind(ledger: &Reader, kind: &str) -> Result<Vec<Record>> {
     let mut records = Vec::new();
-    ledger.query(&Filter::of_kind(kind), |record| {
-        record.json().map(|record| records.push(record)).map_err(io::Error::other)
-    })?;
+    ledger.each(&Filter::of_kind(kind), |record| records.push(record))?;
     Ok(records)
 }
 
 /// The first record of each session to learn from.
-fn chosen(ledger: &Reader, options: &PolicyLearn) -> Result<Vec<Value>> {
+fn chosen(ledger: &Reader, options: &PolicyLearn) -> Result<Vec<Record>> {
     let mut starts = of_kind(ledger, "session")?;
-    starts.retain(|record| record["event"] == "start");
+    starts.retain(|record| record.session_start().is_some());
     if let Some(agent) = &options.agent {
-        starts.retain(|start| {
-            start["agent"].as_str().is_some_and(|name| name.eq_ignore_ascii_case(agent))
-        });
+        starts.retain(|start| start.agent().is_some_and(|name| name.eq_ignore_ascii_case(agent)));
         ensure!(!starts.is_empty(), "the ledger has no session of the agent `{agent}`");
     } else if options.sessions.is_empty() {
         starts = vec![
             starts.pop().context("the ledger has no session yet; record one with `bailiff run`")?,
         ];
     } else {
-        starts.retain(|start| options.sessions.iter().any(|id| start["session"] == **id));
+        starts.retain(|start| options.sessions.iter().any(|id| start.session() == id));
         for id in &options.sessions {
             ensure!(
-                starts.iter().any(|start| start["session"] == **id),
+                starts.iter().any(|start| start.session() == id),
                 "the ledger has no session `{id}`"
             );
         }
@@ -89,8 +84,7 @@ fn chosen(ledger: &Reader, options: &PolicyLearn) -> Result<Vec<Value>> {
 }
 
 /// Older records do not name it.
-fn home(start: &Value) -> String {
-    let of_user =
-        || home_of(start["uid"].as_u64()?.try_into().ok()?)?.into_os_string().into_string().ok();
-    start["home"].as_str().map(str::to_owned).or_else(of_user).unwrap_or_default()
+fn home(start: &Record) -> String {
+    let of_user = || home_of(start.uid()?)?.into_os_string().into_string().ok();
+    start.session_start().and_then(|start| start.home.clone()).or_else(of_user).unwrap_or_default()
 }

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
 use bailiff_ledger::Filter;
-use serde_json::Value;
 
-use bailiff_exchange::words::{deed, text};
+use bailiff_exchange::words::action;
+use bailiff_record::{Body, Effect, Outcome, Record};
 use bailiff_terminal::{clip, say, warn};
 
 /// Deeper processes are drawn at this depth.
@@ -31,8 +31,8 @@ pub fn trace(reader: &crate::client::Records, call: &str, session: Option<String
     reader.query(
         &Filter { call_id: Some(call.to_owned()), session, ..Filter::default() },
         |record| {
-            let record = record.json().map_err(std::io::Error::other)?;
-            sessions.entry(text(&record, "session").to_owned()).or_default().add(&record);
+            let record = record.typed().map_err(std::io::Error::other)?;
+            sessions.entry(record.session().to_owned()).or_default().add(&record);
             Ok(())
         },
     )?;
@@ -46,43 +46,42 @@ pub fn trace(reader: &crate::client::Records, call: &str, session: Option<String
     Ok(0)
 }
 
-fn verdict(record: &Value) -> String {
-    let rule = text(record, "rule");
-    match text(record, "decision") {
-        "allow" | "" => String::new(),
-        "warn" => format!("  [warned by {rule}]"),
-        _ if record["enforced"] == false => format!("  [would be denied by {rule}]"),
-        "ask" if record["kind"] == "call" => format!("  [asked by {rule}]"),
-        _ => format!("  [DENIED by {rule}]"),
-    }
+fn verdict(record: &Record) -> String {
+    let said = match record.outcome() {
+        Outcome::Allowed if matches!(record.body, Body::Call(_)) => {
+            return "  [allowed at the hook]".into();
+        }
+        Outcome::NoVerdict | Outcome::Allowed => return String::new(),
+        Outcome::Warned => "warned by",
+        Outcome::Approved => "approved under",
+        Outcome::Asked => "asked by",
+        Outcome::WouldAsk | Outcome::WouldBlock => "would be denied by",
+        Outcome::Unapproved | Outcome::Masked | Outcome::Blocked => "DENIED by",
+    };
+    format!("  [{said} {}]", record.rule())
 }
 
 impl Forest {
-    fn add(&mut self, record: &Value) {
-        let (kind, index) = (text(record, "kind"), self.nodes.len());
-        let label = match kind {
-            "call" => {
-                let hook = Some(verdict(record))
-                    .filter(|v| !v.is_empty())
-                    .unwrap_or("  [allowed at the hook]".into());
-                format!("call {}: {}{hook}", text(record, "call_id"), deed(record))
+    fn add(&mut self, record: &Record) {
+        let index = self.nodes.len();
+        let label = match &record.body {
+            Body::Call(_) => format!("call {}: {}", record.call_id(), action(record)),
+            Body::Result(_) => format!("result: {}", record.verb()),
+            Body::Alert(_) => format!("alert: {}", action(record)),
+            Body::Exec(Effect { command: Some(command), .. }) => {
+                format!("exec {} ({})", record.target(), clip(command, 72))
             }
-            "result" => format!("result: {}", text(record, "status")),
-            "alert" => format!("alert: {}", deed(record)),
-            "exec" if record["command"].is_string() => {
-                let command = clip(text(record, "command"), 72);
-                format!("exec {} ({command}){}", text(record, "target"), verdict(record))
-            }
-            _ => deed(record) + &verdict(record),
-        };
+            _ => action(record),
+        } + &verdict(record);
         self.nodes.push(Node { label, children: Vec::new() });
-        let started = record["parent_image"].as_u64();
-        let parent = started.or(record["image"].as_u64()).and_then(|image| self.images.get(&image));
-        match parent.or(self.roots.last()).filter(|_| kind != "call") {
+        let effect = record.body.effect();
+        let (started, image) = effect.map_or((None, None), |own| (own.parent_image, own.image));
+        let parent = started.or(image).and_then(|image| self.images.get(&image));
+        match parent.or(self.roots.last()).filter(|_| !matches!(record.body, Body::Call(_))) {
             Some(&parent) => self.nodes[parent].children.push(index),
             None => self.roots.push(index),
         }
-        self.images.extend(started.and(record["image"].as_u64()).map(|image| (image, index)));
+        self.images.extend(started.and(image).map(|image| (image, index)));
     }
 
     fn draw(&self) -> Result<()> {

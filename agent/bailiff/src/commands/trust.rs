@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, ensure};
+use bailiff_exchange::words::second;
 use bailiff_ledger::{Filter, Reader};
 use bailiff_policy::{Adjustment, Report, Standing};
-use serde_json::{Value, json};
+use bailiff_record::{Body, Record};
+use serde_json::json;
 
 use crate::cli::{Trust, TrustSet};
 use crate::client;
@@ -98,9 +100,9 @@ fn history(paths: &Paths, agent: Option<&str>, limit: Option<usize>, json: bool)
     let (mut records, wanted) = (VecDeque::new(), agent.map(str::to_ascii_lowercase));
     let filter = Filter { kind: Some("trust".into()), ..Filter::default() };
     Reader::open(&paths.state)?.query(&filter, |record| {
-        let fields: Value = record.json().map_err(std::io::Error::other)?;
-        if wanted.as_ref().is_none_or(|agent| fields["agent"] == **agent) {
-            records.push_back(if json { vec![record.leaf] } else { row(&fields) });
+        let typed = record.typed().map_err(std::io::Error::other)?;
+        if wanted.as_ref().is_none_or(|agent| typed.agent() == Some(agent)) {
+            records.push_back(if json { vec![record.leaf] } else { row(&typed) });
             records.drain(..records.len().saturating_sub(limit.unwrap_or(usize::MAX)));
         }
         Ok(())
@@ -114,11 +116,12 @@ fn history(paths: &Paths, agent: Option<&str>, limit: Option<usize>, json: bool)
     Ok(table(records.make_contiguous())?)
 }
 
-fn row(record: &Value) -> Vec<String> {
-    let text = |key: &str| record[key].as_str().unwrap_or_default().to_owned();
-    let standing = |key: &str| serde_json::from_value::<Standing>(record[key].clone()).ok();
+fn row(record: &Record) -> Vec<String> {
+    let Body::Trust(change) = &record.body else { return Vec::new() };
+    let [before, after] =
+        [&change.before, &change.after].map(|json| json.as_ref()?.parse::<Standing>());
     let (mut trust, mut changes) = (String::new(), Vec::new());
-    if let (Some(before), Some(after)) = (standing("before"), standing("after")) {
+    if let (Some(before), Some(after)) = (before, after) {
         trust = format!("{:.1}", after.trust);
         let (score, t3) =
             (after.trust - before.trust, after.t3.composite() - before.t3.composite());
@@ -127,8 +130,9 @@ fn row(record: &Value) -> Vec<String> {
         changes.extend((before.ring != after.ring).then(|| format!("to ring {}", after.ring)));
         changes.extend((before.role != after.role).then(|| format!("to {}", after.role)));
     }
-    let time = text("time").chars().take(19).collect();
-    vec![time, text("agent"), trust, changes.join(", "), text("reason")]
+    let [agent, reason] = [record.agent(), record.reason()].map(Option::unwrap_or_default);
+    let time = second(record).trim_end_matches('Z').to_owned();
+    vec![time, agent.to_owned(), trust, changes.join(", "), reason.to_owned()]
 }
 
 fn set(paths: &Paths, options: &TrustSet) -> Result<u8> {

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bailiff_ledger::{Facet, Grouping, Periods, Survey, Tally};
+use bailiff_ledger::{Facet, Grouping, Periods, Set, Survey, Tally};
+use bailiff_record::{Body, Json};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{EFFECTS, Surveyed, denials, read};
+use super::{EFFECTS, Surveyed, read};
 use crate::Backend;
 use crate::failure::{Failure, Result};
 use crate::host::{Question, Visitor};
@@ -76,15 +77,23 @@ fn ranking(chart: &Chart) -> Value {
     busiest(chart, MAX_RANKED).into_iter().map(row).collect()
 }
 
+fn score(standing: Option<&Json>) -> Option<f64> {
+    standing?.parse::<Value>()?["trust"].as_f64()
+}
+
 /// Each agent's score before its first change, and after its last one of each period.
 fn trust_lines(survey: &mut Survey, changes: &Chart) -> Surveyed<Value> {
     let line = |(agent, _): (&String, u64)| {
         let first = changes[agent].iter().find_map(|tally| tally.first);
         let records = read(survey, changes[agent].iter().filter_map(|t| t.last).chain(first))?;
-        let score = |seq: Option<u64>, when: &str| records.get(&seq?)?[when]["trust"].as_f64();
-        let scores: Vec<_> =
-            changes[agent].iter().map(|tally| score(tally.last, "after")).collect();
-        Ok(json!({ "agent": agent, "before": score(first, "before"), "scores": scores }))
+        let change = |seq: Option<u64>| match &records.get(&seq?)?.body {
+            Body::Trust(change) => Some(change),
+            _ => None,
+        };
+        let after = |tally: &Tally| score(change(tally.last)?.after.as_ref());
+        let scores: Vec<_> = changes[agent].iter().map(after).collect();
+        let before = change(first).and_then(|change| score(change.before.as_ref()));
+        Ok(json!({ "agent": agent, "before": before, "scores": scores }))
     };
     busiest(changes, MAX_TRUST_LINES).into_iter().map(line).collect()
 }
@@ -97,8 +106,8 @@ pub async fn activity(app: &Arc<Backend>, visitor: Visitor, window: Window) -> R
     let series = [
         (calls.clone(), Grouping::By(Facet::Decision)),
         (Facet::Kind.among(&EFFECTS), Grouping::By(Facet::Kind)),
-        (denials(), Grouping::By(Facet::Kind)),
-        (denials(), Grouping::By(Facet::Rule)),
+        (Set::stopped(), Grouping::By(Facet::Kind)),
+        (Set::stopped(), Grouping::By(Facet::Rule)),
         (calls.clone(), Grouping::By(Facet::Agent)),
         (calls, Grouping::By(Facet::Tool)),
         (Facet::Kind.is("trust"), Grouping::By(Facet::Agent)),

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bailiff_ledger::{Facet, Grouping, Set, Survey};
+use bailiff_record::Body;
 use serde_json::{Value, json};
 
-use super::{EFFECTS, Surveyed, content, read, record, text};
+use super::{EFFECTS, Shown, Surveyed, content, read, record};
 use crate::Backend;
 use crate::failure::{Failure, Result};
 use crate::host::Visitor;
@@ -23,7 +24,7 @@ pub(super) fn extent(survey: &mut Survey, own: &Set, seq: u64) -> Surveyed<Range
 }
 
 /// The effects that matter most, in their order.
-fn effects(survey: &mut Survey, all: &Set, range: &Range<u64>) -> Surveyed<Vec<Value>> {
+fn effects(survey: &mut Survey, all: &Set, range: &Range<u64>) -> Surveyed<Vec<Shown>> {
     let shares = [
         (Facet::Decision.among(&["warn", "ask", "deny"]), MAX_EFFECTS / 3),
         (Facet::Kind.is("exec"), MAX_EFFECTS / 3),
@@ -42,13 +43,13 @@ fn effects(survey: &mut Survey, all: &Set, range: &Range<u64>) -> Surveyed<Vec<V
 
 pub async fn call(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Value> {
     let call = app.blocking(move |app| record(&app.reader, seq)).await?;
-    if call["kind"] != "call" {
+    if !matches!(call.body, Body::Call(_)) {
         return Err(Failure::Missing(format!("record {seq} is not a call")));
     }
     let session =
-        call["session"].as_str().map_or(Set::Lacks(Facet::Session), |id| Facet::Session.is(id));
-    let own = Facet::Call.is(text(&call, "call_id")).and(session);
-    let mut view = app
+        call.session.as_deref().map_or(Set::Lacks(Facet::Session), |id| Facet::Session.is(id));
+    let own = Facet::Call.is(call.call_id()).and(session);
+    let (mut view, result) = app
         .survey(move |survey| {
             let (range, kernel) =
                 (extent(survey, &own, seq)?, own.and(Facet::Kind.among(&EFFECTS)));
@@ -63,13 +64,15 @@ pub async fn call(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Valu
             let result = of_kinds(&["result"], 1)?.pop();
             let others = of_kinds(&["alert", "approval", "grant"], MAX_OTHERS)?;
             let effects = effects(survey, &kernel, &range)?;
-            Ok(json!({ "result": result, "effects": effects, "totals": totals, "others": others }))
+            let view =
+                json!({ "result": result, "effects": effects, "totals": totals, "others": others });
+            Ok((view, result))
         })
         .await?;
     app.blocking(move |app| {
-        view["params"] = content(&app.reader, &visitor, &call)?;
-        view["output"] = content(&app.reader, &visitor, &view["result"])?;
-        view["call"] = call;
+        view["params"] = content(&app.reader, &visitor, Some(&call))?;
+        view["output"] = content(&app.reader, &visitor, result.as_ref())?;
+        view["call"] = json!(call);
         Ok(view)
     })
     .await

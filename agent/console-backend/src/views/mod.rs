@@ -6,9 +6,12 @@ pub mod sessions;
 pub mod timeline;
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::sync::Arc;
 
 use bailiff_ledger::{Error, Facet, Filter, Grouping, Reader, Set, Survey, Tally};
+use bailiff_record::{Body, Outcome, Record};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::Backend;
@@ -17,8 +20,7 @@ use crate::host::{Right, Visitor};
 
 const MAX_LIMIT: usize = 1000;
 const MAX_CONTENT_BYTES: usize = 256 << 10;
-/// The kinds of record that are the kernel's.
-const EFFECTS: [&str; 4] = ["exec", "file", "connect", "guard"];
+const EFFECTS: [&str; 4] = Body::EFFECT_KINDS;
 
 type Surveyed<T> = std::result::Result<T, Error>;
 type Tallies = BTreeMap<String, Tally>;
@@ -38,25 +40,43 @@ pub fn limit(given: Option<usize>, usual: usize) -> Result<usize> {
     limit.ok_or_else(|| Failure::Invalid(format!("`limit` must be from 1 to {MAX_LIMIT}")))
 }
 
-/// Records that a policy denied, enforced or not, and effects that were refused until approved.
-fn denials() -> Set {
-    let refused = Facet::Status.is("blocked").and(Facet::Kind.among(&EFFECTS));
-    Set::Any(vec![Facet::Decision.is("deny"), refused])
+/// A record as the pages get it: as it is stored, and then what came of it.
+#[derive(Clone, Serialize)]
+pub struct Shown {
+    #[serde(flatten)]
+    pub record: Record,
+    /// The underscore keeps it apart from stored members, of which one is `outcome`.
+    #[serde(rename = "_outcome")]
+    outcome: Outcome,
+    #[serde(rename = "_stopped")]
+    is_stopped: bool,
+}
+
+impl Shown {
+    pub fn of(stored: &bailiff_ledger::Record) -> Surveyed<Self> {
+        let record = stored.typed()?;
+        let outcome = record.outcome();
+        Ok(Self { record, outcome, is_stopped: outcome.is_stopped() })
+    }
+}
+
+impl Deref for Shown {
+    type Target = Record;
+
+    fn deref(&self) -> &Record {
+        &self.record
+    }
 }
 
 fn count(tallies: &Tallies, name: &str) -> u64 {
     tallies.get(name).map_or(0, |tally| tally.count)
 }
 
-fn text<'a>(record: &'a Value, member: &str) -> &'a str {
-    record[member].as_str().unwrap_or_default()
-}
-
 fn read(
     survey: &mut Survey,
     seqs: impl IntoIterator<Item = u64>,
-) -> Surveyed<BTreeMap<u64, Value>> {
-    survey.read(seqs)?.into_iter().map(|(seq, record)| Ok((seq, record.json()?))).collect()
+) -> Surveyed<BTreeMap<u64, Shown>> {
+    survey.read(seqs)?.into_iter().map(|(seq, record)| Ok((seq, Shown::of(&record)?))).collect()
 }
 
 /// The newest records of a set, newest first.
@@ -65,30 +85,30 @@ fn newest(
     set: &Set,
     before: Option<u64>,
     limit: usize,
-) -> Surveyed<Vec<Value>> {
+) -> Surveyed<Vec<Shown>> {
     let seqs = survey.newest(set, 0..before.unwrap_or(u64::MAX), limit)?;
     Ok(read(survey, seqs)?.into_values().rev().collect())
 }
 
 /// Where the next page begins, if this one is full.
-fn next_page(records: &[Value], limit: usize) -> Option<u64> {
-    records.last().filter(|_| records.len() >= limit)?["seq"].as_u64()
+fn next_page(records: &[Shown], limit: usize) -> Option<u64> {
+    records.last().filter(|_| records.len() >= limit)?.seq
 }
 
-pub fn record(reader: &Reader, seq: u64) -> Result<Value> {
+pub fn record(reader: &Reader, seq: u64) -> Result<Shown> {
     let (mut found, before) = (None, Some(seq.saturating_add(1)));
     reader.query(&Filter { from: Some(seq), before, ..Filter::default() }, |record| {
         found = Some(record);
         Ok(())
     })?;
     let missing = || Failure::Missing(format!("there is no record {seq}; it may have been pruned"));
-    Ok(found.ok_or_else(missing)?.json()?)
+    Ok(Shown::of(&found.ok_or_else(missing)?)?)
 }
 
 /// What is stored beside a record, or why it is not shown.
-pub fn content(reader: &Reader, visitor: &Visitor, record: &Value) -> Result<Value> {
+pub fn content(reader: &Reader, visitor: &Visitor, record: Option<&Shown>) -> Result<Value> {
     let absent = |state| Ok(json!({ "state": state }));
-    let Some(seq) = record["seq"].as_u64().filter(|_| record["content_hash"].is_string()) else {
+    let Some(seq) = record.and_then(|record| record.content_hash.as_ref().and(record.seq)) else {
         return absent("none");
     };
     if !visitor.may(Right::ReadContent) {
@@ -101,7 +121,12 @@ pub fn content(reader: &Reader, visitor: &Visitor, record: &Value) -> Result<Val
 }
 
 pub async fn attention(app: &Arc<Backend>) -> Result<Value> {
-    let set = Set::Any(vec![denials(), Facet::Kind.among(&["alert", "gap"])]);
+    // What would have been denied needs attention too.
+    let set = Set::Any(vec![
+        Set::stopped(),
+        Facet::Decision.is("deny"),
+        Facet::Kind.among(&["alert", "gap"]),
+    ]);
     let records = app.survey(move |survey| newest(survey, &set, None, 20)).await?;
     Ok(json!({ "records": records }))
 }
@@ -120,7 +145,7 @@ pub async fn ledger(app: &Arc<Backend>) -> Result<Value> {
             let kinds = survey.tally(&Set::EVERYTHING, &Grouping::By(Facet::Kind), Survey::ALL)?;
             let kinds = kinds.into_iter().map(|(kind, tally)| (kind, tally.count)).collect();
             let mut latest = |kind| newest(survey, &Facet::Kind.is(kind), None, 12);
-            Ok((kinds, latest("gap")?.into(), latest("admin")?.into()))
+            Ok((kinds, json!(latest("gap")?), json!(latest("admin")?)))
         })
         .await?;
     Ok(ledger)

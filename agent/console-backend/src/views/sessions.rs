@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use bailiff_ledger::{Facet, Grouping, Survey};
+use bailiff_ledger::{Facet, Grouping, Set, Survey};
+use bailiff_record::{Body, Session, SessionEvent};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Surveyed, count, denials, newest, next_page, read, text};
+use super::{Shown, Surveyed, count, newest, next_page, read};
 use crate::Backend;
 use crate::failure::{Failure, Result};
 use crate::host::{Question, Visitor};
@@ -21,15 +22,28 @@ pub struct Page {
     before: Option<u64>,
 }
 
-/// From the daemon's word on it, if it is live, and its first and last records. Each may be null.
-fn session(id: &str, now: &Value, start: &Value, end: &Value, counts: [u64; 3]) -> Value {
-    let either = |member, recorded| if now.is_null() { &start[recorded] } else { &now[member] };
+fn text<'a>(live: &'a Value, member: &str) -> &'a str {
+    live[member].as_str().unwrap_or_default()
+}
+
+fn members(record: Option<&Shown>) -> Option<&Session> {
+    if let Body::Session(members) = &record?.body { Some(members) } else { None }
+}
+
+/// From the daemon's word on it, which is null unless it is live, and its first and last records.
+fn session(id: &str, now: &Value, [start, end]: [Option<&Shown>; 2], counts: [u64; 3]) -> Value {
+    let recorded = json!(members(start).map(|members| json!({
+        "agent": members.agent, "uid": members.uid, "backend": members.backend,
+        "workspace": members.workspace, "started": start.and_then(|start| start.time),
+    })));
+    let known = if now.is_null() { &recorded } else { now };
     json!({
         "id": id, "state": now["state"].as_str().unwrap_or("ended"),
-        "agent": either("agent", "agent"), "uid": either("uid", "uid"), "user": now["user"],
-        "backend": either("backend", "backend"), "workspace": either("workspace", "workspace"),
-        "command": start["target"], "policy": now["policy"], "processes": now["processes"],
-        "started": either("started", "time"), "ended": end["time"], "exit_code": end["exit_code"],
+        "agent": known["agent"], "uid": known["uid"], "user": now["user"],
+        "backend": known["backend"], "workspace": known["workspace"],
+        "command": start.map(|start| &start.target), "policy": now["policy"],
+        "processes": now["processes"], "started": known["started"],
+        "ended": end.map(|end| end.time), "exit_code": members(end).map(|end| end.exit_code),
         "calls": counts[0], "denials": counts[1], "alerts": counts[2],
         "pending": now["pending"].as_u64().unwrap_or(0),
     })
@@ -40,17 +54,22 @@ fn describe(survey: &mut Survey, ids: Vec<String>, live: &[Value]) -> Surveyed<V
     let among = Grouping::Among(Facet::Session, ids.clone());
     let own = survey.tally(&Facet::Kind.is("session"), &among, Survey::ALL)?;
     let records = read(survey, own.values().flat_map(|tally| [tally.first, tally.last]).flatten())?;
-    let event = |seq: Option<u64>, event: &str| records.get(&seq?).filter(|r| r["event"] == event);
-    let start = |id: &String| own.get(id).and_then(|tally| event(tally.first, "start"));
-    let from = ids.iter().map(|id| start(id).and_then(|record| record["seq"].as_u64())).min();
+    let event =
+        |seq: Option<u64>, event| records.get(&seq?).filter(|r| r.session_event() == Some(&event));
+    let start = |id: &String| own.get(id).and_then(|tally| event(tally.first, SessionEvent::Start));
+    let from = ids.iter().map(|id| start(id).and_then(|record| record.seq)).min();
     let mut tally = |set| survey.tally(&set, &among, from.flatten().unwrap_or(0)..u64::MAX);
     let tallies =
-        [tally(Facet::Kind.is("call"))?, tally(denials())?, tally(Facet::Kind.is("alert"))?];
+        [tally(Facet::Kind.is("call"))?, tally(Set::stopped())?, tally(Facet::Kind.is("alert"))?];
     let describe = |id: &String| {
-        let end = own.get(id).and_then(|tally| event(tally.last, "end"));
+        let end = own.get(id).and_then(|tally| event(tally.last, SessionEvent::End));
         let now = live.iter().find(|session| session["id"] == **id);
-        let [now, start, end] = [now, start(id), end].map(|known| known.unwrap_or(&Value::Null));
-        session(id, now, start, end, tallies.each_ref().map(|tallies| count(tallies, id)))
+        session(
+            id,
+            now.unwrap_or(&Value::Null),
+            [start(id), end],
+            tallies.each_ref().map(|tallies| count(tallies, id)),
+        )
     };
     Ok(ids.iter().map(describe).collect())
 }
@@ -61,8 +80,8 @@ fn items(list: Value) -> Vec<Value> {
 
 fn surveyed(survey: &mut Survey, live: &[Value], before: Option<u64>) -> Surveyed<Value> {
     let records = newest(survey, &Facet::Kind.is("session"), before, RECORDS_A_PAGE)?;
-    let ends = records.iter().filter(|record| record["event"] == "end");
-    let ended = describe(survey, ends.map(|end| text(end, "session").to_owned()).collect(), &[])?;
+    let ends = records.iter().filter(|record| record.session_event() == Some(&SessionEvent::End));
+    let ended = describe(survey, ends.map(|end| end.session().to_owned()).collect(), &[])?;
     // One may have ended since the daemon was asked.
     let is_live = |id: &&str| ended.iter().all(|session| session["id"] != *id);
     let ids = live.iter().map(|session| text(session, "id")).filter(is_live);
@@ -74,7 +93,7 @@ fn surveyed(survey: &mut Survey, live: &[Value], before: Option<u64>) -> Surveye
 fn unsurveyed(live: &[Value], failure: &Failure) -> Value {
     let live = live.iter().map(|now| {
         let counts = ["calls", "denials", "alerts"].map(|name| now[name].as_u64().unwrap_or(0));
-        session(text(now, "id"), now, &Value::Null, &Value::Null, counts)
+        session(text(now, "id"), now, [None, None], counts)
     });
     let (live, trouble) = (Value::from_iter(live), failure.to_string());
     json!({ "live": live, "ended": [], "before": null, "trouble": trouble })

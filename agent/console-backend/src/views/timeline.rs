@@ -5,11 +5,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bailiff_ledger::{Facet, Grouping, Set, Survey};
+use bailiff_record::Body;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::call::extent;
-use super::{EFFECTS, Surveyed, count, denials, newest, next_page, read, text};
+use super::{EFFECTS, Shown, Surveyed, count, newest, next_page, read};
 use crate::Backend;
 use crate::failure::Result;
 
@@ -57,7 +58,7 @@ fn outcomes(
 ) -> Surveyed<BTreeMap<String, Value>> {
     let (among, kernel) = (Grouping::Among(Facet::Call, ids.clone()), Facet::Kind.among(&EFFECTS));
     let mut tally = |set| survey.tally(&session.and(set), &among, range.clone());
-    let (denied, effects) = (tally(denials().and(kernel.clone()))?, tally(kernel)?);
+    let (denied, effects) = (tally(Set::stopped().and(kernel.clone()))?, tally(kernel)?);
     let (results, steps) = (tally(Facet::Kind.is("result"))?, tally(Facet::Kind.is("approval"))?);
     let firsts = denied.values().chain(results.values()).map(|tally| tally.first);
     let records = read(survey, firsts.chain(steps.values().map(|tally| tally.last)).flatten())?;
@@ -72,16 +73,16 @@ fn outcomes(
     Ok(ids.into_iter().map(outcome).collect())
 }
 
-fn rows(survey: &mut Survey, session: &Set, records: Vec<Value>) -> Surveyed<Vec<Value>> {
-    let calls = || records.iter().filter(|record| record["kind"] == "call");
-    let ids: Vec<_> = calls().map(|call| text(call, "call_id").to_owned()).collect();
-    let range = calls().filter_map(|call| call["seq"].as_u64()).min().unwrap_or(u64::MAX)..u64::MAX;
+fn rows(survey: &mut Survey, session: &Set, records: Vec<Shown>) -> Surveyed<Vec<Value>> {
+    let calls = || records.iter().filter(|record| matches!(record.body, Body::Call(_)));
+    let ids: Vec<_> = calls().map(|call| call.call_id().to_owned()).collect();
+    let range = calls().filter_map(|call| call.seq).min().unwrap_or(u64::MAX)..u64::MAX;
     let among = Grouping::Among(Facet::Call, ids.clone());
     let uses = survey.tally(&session.and(Facet::Kind.is("call")), &among, range.clone())?;
     let mut together = outcomes(survey, session, ids, range)?;
-    let row = |record: Value| {
-        let id = text(&record, "call_id");
-        let outcome = match record["seq"].as_u64().filter(|_| record["kind"] == "call") {
+    let row = |record: Shown| {
+        let id = record.call_id();
+        let outcome = match record.seq.filter(|_| matches!(record.body, Body::Call(_))) {
             None => None,
             // A runtime may use an id again.
             Some(seq) if count(&uses, id) > 1 => {

@@ -25,7 +25,7 @@ function tree(effects) {
     const branch = { record, depth: (parent?.depth ?? 0) + 1, below: [] };
     (parent?.below ?? roots).push(branch);
     // A program that was refused never ran, and keeps the number of the one that tried.
-    if (record.kind === "exec" && record.image !== undefined && !images.has(record.image) && record.enforced !== true) {
+    if (record.kind === "exec" && record.image !== undefined && !images.has(record.image) && !record._stopped) {
       images.set(record.image, parent && parent.depth >= MAX_DEPTH ? parent : branch);
     }
   }
@@ -39,7 +39,7 @@ function draw(branches, named) {
   const folded = new Set(reads.length > READS_SHOWN + 1 ? reads.slice(READS_SHOWN) : []);
   const item = (/** @type {Branch} */ { record, below }) =>
     h("li", { key: record.seq },
-      h("button.effect", { type: "button", class: record.enforced && "refused", onclick: () => showRecord(record.seq) },
+      h("button.effect", { type: "button", class: record._stopped && "refused", onclick: () => showRecord(record.seq) },
         h("span.verb", {}, verb(record)),
         h("span.subject", {}, subject(record)),
         h("span.marks", {}, record.kind === "file" && named.has(record.target) && badge("info", "declared"), rule(record), verdict(record))),

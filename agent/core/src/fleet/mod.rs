@@ -13,13 +13,12 @@ use bailiff_edge_supervisor::fleet::{Daemon, ThroughEdge};
 use bailiff_membership::host::{Halt, LinkThread, Orders, Pulse, Standing, member_file};
 use bailiff_membership::wire::Action;
 use bailiff_policy::Policy;
-use serde_json::json;
+use bailiff_record::Record;
 use tokio::sync::{mpsc, watch};
 
 use super::engine::Engine;
 use super::{Shared, TICK};
 use bailiff_identity::{Attester, TpmState};
-use bailiff_recorder::host_entry;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 const RESTART_AFTER: Duration = Duration::from_secs(10);
@@ -133,7 +132,9 @@ async fn change(engine: &Shared, state: &Path, now: Stamp) -> Result<()> {
     );
     engine.borrow_mut().fleet.stamp = now;
     let event = if now.is_some() { "enrolled" } else { "left" };
-    engine.borrow().recorder.append(host_entry("fleet", json!({ "event": event, "name": name })));
+    let name = name.map(|name| name.to_string());
+    let change = bailiff_record::Fleet { name, ..bailiff_record::Fleet::new(event) };
+    engine.borrow().recorder.append(Record::of_host(change));
     let state = state.to_owned();
     let next = tokio::task::spawn_blocking(move || {
         drop(link);

@@ -8,10 +8,9 @@ use bailiff_enforce::release_memory;
 use bailiff_membership::host::Halt;
 use bailiff_membership::wire::{Action, Order};
 use bailiff_policy::{Compiled, Source};
-use serde_json::json;
+use bailiff_record::Record;
 
 use crate::{Shared, reload, stop};
-use bailiff_recorder::host_entry;
 use bailiff_settings::policy_file;
 
 const CHORE: &str = "halt";
@@ -28,11 +27,15 @@ pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
         Action::Revoke => Ok("nothing more is shipped".into()),
     };
     let outcome = outcome.map_err(|error| format!("{error:#}"));
-    let fields = json!({
-        "event": "order", "action": order.action.word(), "version": order.version, "note": order.note,
-        "detail": outcome.as_ref().ok(), "error": outcome.as_ref().err(),
-    });
-    engine.borrow().recorder.append(host_entry("fleet", fields));
+    let obeyed = bailiff_record::Fleet {
+        action: Some(order.action.word().into()),
+        version: Some(order.version),
+        note: Some(order.note.clone()),
+        detail: outcome.clone().ok(),
+        error: outcome.clone().err(),
+        ..bailiff_record::Fleet::new("order")
+    };
+    engine.borrow().recorder.append(Record::of_host(obeyed));
     let (Ok(detail) | Err(detail)) = &outcome;
     tracing::info!(
         event = "order",

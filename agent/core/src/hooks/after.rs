@@ -6,7 +6,8 @@ use std::time::Instant;
 use anyhow::Result;
 use bailiff_ledger::Entry;
 use bailiff_policy::{Outcome as Ending, identify};
-use serde_json::json;
+use bailiff_record::{CallResult, Status};
+use serde_json::Number;
 
 use super::{MAX_NAME_BYTES, Sender};
 use crate::engine::Engine;
@@ -90,16 +91,17 @@ impl Engine {
             }
             _ => {}
         }
-        let fields = json!({
-            "status": if outcome.failed { "error" } else { "success" }, "duration_ms": outcome.duration_ms,
-            "candidates": candidates, "tokens": outcome.usage.tokens, "cost_usd": outcome.usage.cost_usd,
-        });
+        let result = CallResult {
+            status: Some(if outcome.failed { Status::Error } else { Status::Success }),
+            duration_ms: outcome.duration_ms.and_then(Number::from_f64),
+            candidates: candidates.unwrap_or_default(),
+            tokens: outcome.usage.tokens,
+            cost_usd: outcome.usage.cost_usd.and_then(Number::from_f64),
+            ..CallResult::default()
+        };
         if self.recorder.admit_call().is_ok() {
-            self.recorder.append(Entry {
-                call_id,
-                content: stored,
-                ..self.call_entry(sender, event, "result", fields)
-            });
+            let record = self.hook_record(sender, event, result);
+            self.recorder.append(Entry { call_id, content: stored, ..record.into() });
         }
     }
 }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use bailiff_ledger::Entry;
 use bailiff_messages::judge::MAX_SHOWN_CHARS;
 use bailiff_policy::{Category, Compiled, Decision, Verdict};
-use serde_json::json;
+use bailiff_record::{CallResult, Record, Status};
 
 use super::asking::{self, Answer};
 use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy};
@@ -150,8 +149,9 @@ pub(super) async fn before(
         let has_waited = matches!(answer, Answer::Waiting(_));
         let objection = asking::conclude(&mut engine, &asker.session, &mut judged, &answer)?;
         if has_waited && objection.is_some() {
-            let record = engine.call_entry(sender, event, "result", json!({ "status": "blocked" }));
-            engine.recorder.append(Entry { call_id: Some(judged.call.id.clone()), ..record });
+            let result = CallResult { status: Some(Status::Blocked), ..CallResult::default() };
+            let record = engine.hook_record(sender, event, result);
+            engine.recorder.append(Record { call_id: Some(judged.call.id.clone()), ..record });
         }
         let (key, is_nested) =
             (engine.key(sender, event, &judged.call.id), judged.parent.is_some());

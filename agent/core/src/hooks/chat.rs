@@ -3,27 +3,23 @@
 //! The gateway is a governed process, and only its word says who typed. So it is shown no more than
 //! its own session, and an approval needs a code that reaches the owner by another way.
 
-use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use bailiff_authority::{Permission, Principal, authorise};
-use bailiff_ledger::{Filter, Reader};
-use serde_json::Value;
+use bailiff_ledger::Reader;
 
 use super::Sender;
 use crate::shares::{self, Lane};
 use crate::{Shared, approvals};
 use bailiff_approvals::Asker;
-use bailiff_exchange::words as audit;
+use bailiff_exchange::session as own_records;
 use bailiff_messages::Ruling;
 use bailiff_protocol::{ChatMessage, HookEvent};
 use bailiff_terminal::{clip, inert};
 
 const USAGE: &str = "/bailiff approvals | approve ID CODE [NOTE] | reject ID [REASON] | recent [N] | search TEXT | stats | verify";
 const MAX_LINES: usize = 30;
-/// So many of the session's newest records are searched and counted.
-const MAX_READ: u64 = 200_000;
 /// Reading the ledger can take long, so the commands that do take turns.
 static READING: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(1);
 
@@ -122,32 +118,13 @@ fn read(state: &Path, session: String, verb: &str, argument: &str) -> Result<Vec
         }]);
     }
     ensure!(verb != "search" || !argument.is_empty(), "usage: {USAGE}");
-    let wanted = if verb == "recent" { argument.parse().unwrap_or(10) } else { MAX_LINES }
-        .clamp(1, MAX_LINES);
-    let filter = match verb {
+    let lines = match verb {
         "recent" => {
-            Filter { kind: Some("call".into()), last: Some(wanted as u64), ..Filter::default() }
+            let count = argument.parse().unwrap_or(10).clamp(1, MAX_LINES);
+            own_records::recent(&reader, &session, count)?
         }
-        _ => Filter { last: Some(MAX_READ), ..Filter::default() },
+        "search" => own_records::search(&reader, &session, argument, MAX_LINES)?,
+        _ => own_records::counts(&reader, &session)?,
     };
-    let (mut lines, mut counts, needle) =
-        (VecDeque::new(), BTreeMap::<String, u64>::new(), argument.to_lowercase());
-    reader.query(&Filter { session: Some(session), ..filter }, |record| {
-        let record: Value = record.json().map_err(std::io::Error::other)?;
-        let (text, what) = (|key| audit::text(&record, key), audit::verb(&record));
-        let subject = record["command"].as_str().unwrap_or(text("target"));
-        if !text("decision").is_empty() {
-            *counts.entry(format!("{} {}", text("kind"), text("decision"))).or_default() +=
-                record["count"].as_u64().unwrap_or(1);
-        }
-        if verb == "recent" || (verb == "search" && subject.to_lowercase().contains(&needle)) {
-            let time = text("time").get(..19).unwrap_or_default();
-            lines.push_back(format!("{time} {} {what} {}", text("decision"), clip(subject, 120)));
-            lines.drain(..lines.len().saturating_sub(wanted));
-        }
-        Ok(())
-    })?;
-    let counted =
-        counts.iter().filter(|_| verb == "stats").map(|(what, count)| format!("{count:>8} {what}"));
-    Ok(or_else(lines.into_iter().chain(counted).collect(), "No record of this session matches."))
+    Ok(or_else(lines, "No record of this session matches."))
 }

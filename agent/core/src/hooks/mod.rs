@@ -9,10 +9,8 @@ mod record;
 
 use anyhow::{Result, ensure};
 use bailiff_enforce::Member;
-use bailiff_ledger::Entry;
 use bailiff_messages::judge::MAX_NAME_BYTES;
-use bailiff_policy::{Decision, Outcome, normalise, redact};
-use serde_json::{Value, json};
+use bailiff_policy::{Outcome, normalise, redact};
 
 use super::Shared;
 use super::engine::Engine;
@@ -23,7 +21,7 @@ use bailiff_approvals::Asker;
 use bailiff_conduct::CallKey;
 use bailiff_protocol::Runtime;
 use bailiff_protocol::{HookEvent, HookReply, Moment};
-use bailiff_recorder::entry;
+use bailiff_record::{Call, Decision, Record, Usage};
 use bailiff_terminal::clip;
 
 const MAX_PATH_BYTES: usize = 4096;
@@ -94,7 +92,9 @@ pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<Ho
                 usage.tokens,
             );
             engine.recorder.admit_call()?;
-            engine.recorder.append(engine.call_entry(sender, &event, "usage", json!(usage)));
+            let cost_usd = usage.cost_usd.and_then(serde_json::Number::from_f64);
+            let usage = Usage { tokens: usage.tokens, cost_usd, ..Usage::default() };
+            engine.recorder.append(engine.hook_record(sender, &event, usage));
             HookReply::default()
         }
         Moment::Chat(message) => {
@@ -107,11 +107,12 @@ pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<Ho
         Moment::Unreadable { cause } => {
             let engine = engine.borrow();
             engine.recorder.admit_call()?;
-            let fields = json!({ "reason": clip(&redact(&cause), 300), "enforced": true });
-            engine.recorder.append(Entry {
-                decision: Some(Decision::Deny.to_string()),
+            let reason = Some(clip(&redact(&cause), 300));
+            let call = Call { reason, enforced: Some(true), ..Call::default() };
+            engine.recorder.append(Record {
+                decision: Some(Decision::Deny),
                 rule: Some("bailiff-unreadable".into()),
-                ..engine.call_entry(sender, &event, "call", fields)
+                ..engine.hook_record(sender, &event, call)
             });
             HookReply::default()
         }
@@ -161,18 +162,6 @@ impl Engine {
         let (session, conversation) =
             (self.asker(sender, event).session, event.runtime_session.clone());
         CallKey { session, conversation, id: id.to_owned() }
-    }
-
-    fn call_entry(&self, sender: Sender, event: &HookEvent, kind: &str, fields: Value) -> Entry {
-        let session = Some(self.asker(sender, event).session);
-        let mut record = Entry { session, signed: true, ..entry(kind, fields) };
-        let is_governed =
-            sender.member.is_some_and(|member| self.sessions.contains_key(&member.session));
-        record.fields.insert("governed".to_owned(), is_governed.into());
-        record
-            .fields
-            .extend(event.agent.clone().map(|agent| ("call_agent".to_owned(), agent.into())));
-        record
     }
 
     /// The outcomes of requests and, if the model will hear it, what the kernel has denied.

@@ -1,6 +1,7 @@
 //! RFC 4180 rows that a spreadsheet shows as text, whichever separator it assumes.
 
 use bailiff_ledger::{Error, Record};
+use bailiff_record::Status;
 use serde_json::Value;
 
 use crate::clip;
@@ -39,7 +40,7 @@ pub fn header() -> String {
 
 /// A record's row. Members without a column are in the last, as JSON.
 pub fn row(record: &Record) -> Result<String, Error> {
-    let (Value::Object(mut members), facets) = (record.json()?, record.facets()?) else {
+    let (Value::Object(mut members), typed) = (record.json()?, record.typed()?) else {
         return Ok(String::new());
     };
     let mut row = String::new();
@@ -49,9 +50,9 @@ pub fn row(record: &Record) -> Result<String, Error> {
             _ => members.shift_remove(column),
         };
         row += &match (column, value) {
-            ("agent", _) => cell(facets.agent.as_deref().unwrap_or_default()),
-            ("status", _) => cell(facets.status.as_deref().unwrap_or_default()),
-            ("categories", _) => cell(&facets.categories.join(" ")),
+            ("agent", _) => cell(typed.agent().unwrap_or_default()),
+            ("status", _) => cell(typed.status().map_or("", Status::as_str)),
+            ("categories", _) => cell(&typed.categories().join(" ")),
             (_, None | Some(Value::Null)) => String::new(),
             (_, Some(Value::String(text))) => cell(&text),
             (_, Some(plain @ (Value::Number(_) | Value::Bool(_)))) => plain.to_string(),

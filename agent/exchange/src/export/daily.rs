@@ -29,8 +29,9 @@ impl DailyFiles {
 
     /// Returns whether the record was new to its file.
     pub fn add(&mut self, record: &Record) -> io::Result<bool> {
-        let json = record.json().map_err(io::Error::other)?;
-        let time: jiff::Timestamp = crate::text(&json, "time").parse().map_err(io::Error::other)?;
+        let time = record.typed().map_err(io::Error::other)?.time;
+        let time =
+            time.ok_or_else(|| io::Error::other(format!("record {} has no time", record.seq)))?;
         let day = jiff::tz::Offset::UTC.to_datetime(time).date();
         let file = match self.open.take_if(|(open, _)| *open == day) {
             Some((_, file)) => file,

@@ -1,8 +1,9 @@
 //! A record as one datagram of journald's native protocol.
 
 use bailiff_ledger::{Error, Record};
+use bailiff_record::{Body, Decision, Outcome};
 
-use crate::{clip, text};
+use crate::clip;
 
 /// With these limits an entry fits the default buffer of a socket.
 const MAX_RECORD_BYTES: usize = 64 << 10;
@@ -10,22 +11,35 @@ const MAX_FIELD_CHARS: usize = 2048;
 
 /// The entry for `record`, with `message` for people to read.
 pub fn entry(record: &Record, message: &str) -> Result<Vec<u8>, Error> {
-    let json = record.json()?;
-    let priority = match (text(&json, "kind"), text(&json, "decision")) {
-        ("gap" | "alert", _) | (_, "deny") => "4",
-        (_, "warn" | "ask") => "5",
-        _ => "6",
+    let typed = record.typed()?;
+    let (warning, notice, info) = ("4", "5", "6");
+    let priority = match typed.outcome() {
+        Outcome::Blocked | Outcome::Masked | Outcome::WouldBlock => warning,
+        Outcome::NoVerdict if matches!(typed.body, Body::Gap(_) | Body::Alert(_)) => warning,
+        Outcome::NoVerdict | Outcome::Allowed => info,
+        Outcome::Warned
+        | Outcome::Approved
+        | Outcome::Asked
+        | Outcome::WouldAsk
+        | Outcome::Unapproved => notice,
     };
     let mut entry = Vec::new();
     field(&mut entry, "MESSAGE", &clip(message, MAX_FIELD_CHARS));
     field(&mut entry, "PRIORITY", priority);
     field(&mut entry, "SYSLOG_IDENTIFIER", "bailiff");
     field(&mut entry, "BAILIFF_SEQ", &record.seq.to_string());
-    for member in ["kind", "session", "call_id", "tool", "target", "decision", "rule"] {
-        if let Some(value) = json[member].as_str() {
-            let name = format!("BAILIFF_{}", member.to_uppercase());
-            field(&mut entry, &name, &clip(value, MAX_FIELD_CHARS));
-        }
+    let fields = [
+        ("BAILIFF_KIND", Some(typed.kind())),
+        ("BAILIFF_SESSION", typed.session.as_deref()),
+        ("BAILIFF_CALL_ID", typed.call_id.as_deref()),
+        ("BAILIFF_TOOL", typed.tool()),
+        ("BAILIFF_TARGET", typed.target.as_deref()),
+        ("BAILIFF_DECISION", typed.decision.as_ref().map(Decision::as_str)),
+        ("BAILIFF_RULE", typed.rule.as_deref()),
+        ("BAILIFF_OUTCOME", typed.decision.as_ref().map(|_| typed.outcome().as_str())),
+    ];
+    for (name, value) in fields {
+        value.into_iter().for_each(|value| field(&mut entry, name, &clip(value, MAX_FIELD_CHARS)));
     }
     if record.leaf.len() <= MAX_RECORD_BYTES {
         field(&mut entry, "BAILIFF_RECORD", &record.leaf);

@@ -2,10 +2,11 @@
 
 use std::net::SocketAddr;
 
-use bailiff_ledger::{Error, Facets, Record};
+use bailiff_ledger::{Error, Record as Stored};
+use bailiff_record::{Body, Op, Outcome, Record, Status};
 use serde_json::{Value, json};
 
-use crate::{present, text};
+use crate::present;
 
 /// The version of the schema that events follow.
 pub const VERSION: &str = "1.6.0";
@@ -22,13 +23,22 @@ const NETWORK: Class = (4001, "Network Activity");
 const API: Class = (6003, "API Activity");
 
 /// The event for `record`. `host` names the ledger, and `message` is for people to read.
-pub fn event(record: &Record, host: &str, message: &str) -> Result<Value, Error> {
-    let (json, facets) = (record.json()?, record.facets()?);
-    let uid = format!("{host}/{}", record.seq);
-    let (class, (activity, activity_name), own) = classify(&json, host, &uid);
-    let time = text(&json, "time").parse::<jiff::Timestamp>().unwrap_or_default();
-    let (action, disposition, severity) = verdict(&json);
-    let risk = ["low", "medium", "high", "critical"].iter().position(|risk| json["risk"] == *risk);
+pub fn event(record: &Stored, host: &str, message: &str) -> Result<Value, Error> {
+    Ok(event_of(record, &record.typed()?, host, message))
+}
+
+pub(crate) fn event_of(stored: &Stored, record: &Record, host: &str, message: &str) -> Value {
+    let uid = format!("{host}/{}", stored.seq);
+    let (class, (activity, activity_name), own) = classify(record, host, &uid);
+    let (time, status) = (record.time.unwrap_or_default(), record.status());
+    let (action, disposition, severity) = verdict(record);
+    let (risk, duration, count) = match &record.body {
+        Body::Call(call) => (call.risk.as_deref(), call.duration_ms.as_ref(), None),
+        Body::Result(result) => (None, result.duration_ms.as_ref(), None),
+        Body::Alert(alert) => (None, None, alert.count),
+        body => (None, None, body.effect().and_then(|effect| effect.count)),
+    };
+    let risk = ["low", "medium", "high", "critical"].iter().position(|name| risk == Some(name));
     let mut event = json!({
         "category_uid": class.0 / 1000, "class_uid": class.0, "class_name": class.1,
         "activity_id": activity, "activity_name": activity_name,
@@ -37,75 +47,75 @@ pub fn event(record: &Record, host: &str, message: &str) -> Result<Value, Error>
         "metadata": {
             "version": VERSION, "profiles": ["host", "security_control"],
             "product": { "name": "bailiff", "version": env!("CARGO_PKG_VERSION") },
-            "uid": uid, "correlation_uid": json["call_id"].as_str(),
+            "uid": uid, "correlation_uid": record.call_id,
             // The schema's integers have 32 bits.
-            "sequence": i32::try_from(record.seq).ok(),
-            "log_name": text(&json, "kind"), "log_provider": json["origin"]["format"].as_str(),
-            "original_time": text(&json, "time"),
+            "sequence": i32::try_from(stored.seq).ok(),
+            "log_name": record.kind(), "log_provider": record.origin.as_ref().map(|origin| &origin.format),
+            "original_time": record.time,
         },
         "device": { "type_id": 0, "uid": host },
-        "actor": actor(&json, &facets),
+        "actor": actor(record),
         "action_id": action, "disposition_id": disposition,
-        "policy": json["rule"].as_str().map(|rule| json!({ "name": rule, "uid": facets.policy })),
-        "status_id": facets.status.as_deref().map(|status| if status == "success" { 1 } else { 2 }),
-        "status_code": facets.status, "status_detail": json["reason"].as_str(),
+        "policy": record.rule.as_ref().map(|rule| json!({ "name": rule, "uid": record.policy() })),
+        "status_id": status.map(|status| if *status == Status::Success { 1 } else { 2 }),
+        "status_code": status, "status_detail": record.reason(),
         "risk_level_id": risk.map(|level| level + 1),
-        "count": json["count"].as_u64(),
-        "duration": json["duration_ms"].as_f64().map(|milliseconds| milliseconds.round() as i64),
-        "raw_data": record.leaf,
+        "count": count,
+        "duration": duration.and_then(|number| number.as_f64()).map(|milliseconds| milliseconds.round() as i64),
+        "raw_data": stored.leaf,
     });
     own.as_object().into_iter().flatten().for_each(|(name, value)| event[name] = value.clone());
-    Ok(present(event))
+    present(event)
 }
 
 /// The class, the activity, and the attributes that only that class has.
-fn classify<'a>(json: &'a Value, host: &str, uid: &str) -> (Class, (u32, &'a str), Value) {
-    let (kind, op, target) = (text(json, "kind"), text(json, "op"), text(json, "target"));
-    match kind {
-        "file" => {
-            let activity = match op {
-                "create" | "link" => (1, "Create"),
-                "read" => (2, "Read"),
-                "write" => (3, "Update"),
-                "delete" => (4, "Delete"),
-                "rename" => (5, "Rename"),
-                other => (OTHER, other),
+fn classify<'a>(record: &'a Record, host: &str, uid: &str) -> (Class, (u32, &'a str), Value) {
+    let (kind, target) = (record.kind(), record.target());
+    match &record.body {
+        Body::File(effect) => {
+            let activity = match &effect.op {
+                Some(Op::Create | Op::Link) => (1, "Create"),
+                Some(Op::Read) => (2, "Read"),
+                Some(Op::Write) => (3, "Update"),
+                Some(Op::Delete) => (4, "Delete"),
+                Some(Op::Rename) => (5, "Rename"),
+                _ => (OTHER, record.verb()),
             };
-            let is_directory = json["directory"] == true;
-            let result = json["destination"].as_str().map(|path| file(path, is_directory));
-            (FILE, activity, json!({ "file": file(target, is_directory), "file_result": result }))
+            let result = effect.destination.as_ref().map(|path| file(path, effect.directory));
+            (
+                FILE,
+                activity,
+                json!({ "file": file(target, effect.directory), "file_result": result }),
+            )
         }
-        "exec" => {
+        Body::Exec(effect) => {
             let process = json!({
-                "pid": json["pid"].as_u64(), "uid": json["image"].as_u64().map_or(uid.to_owned(), |image| image.to_string()),
-                "name": base_name(target), "file": file(target, false),
-                "cmd_line": json["command"].as_str(),
+                "pid": effect.pid, "uid": effect.image.map_or(uid.to_owned(), |image| image.to_string()),
+                "name": base_name(target), "file": file(target, false), "cmd_line": effect.command,
             });
             (PROCESS, (1, "Launch"), json!({ "process": process }))
         }
-        "connect" => {
+        Body::Connect(effect) => {
             let endpoint = match target.parse::<SocketAddr>() {
-                Ok(to) => {
-                    json!({ "ip": to.ip(), "port": to.port(), "hostname": json["host"].as_str() })
-                }
-                Err(_) if op == "resolve" => json!({ "hostname": target }),
+                Ok(to) => json!({ "ip": to.ip(), "port": to.port(), "hostname": effect.host }),
+                Err(_) if effect.op == Some(Op::Resolve) => json!({ "hostname": target }),
                 Err(_) => json!({ "name": target }),
             };
             (NETWORK, (1, "Open"), json!({ "dst_endpoint": endpoint }))
         }
-        "call" | "result" => {
-            let request = json["call_id"].as_str().map(|id| json!({ "uid": id }));
+        body @ (Body::Call(_) | Body::Result(_)) => {
+            let request = record.call_id.as_ref().map(|id| json!({ "uid": id }));
             let own = json!({
-                "api": { "operation": json["tool"].as_str().unwrap_or(kind), "request": request },
+                "api": { "operation": record.tool().unwrap_or(kind), "request": request },
                 "src_endpoint": { "uid": host },
-                "resources": json["target"].as_str().map(|target| [json!({ "name": target })]),
+                "resources": record.target.as_ref().map(|target| [json!({ "name": target })]),
             });
-            (API, (OTHER, if kind == "call" { "Tool Call" } else { "Tool Result" }), own)
+            let name = if matches!(body, Body::Call(_)) { "Tool Call" } else { "Tool Result" };
+            (API, (OTHER, name), own)
         }
-        "alert" | "guard" | "gap" => {
-            let title = ["alert", "cause", "rule"].iter().find_map(|name| json[name].as_str());
+        Body::Alert(_) | Body::Guard(_) | Body::Gap(_) => {
             let own = json!({
-                "finding_info": { "uid": uid, "title": title.unwrap_or(kind), "types": [kind] },
+                "finding_info": { "uid": uid, "title": record.rule.as_deref().unwrap_or(record.verb()), "types": [kind] },
                 "is_alert": true,
                 // Here it is the state of the finding: new.
                 "status_id": 1,
@@ -117,31 +127,32 @@ fn classify<'a>(json: &'a Value, host: &str, uid: &str) -> (Class, (u32, &'a str
 }
 
 /// The action, the disposition and the severity.
-fn verdict(json: &Value) -> (Option<u32>, Option<u32>, u32) {
+fn verdict(record: &Record) -> (Option<u32>, Option<u32>, u32) {
     let (allowed, denied, observed) = (Some(1), Some(2), Some(3));
     let (let_through, blocked, approved, detected, alerted, challenged) = (1, 2, 8, 15, 19, 23);
     let (informational, low, medium) = (1, 2, 3);
-    match text(json, "decision") {
-        "allow" => (allowed, Some(let_through), informational),
-        "warn" => (allowed, Some(alerted), low),
-        "ask" if json["approved"] == true => (allowed, Some(approved), low),
-        "deny" | "ask" if json["enforced"] == false => (observed, Some(detected), low),
-        "ask" => (denied, Some(challenged), low),
-        "deny" => (denied, Some(blocked), medium),
-        _ if ["alert", "gap"].contains(&text(json, "kind")) => (None, None, medium),
-        _ => (None, None, informational),
+    match record.outcome() {
+        Outcome::Allowed => (allowed, Some(let_through), informational),
+        Outcome::Warned => (allowed, Some(alerted), low),
+        Outcome::Approved => (allowed, Some(approved), low),
+        Outcome::WouldAsk | Outcome::WouldBlock => (observed, Some(detected), low),
+        Outcome::Asked | Outcome::Unapproved => (denied, Some(challenged), low),
+        Outcome::Blocked | Outcome::Masked => (denied, Some(blocked), medium),
+        Outcome::NoVerdict if matches!(record.body, Body::Alert(_) | Body::Gap(_)) => {
+            (None, None, medium)
+        }
+        Outcome::NoVerdict => (None, None, informational),
     }
 }
 
-fn actor(json: &Value, facets: &Facets) -> Value {
-    let user = json["uid"].as_u64().or(json["r6"]["role"]["uid"].as_u64());
-    let session = json["session"].as_str();
-    let is_unknown = user.is_none() && session.is_none() && facets.agent.is_none();
+fn actor(record: &Record) -> Value {
+    let (user, agent) = (record.uid(), record.agent());
+    let is_unknown = user.is_none() && record.session.is_none() && agent.is_none();
     json!({
-        "app_name": facets.agent.as_deref().or(is_unknown.then_some("bailiff")),
-        "session": session.map(|id| json!({ "uid": id })),
+        "app_name": agent.or(is_unknown.then_some("bailiff")),
+        "session": record.session.as_ref().map(|id| json!({ "uid": id })),
         "user": user.map(|uid| json!({ "uid": uid.to_string() })),
-        "process": json["pid"].as_u64().map(|pid| json!({ "pid": pid })),
+        "process": record.pid().map(|pid| json!({ "pid": pid })),
     })
 }
 

@@ -9,6 +9,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use bailiff_ledger::Entry;
+use bailiff_record::{Body, Decision, Record, Status, word};
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -161,28 +162,35 @@ impl Reading<'_> {
         self.findings.records += 1;
         self.findings.signed_records += u64::from(origin.integrity == Integrity::Signed);
         let id = Sha256::new().chain_update([self.format as u8]).chain_update(origin.identity);
-        let origin = json!({
-            "format": self.format, "id": hex::encode(&id.finalize()[..16]),
-            "file": origin.file, "line": origin.line, "integrity": origin.integrity,
-        });
-        record.entry.fields.insert("origin".to_owned(), origin);
+        let origin = bailiff_record::Origin {
+            format: word(&self.format),
+            id: Some(hex::encode(&id.finalize()[..16])),
+            file: Some(origin.file.to_owned()),
+            line: Some(origin.line),
+            integrity: word(&origin.integrity),
+            ..Default::default()
+        };
+        record.entry.fields.insert("origin".to_owned(), json!(origin));
         (self.sink)(record).map_err(Error::Output)
     }
 }
 
 impl Imported {
-    /// `members` may have `session`, `call_id` and `target`. Its `status` gives a call's decision.
-    fn new(kind: &str, time: Timestamp, members: Value) -> Self {
-        let mut entry = Entry::new(kind, time);
-        if let Value::Object(members) = crate::present(members) {
-            entry.fields = members;
+    /// `members` are the source's own values, of whatever types it gave them, and keep their order.
+    /// Its `status` gives a call's decision.
+    fn new(kind: &str, time: Timestamp, mut members: Value) -> Self {
+        members["kind"] = kind.into();
+        // The ledger takes these only as text.
+        for name in ["session", "call_id", "target"] {
+            members[name] = members[name].as_str().into();
         }
-        let mut take = |name| Some(entry.fields.shift_remove(name)?.as_str()?.to_owned());
-        (entry.session, entry.call_id, entry.target) =
-            (take("session"), take("call_id"), take("target"));
-        let is_blocked = entry.fields.get("status").is_some_and(|status| status == "blocked");
-        entry.decision = (kind == "call").then(|| if is_blocked { "deny" } else { "allow" }.into());
-        Self { entry, params: None, output: None }
+        let parsed = crate::present(members).to_string().parse();
+        let mut record = parsed.unwrap_or_else(|_| Record::now(Body::Unknown(kind.into())));
+        if let Body::Call(call) = &record.body {
+            let is_blocked = call.status == Some(Status::Blocked);
+            record.decision = Some(if is_blocked { Decision::Deny } else { Decision::Allow });
+        }
+        Self { entry: Entry { time, signed: false, ..record.into() }, params: None, output: None }
     }
 }
 

@@ -1,7 +1,36 @@
 use bailiff_exchange::report::report;
+use bailiff_exchange::words;
 use jiff::tz::{self, TimeZone};
 
 use super::*;
+
+pub fn what_was_stopped_is_counted_alike_for_calls_and_effects() {
+    let record = |kind, decision, mut members: Value| {
+        members["decision"] = decision;
+        entry(kind, "2026-03-04T12:00:00Z", members)
+    };
+    let call = |decision: &str, enforced, status| {
+        let r6 = json!({ "result": { "status": status } });
+        record("call", decision.into(), json!({ "enforced": enforced, "r6": r6 }))
+    };
+    let file = |decision: &str, members| record("file", decision.into(), members);
+    let (reader, records, _dir) = ledger(&[
+        call("ask", true, "pending"),
+        call("ask", true, "blocked"),
+        call("ask", false, "pending"),
+        file("deny", json!({ "enforced": false, "count": 5 })),
+        file("ask", json!({ "enforced": true })),
+        file("deny", json!({ "enforced": true, "masked": true })),
+        file("allow", json!({ "approved": true })),
+    ]);
+    let all = report(&reader, &Filter::default(), &TimeZone::UTC).unwrap();
+    let calls = ["askCount", "denyCount", "unenforcedCount"].map(|name| &all["policyStats"][name]);
+    assert_eq!(calls, [1, 1, 1]);
+    assert_eq!(all["effectStats"], json!({ "denyCount": 2, "unenforcedCount": 5 }));
+    assert!(words::sentence(&records[2].typed().unwrap()).ends_with("enforced=no"));
+    let approved = bailiff_exchange::export::ocsf::event(&records[6], "h", "").unwrap();
+    assert_eq!(approved["disposition_id"], 8);
+}
 
 pub fn calls_are_joined_with_their_results() {
     let at = |second: u32| format!("2026-03-04T12:{:02}:{:02}Z", second / 60, second % 60);

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use bailiff_attest::{Binding, Challenge, Nonce, Pcrs, Secret};
 use bailiff_ledger::VerifierKey;
+use bailiff_record::{Fleet, Json};
 use jiff::Timestamp;
 use serde_json::json;
 
@@ -194,10 +195,14 @@ impl Peer {
         };
         self.choose_copy(&applicant.host_keys)?;
         lock(&self.hub.registry).put(Shelf::Hosts, [(self.name.as_str(), &host)])?;
-        self.alarms.note(json!({
-            "event": "enrolled", "keys": host.keys, "tpm": host.tpm, "ledger_key": host.ledger_key,
-            "again": self.host.is_some(), "answer": note,
-        }));
+        self.alarms.note(Fleet {
+            keys: Json::of(&host.keys),
+            tpm: Json::of(&host.tpm),
+            ledger_key: Some(host.ledger_key.clone()),
+            again: Some(self.host.is_some()),
+            answer: Some(note.to_owned()),
+            ..Fleet::new("enrolled")
+        });
         tracing::info!("{}: enrolled", self.name);
         self.former_key = self.host.replace(host).and_then(|former| former.link_key.parse().ok());
         self.questions = Questions::default();

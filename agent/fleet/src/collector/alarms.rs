@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use bailiff_ledger::Entry;
-use serde_json::{Value, json};
+use bailiff_record::{Alert, Fleet, Json, word};
+use serde_json::Value;
 
 use super::hub::entry;
 use crate::Name;
@@ -46,8 +47,8 @@ impl Alarms {
     }
 
     /// Records something that is no alert.
-    pub fn note(&mut self, fields: Value) {
-        self.records.push(entry("fleet", Some(&self.host), fields));
+    pub fn note(&mut self, event: Fleet) {
+        self.records.push(entry(Some(&self.host), event));
     }
 
     /// Records the repeats whose quiet is over, or all of them.
@@ -71,12 +72,12 @@ impl Alarms {
 
 fn alert(host: &Name, kind: AlertKind, count: u64, reason: &str, evidence: &Value) -> Entry {
     if !kind.is_routine() {
-        tracing::warn!("{host}: {}: {reason:?}", json!(kind).as_str().unwrap_or_default());
+        tracing::warn!("{host}: {}: {reason:?}", word(&kind).unwrap_or_default());
     }
+    let (reason, evidence) = (Some(reason.to_owned()), Json::of(evidence));
     entry(
-        "alert",
         Some(host),
-        json!({ "alert": kind, "reason": reason, "count": count, "evidence": evidence }),
+        Alert { alert: word(&kind), reason, count: Some(count), evidence, ..Alert::default() },
     )
 }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use bailiff_ledger::witness::Witness;
 use bailiff_ledger::{Entry, NoteSigner, VerifierKey, Writer};
-use serde_json::{Value, json};
+use bailiff_record::{Body, Fleet, Json, Record};
 use tokio::sync::mpsc::Sender;
 
 use super::feed::Place;
@@ -68,11 +68,15 @@ impl Hub {
             outbox,
         };
         let Settings { share, allow_unproven, allow_software, pcrs, .. } = &hub.settings;
-        let fields = json!({
-            "event": "start", "share": share.to_string(), "witness": hub.witness.public.to_string(),
-            "allow_unproven": allow_unproven, "allow_software": allow_software, "pcrs": pcrs,
-        });
-        hub.record(vec![entry("fleet", None, fields)]);
+        let start = Fleet {
+            share: Some(share.to_string()),
+            witness: Some(hub.witness.public.to_string()),
+            allow_unproven: Some(*allow_unproven),
+            allow_software: Some(*allow_software),
+            pcrs: Json::of(pcrs),
+            ..Fleet::new("start")
+        };
+        hub.record(vec![entry(None, start)]);
         Ok(hub)
     }
 
@@ -106,11 +110,13 @@ impl Hub {
         if lock(&self.orders).get(&subject).is_some_and(|known| known.0.version >= order.version) {
             return Ok(());
         }
-        let fields = json!({
-            "event": "order", "action": order.action.word(), "version": order.version, "note": order.note,
-        });
-        let record =
-            Entry { content: Some(note.into()), ..entry("fleet", order.host.as_ref(), fields) };
+        let members = Fleet {
+            action: Some(order.action.word().into()),
+            version: Some(order.version),
+            note: Some(order.note.clone()),
+            ..Fleet::new("order")
+        };
+        let record = Entry { content: Some(note.into()), ..entry(order.host.as_ref(), members) };
         lock(&self.orders).insert(subject.clone(), Arc::new((order, note.to_owned())));
         self.record(vec![record]);
         lock(&self.registry).put(Shelf::Orders, [(&*subject, note)])
@@ -156,9 +162,7 @@ impl Hub {
     }
 }
 
-/// A record for the collector's own ledger. Fields that are null are left out.
-pub fn entry(kind: &str, host: Option<&Name>, fields: Value) -> Entry {
-    let mut fields = if let Value::Object(fields) = fields { fields } else { Default::default() };
-    fields.retain(|_, value| !value.is_null());
-    Entry { target: host.map(Name::to_string), fields, ..Entry::new(kind, jiff::Timestamp::now()) }
+/// A record for the collector's own ledger, about `host` or else the whole fleet.
+pub fn entry(host: Option<&Name>, body: impl Into<Body>) -> Entry {
+    Record { target: host.map(Name::to_string), ..Record::now(body) }.into()
 }

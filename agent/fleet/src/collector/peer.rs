@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bailiff_ledger::VerifierKey;
+use bailiff_record::{Fleet, word};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
@@ -172,7 +173,7 @@ impl Peer {
     /// Takes such an alert off it.
     pub fn clear(&mut self, kind: AlertKind) {
         if self.host.as_mut().is_some_and(|host| host.flags.remove(&kind)) {
-            self.alarms.note(json!({ "event": "cleared", "alert": kind }));
+            self.alarms.note(Fleet { alert: word(&kind), ..Fleet::new("cleared") });
         }
     }
 
@@ -216,7 +217,12 @@ impl Peer {
         {
             *known = Some(answer.clone());
             let Outcome { version, done, detail } = answer;
-            self.alarms.note(json!({ "event": "acknowledged", "version": version, "done": done, "detail": detail }));
+            self.alarms.note(Fleet {
+                version: Some(*version),
+                done: Some(*done),
+                detail: Some(detail.clone()),
+                ..Fleet::new("acknowledged")
+            });
             if !done {
                 self.alarms.raise(AlertKind::OrderFailed, detail, json!({ "message": note }));
             }
@@ -236,7 +242,7 @@ impl Peer {
         let silence = self.hub.settings.silence;
         if let Some(order) = self.hub.revocation(&self.name, host.invited) {
             host.state = Presence::Revoked;
-            self.alarms.note(json!({ "event": "revoked", "version": order.0.version }));
+            self.alarms.note(Fleet { version: Some(order.0.version), ..Fleet::new("revoked") });
             self.close_copy();
         } else if host.state != Presence::Silent
             && self.heard.elapsed() > silence

@@ -13,13 +13,18 @@ use jiff::{SignedDuration, Timestamp};
 pub use remove::remove;
 use serde::{Deserialize, Serialize};
 
+use crate::reserve::Loan;
+use crate::store::Store;
 use crate::store::connect::snapshot;
-use crate::store::{Store, leaves};
+use crate::store::leaves::{self, SPAN};
 use crate::{Error, Filter, query};
 
-/// One step removes at most so many records, and about so many bytes of stored content.
+/// One step removes at most so many records, and about so many bytes each of them and of content.
 const STEP_RECORDS: u64 = 1 << 17;
-const STEP_CONTENT_BYTES: u64 = 32 << 20;
+const STEP_BYTES: u64 = 32 << 20;
+/// Records and content each go into the archive and the database's log before they are gone. Half
+/// of the room is left for the records that arrive meanwhile.
+const ROOM_PER_BYTE: u64 = 8;
 
 /// What is old enough to go.
 #[derive(Clone, Debug, Default)]
@@ -82,19 +87,26 @@ pub fn forecast(store: Store, retention: &Retention) -> Result<Pruned, Error> {
     Ok(Pruned { records: then.0 - now.0, expired: then.1 - now.1, archives: Vec::new() })
 }
 
-/// How far towards `goal` one step from `from` gets.
-fn step(store: Store, from: u64, goal: u64) -> Result<u64, Error> {
+/// How far towards `goal` one step from `from` gets, with `room` bytes free on the disk.
+fn step(store: Store, from: u64, goal: u64, room: u64) -> Result<u64, Error> {
     let end = goal.min((from / STEP_RECORDS + 1) * STEP_RECORDS).min(leaves::end(store)?);
-    let sql = "SELECT seq, length(data) FROM contents WHERE seq >= ? AND seq < ? ORDER BY 1";
-    let mut select = store.prepare(sql)?;
-    let (mut rows, mut bytes) = (select.query([from, end])?, 0);
-    while let Some(row) = rows.next()? {
-        bytes += row.get::<_, u64>(1)?;
-        if bytes >= STEP_CONTENT_BYTES {
-            return Ok(row.get::<_, u64>(0)? + 1);
+    let most = STEP_BYTES.min(room / ROOM_PER_BYTE);
+    let contents =
+        "SELECT seq + 1, length(data) FROM contents WHERE seq >= ? AND seq < ? ORDER BY seq";
+    let blocks = format!(
+        "SELECT first + {SPAN}, length(data) FROM blocks WHERE first >= ? AND first < ? ORDER BY first"
+    );
+    [contents, &blocks].into_iter().try_fold(end, |end, sql| {
+        let mut select = store.prepare(sql)?;
+        let (mut rows, mut bytes) = (select.query([from, end])?, 0);
+        while let Some(row) = rows.next()? {
+            bytes += row.get::<_, u64>(1)?;
+            if bytes >= most {
+                return Ok(end.min(row.get(0)?));
+            }
         }
-    }
-    Ok(end)
+        Ok(end)
+    })
 }
 
 pub fn prune<E: From<Error>>(
@@ -115,20 +127,20 @@ pub fn prune_before<E: From<Error>>(
     // Fixed at the outset, or the records that pruning adds could be pruned in their turn.
     let goal = snapshot(dir, |store| goal(store, retention))?;
     let goal = (goal.0.min(keep_from), goal.1);
-    let mut done = Pruned::default();
+    let (mut done, reserve) = (Pruned::default(), Loan::new(dir));
     loop {
         let next = snapshot(dir, |store| {
             let (first, content_first) = start(store)?;
             // Content first, so that none that has expired reaches an archive.
             if content_first < goal.1 {
-                let next = step(store, content_first, goal.1)?;
+                let next = step(store, content_first, goal.1, reserve.room())?;
                 done.expired += next - content_first;
                 return Ok(Some(Cut { first, content_first: next, archive: None }));
             }
             if first >= goal.0 {
                 return Ok(None);
             }
-            let next = step(store, first, goal.0)?;
+            let next = step(store, first, goal.0, reserve.room())?;
             let archive = archive::write(store, dir, retention.archives.as_deref(), first..next)?;
             done.records += next - first;
             let path = retention.archives.as_ref().zip(archive.as_ref());

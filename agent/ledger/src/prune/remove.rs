@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use serde_json::{Value, json};
+use bailiff_record::Prune;
 
 use super::Cut;
 use crate::gaps::Gaps;
@@ -19,7 +19,7 @@ use crate::{Error, Filter, query};
 
 /// Makes the cut in a ledger of `size` records, within a transaction. Returns the members of the
 /// record that accounts for it, or `None` if it had been made before.
-pub fn remove(store: Store, size: u64, cut: &Cut) -> Result<Option<Value>, Error> {
+pub fn remove(store: Store, size: u64, cut: &Cut) -> Result<Option<Prune>, Error> {
     if cut.first.max(cut.content_first) > size {
         return Err(Error::InvalidEntry("the cut lies beyond the last record"));
     }
@@ -35,12 +35,10 @@ pub fn remove(store: Store, size: u64, cut: &Cut) -> Result<Option<Value>, Error
         remove_records(store, size, store.first..first)?;
     }
     let store = Store::new(store.db, store.format)?;
-    let mut record =
-        json!({ "first": first, "content_first": content_first, "gaps": gaps(store)?.digest() });
-    if let Some((name, hash)) = &cut.archive {
-        (record["archive"], record["archive_sha256"]) = (json!(name), json!(hash));
-    }
-    Ok(Some(record))
+    let (archive, archive_sha256) = cut.archive.clone().unzip();
+    let (first, content_first, gaps) =
+        (Some(first), Some(content_first), Some(gaps(store)?.digest()));
+    Ok(Some(Prune { first, content_first, gaps, archive, archive_sha256 }))
 }
 
 fn gaps(store: Store) -> Result<Gaps, Error> {

@@ -138,13 +138,13 @@ impl<'a> Plan<'a> {
             bits.intersect(&self.of_agent(segment, agent)?);
         }
         if !bits.is_empty() {
-            bits.intersect(&self.of_deed(segment)?);
+            bits.intersect(&self.of_action(segment)?);
         }
         Ok(bits)
     }
 
     /// The records that may meet the conditions that a result takes from its call.
-    fn of_deed(&self, segment: u64) -> Result<Bits, Error> {
+    fn of_action(&self, segment: u64) -> Result<Bits, Error> {
         let (filter, mut bits) = (self.filter, Bits::ALL);
         let terms = [
             (Field::Rule, &filter.rule),
@@ -220,7 +220,7 @@ impl<'a> Plan<'a> {
             && is(&filter.status, head.status())
             && (filter.since.or(filter.until).is_none() || is_in_period())
             && filter.agent.as_ref().is_none_or(is_agents)
-            && (self.is_deed(&head) || self.is_result_of_deed(&head, calls)?);
+            && (self.is_action(&head) || self.is_result_of_action(&head, calls)?);
         if !matches || lacking.is_empty() {
             return Ok(matches);
         }
@@ -228,7 +228,7 @@ impl<'a> Plan<'a> {
         Ok(content.is_some_and(|c| lacking.iter().all(|word| word.is_in_content(&c.bytes))))
     }
 
-    fn is_deed(&self, head: &Head) -> bool {
+    fn is_action(&self, head: &Head) -> bool {
         let filter = self.filter;
         is(&filter.decision, head.decision.get())
             && is(&filter.rule, head.rule.get())
@@ -240,7 +240,7 @@ impl<'a> Plan<'a> {
                 .is_none_or(|glob| head.target.get().is_some_and(|t| glob.matches(t)))
     }
 
-    fn is_result_of_deed(&self, head: &Head, calls: &mut Lookup) -> Result<bool, Error> {
+    fn is_result_of_action(&self, head: &Head, calls: &mut Lookup) -> Result<bool, Error> {
         if self.filter.status.is_none() || head.kind != RESULT_KIND || head.call_id.get().is_none()
         {
             return Ok(false);
@@ -249,7 +249,7 @@ impl<'a> Plan<'a> {
         let filter = Filter { session, call_id, ..Filter::of_kind("call") };
         let mut matches = false;
         let mut test = |seq, leaf: &[u8]| {
-            matches = self.is_deed(&Head::parse(seq, leaf)?);
+            matches = self.is_action(&Head::parse(seq, leaf)?);
             Ok(ControlFlow::Break(()))
         };
         Plan::new(self.store, &filter)?.scan(calls, 0..head.seq, Order::NewestFirst, &mut test)?;

@@ -6,16 +6,16 @@ mod lock;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use bailiff_record::{Handover, Record};
 use batch::{Appendable, Batch};
 use ed25519_dalek::SigningKey;
 use lock::Lock;
 use rusqlite::{Connection, TransactionBehavior};
-use serde_json::{Value, json};
 
 use crate::chain::Chains;
 use crate::checkpoint::Checkpoint;
 use crate::index::{self, SEGMENT};
-use crate::leaf::{HANDOVER_KIND, OWN_KINDS, OWN_KINDS_REFUSED, PRUNE_KIND};
+use crate::leaf::{OWN_KINDS, OWN_KINDS_REFUSED};
 use crate::merkle::Tree;
 use crate::note::{HostSigner, NoteSigner};
 use crate::report::{Damage, DamageKind};
@@ -97,10 +97,10 @@ impl Writer {
         let next = host_key::create(&self.dir)?;
         let (from, to) = (self.signer.public.to_string(), next.public.clone());
         let note = handover::sign(&self.signer, &next, &self.tree);
-        let fields = json!({ "from": from, "to": to.to_string(), "note": note });
+        let record = Record::now(Handover { from: Some(from), to: Some(to.to_string()), note });
         self.transact(Some(next), |store| {
             store.set_key(&to)?;
-            Ok([own_entry(HANDOVER_KIND, fields)])
+            Ok([Entry::from(record)])
         })?;
         host_key::load(&self.dir, &to).map(drop)
     }
@@ -108,14 +108,23 @@ impl Writer {
     /// Makes a cut that [`Reader::prune`](crate::Reader::prune) has prepared, and records it.
     pub fn prune(&mut self, cut: &Cut) -> Result<(), Error> {
         let size = self.size();
+        // On a full disk, the log must not hold more than this one step.
+        flush_log(&self.db);
         self.transact(None, |store| {
-            let fields = prune::remove(store, size, cut)?;
-            Ok(Vec::from_iter(fields.map(|fields| own_entry(PRUNE_KIND, fields))))
+            let account = prune::remove(store, size, cut)?;
+            Ok(Vec::from_iter(account.map(|account| Entry::from(Record::now(account)))))
         })?;
         // The cut is made either way. These give its space back and empty the log of what it removed.
+        flush_log(&self.db);
         let _ = self.db.pragma_query(None, "incremental_vacuum", |_| Ok(()));
         flush_log(&self.db);
         Ok(())
+    }
+
+    /// Sets space aside, or tops it up, so that [`Reader::prune`](crate::Reader::prune) can work
+    /// on a full disk: 32 MiB, or a quarter of a small filesystem.
+    pub fn keep_reserve(&self) {
+        crate::reserve::keep(&self.dir);
     }
 
     /// In one transaction, runs `change` and appends what it returns, under `next_key` if given.
@@ -201,11 +210,6 @@ impl Writer {
     pub fn host_signer(&self) -> HostSigner {
         HostSigner(self.signer.clone())
     }
-}
-
-fn own_entry(kind: &str, fields: Value) -> Entry {
-    let fields = if let Value::Object(fields) = fields { fields } else { Default::default() };
-    Entry { fields, ..Entry::new(kind, jiff::Timestamp::now()) }
 }
 
 impl Drop for Writer {

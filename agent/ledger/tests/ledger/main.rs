@@ -14,6 +14,7 @@ mod queries;
 mod reading;
 mod rotation;
 mod surveys;
+mod typed;
 mod writing;
 
 use std::fs;

@@ -44,19 +44,19 @@ fn facts(seq: u64) -> Facts {
         _ if step % 2 == 0 => ("file", json!({ "op": "read" }), None, Some("file_read")),
         _ => ("file", json!({ "op": "write" }), None, Some("file_write")),
     };
-    let is_deed = kind != "result";
+    let is_action = kind != "result";
     let entry = Entry {
         // The clock is set back now and then.
         time: second(if seq % 1000 == 999 { seq / 2 } else { seq }),
         call_id: Some(format!("c{call}")),
-        target: is_deed.then(|| {
+        target: is_action.then(|| {
             format!(
                 "/work/dir{}/é{seq}.{}",
                 seq % 5,
                 ["rs", "env"][usize::from(seq.is_multiple_of(997))]
             )
         }),
-        decision: is_deed.then(|| if seq.is_multiple_of(97) { "deny" } else { "allow" }.into()),
+        decision: is_action.then(|| if seq.is_multiple_of(97) { "deny" } else { "allow" }.into()),
         fields: fields.as_object().unwrap().clone(),
         ..entry(kind, session)
     };
@@ -98,7 +98,7 @@ fn expected(filter: &Filter) -> Vec<u64> {
     let matches = |seq: &u64| {
         let own = &LARGE.0[*seq as usize];
         let takes_call = filter.status.is_some() && own.entry.kind == "result";
-        let deed = if takes_call { &LARGE.0[*seq as usize - 19] } else { own };
+        let action = if takes_call { &LARGE.0[*seq as usize - 19] } else { own };
         let glob = GLOBS.iter().find(|glob| Some(glob.0) == filter.target.as_deref());
         is(&filter.session, own.entry.session.as_deref())
             && is(&filter.kind, Some(&own.entry.kind))
@@ -106,10 +106,10 @@ fn expected(filter: &Filter) -> Vec<u64> {
                 .into_iter()
                 .any(|agent| is(&filter.agent, agent))
             && is(&filter.status, own.entry.fields.get("status").and_then(|s| s.as_str()))
-            && is(&filter.tool, deed.tool)
-            && is(&filter.category, deed.category)
-            && is(&filter.decision, deed.entry.decision.as_deref())
-            && glob.is_none_or(|glob| deed.entry.target.as_deref().is_some_and(glob.1))
+            && is(&filter.tool, action.tool)
+            && is(&filter.category, action.category)
+            && is(&filter.decision, action.entry.decision.as_deref())
+            && glob.is_none_or(|glob| action.entry.target.as_deref().is_some_and(glob.1))
             && filter.since.is_none_or(|since| own.entry.time >= since)
             && filter.until.is_none_or(|until| own.entry.time <= until)
     };

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bailiff_policy::{Bindings, Compiled, Error, Policy, Preset, ToolCall, Verdict};
+use bailiff_record::{Actor, Body, Op, Record};
 use serde_json::{Value, json};
 
 use super::{Learner, Session, Uses, names};
@@ -14,12 +15,12 @@ const INTERPRETERS: &str =
 /// Linux's default range for ports that it picks itself.
 const EPHEMERAL_PORTS: std::ops::RangeInclusive<u16> = 32768..=60999;
 
-fn text<'a>(record: &'a Value, key: &str) -> &'a str {
-    record[key].as_str().unwrap_or_default()
-}
-
 fn fault(message: String) -> Error {
     Error { origin: "the ledger".into(), place: None, message }
+}
+
+fn typed(record: &Value) -> Result<Record, Error> {
+    record.to_string().parse().map_err(|error| fault(format!("a record is unreadable: {error}")))
 }
 
 impl Session {
@@ -49,12 +50,18 @@ impl Session {
 
 impl Learner {
     /// Starts to follow the session of this `start` record, whose user had this home.
-    pub fn begin(&mut self, start: &Value, home: &str) -> Result<(), Error> {
+    pub fn follow(&mut self, start: &Record, home: &str) -> Result<(), Error> {
+        let Body::Session(members) = &start.body else {
+            return Err(fault(format!(
+                "a session cannot start with a record of kind `{}`",
+                start.kind()
+            )));
+        };
         let safety = Preset::named("safety").ok_or_else(|| fault("there is no `safety`".into()))?;
-        let bindings = Bindings::new(home, text(start, "workspace"));
+        let bindings = Bindings::new(home, members.workspace.as_deref().unwrap_or_default());
         let safety = Compiled::new(Arc::new(Policy::parse(safety.into())?), bindings)?;
-        self.sessions.insert(text(start, "session").to_owned(), Session { safety });
-        if start["audit_level"] == "minimal" {
+        self.sessions.insert(start.session().to_owned(), Session { safety });
+        if members.audit_level.as_deref() == Some("minimal") {
             self.notes.insert(
                 "The audit level was `minimal`, which leaves out most of what a session does."
                     .into(),
@@ -63,49 +70,62 @@ impl Learner {
         Ok(())
     }
 
-    /// Takes in one record. `resolve` follows the symbolic links in a path.
+    /// As [`Learner::follow`], for a record in JSON. It need not name its kind.
+    pub fn begin(&mut self, start: &Value, home: &str) -> Result<(), Error> {
+        let mut start = start.as_object().cloned().unwrap_or_default();
+        start.insert("kind".into(), "session".into());
+        self.follow(&typed(&start.into())?, home)
+    }
+
+    /// As [`Learner::take`], for a record in JSON.
     pub fn observe(
         &mut self,
         record: &Value,
         resolve: &dyn Fn(&str) -> String,
     ) -> Result<(), Error> {
-        if record["kind"] == "gap" {
+        self.take(&typed(record)?, resolve)
+    }
+
+    /// Takes in one record. `resolve` follows the symbolic links in a path.
+    pub fn take(&mut self, record: &Record, resolve: &dyn Fn(&str) -> String) -> Result<(), Error> {
+        if let Body::Gap(_) = record.body {
             self.notes
                 .insert("Events were lost in this period, so something may be missing.".into());
         }
-        let Some(session) = self.sessions.get(text(record, "session")) else { return Ok(()) };
-        let (target, op) = (text(record, "target"), text(record, "op"));
-        let decision = text(record, "decision");
-        // At the hook, `ask` may have been answered with yes.
-        if record["enforced"] == true
-            && (decision == "deny" || (decision == "ask" && record["kind"] != "call"))
-        {
+        let Some(session) = self.sessions.get(record.session()) else { return Ok(()) };
+        // Only the effect's own record says whether it went ahead.
+        if record.is_trial() {
+            return Ok(());
+        }
+        if record.outcome().is_stopped() {
             self.refusals += 1;
             return Ok(());
         }
-        let uses =
-            if record["by"] == "runtime" { &mut self.by_runtime } else { &mut self.by_calls };
-        match text(record, "kind") {
-            "call" => {
-                let tool = text(record, "tool");
+        let target = record.target();
+        let by_runtime = record.body.effect().is_some_and(|own| own.by == Some(Actor::Runtime));
+        let uses = if by_runtime { &mut self.by_runtime } else { &mut self.by_calls };
+        match &record.body {
+            Body::Call(call) => {
+                let tool = call.tool.as_deref().unwrap_or_default();
                 self.tools.extend((!tool.is_empty()).then(|| tool.to_owned()));
                 let verdict = || session.judge(tool, json!({ "command": target }));
                 self.removes_trees |=
                     tool == "Bash" && verdict().rule == "deny-destructive-commands";
             }
-            "exec" if target.starts_with('/') => {
-                let script = script(target, text(record, "command")).map(|script| match script {
+            Body::Exec(exec) if target.starts_with('/') => {
+                let command = exec.command.as_deref().unwrap_or_default();
+                let script = script(target, command).map(|script| match script {
                     absolute if absolute.starts_with('/') => session.portable(&resolve(absolute)),
                     _ => format!("{}/", names::WORKSPACE),
                 });
                 uses.programs.extend([session.portable(target)].into_iter().chain(script));
             }
-            "file" => {
-                let slash = if record["directory"] == true { "/" } else { "" };
+            Body::File(file) => {
+                let slash = if file.directory { "/" } else { "" };
                 let name = |path: &str| session.portable(path.trim_end_matches('/')) + slash;
-                let destination = record["destination"].as_str();
-                self.names.note(op, &name(target), destination.map(name));
-                let is_write = !matches!(op, "read" | "link");
+                let destination = file.destination.as_deref();
+                self.names.note(record.verb(), &name(target), destination.map(name));
+                let is_write = !matches!(file.op, Some(Op::Read | Op::Link));
                 for (path, is_write) in
                     [(target, is_write)].into_iter().chain(destination.map(|to| (to, true)))
                 {
@@ -123,10 +143,10 @@ impl Learner {
                     }
                 }
             }
-            "connect" if record["family"] == "unix" => {
+            Body::Connect(connect) if connect.is_unix() => {
                 uses.sockets.insert(session.portable(target));
             }
-            "connect" => uses.hosts.extend(host(target, record["host"].as_str())),
+            Body::Connect(connect) => uses.hosts.extend(host(target, connect.host.as_deref())),
             _ => {}
         }
         if uses.len() > MAX_NAMES {

@@ -32,6 +32,13 @@ fn criteria(policy: &str, id: &str) -> Value {
     rule.map_or(Value::Null, |rule| rule["match"].clone())
 }
 
+pub fn a_trial_beside_a_denial_opens_nothing() {
+    let denied = with(file("create", "/srv/closed/x"), "decision", "deny");
+    let trial = with(with(denied.clone(), "enforced", false), "trial", true);
+    assert!(learn([with(denied.clone(), "enforced", false)]).contains("/srv/closed"));
+    assert!(!learn([trial, with(denied, "enforced", true)]).contains("/srv/closed"));
+}
+
 pub fn many_paths_become_few_patterns() {
     let policy = learn((0..3000).flat_map(|n| {
         [

@@ -41,6 +41,7 @@ fn main() {
             guardrail_modes, a_manifest_is_read_like_an_env_file, schemas_come_from_their_files,
         ],
         learn: [
+            a_trial_beside_a_denial_opens_nothing,
             many_paths_become_few_patterns, made_up_names_are_widened_but_never_to_a_home,
             what_was_refused_is_not_learned, the_runtimes_own_access_is_not_given_to_calls,
             names_from_an_agent_stay_names, tool_calls_pass_the_hook_again,

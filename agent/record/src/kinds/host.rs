@@ -107,6 +107,13 @@ members! {
     }
 }
 
+impl Fleet {
+    /// One with nothing but its event.
+    pub fn new(event: &str) -> Self {
+        Self { event: Some(event.to_owned()), ..Self::default() }
+    }
+}
+
 members! {
     /// Records may be missing.
     Gap {

@@ -32,6 +32,13 @@ members! {
     }
 }
 
+impl Session {
+    /// One with nothing but its event.
+    pub fn new(event: SessionEvent) -> Self {
+        Self { event: Some(event), ..Self::default() }
+    }
+}
+
 members! {
     /// A step in the life of a request for approval.
     Approval {

@@ -113,7 +113,7 @@ impl Stream {
                 at_socket(path, |path| socket.connect(path)).with_context(step)?;
                 for record in page.iter().take_while(|_| started.elapsed() < ROUND) {
                     socket
-                        .send(&journal::entry(record, &sentence(&record.json()?))?)
+                        .send(&journal::entry(record, &sentence(&record.typed()?))?)
                         .with_context(step)?;
                     self.next = record.seq + 1;
                 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::Result;
 use bailiff_ledger::{Filter, Reader};
+use bailiff_record::{Body, Record};
+use jiff::Timestamp;
 use serde::Serialize;
-use serde_json::Value;
 
-use super::{each_json, text};
 use bailiff_terminal::{print, say};
 
 const SESSIONS_SHOWN: usize = 10;
@@ -17,7 +17,7 @@ struct Entity {
     hash: String,
     /// The files or presets that it was loaded from.
     sources: BTreeSet<String>,
-    first_loaded: Option<String>,
+    first_loaded: Option<Timestamp>,
     sessions: Vec<Witness>,
     /// On tool calls.
     decisions: BTreeMap<String, u64>,
@@ -29,7 +29,7 @@ struct Entity {
 struct Witness {
     session: String,
     agent: Option<String>,
-    since: String,
+    since: Timestamp,
 }
 
 #[derive(Default)]
@@ -45,57 +45,50 @@ impl Graph {
         self.entities.entry(hash.to_owned()).or_insert_with(new)
     }
 
-    fn in_force(&self, record: &Value) -> Option<&String> {
-        let terms = self.terms.get(text(record, "session"))?;
-        Some(terms.range(..=record["seq"].as_u64()?).next_back()?.1)
+    fn in_force(&self, record: &Record) -> Option<&String> {
+        Some(self.terms.get(record.session())?.range(..=record.seq?).next_back()?.1)
     }
 
-    fn witness(&mut self, record: &Value, hash: &str, agent: &Value) {
+    fn witness(&mut self, record: &Record, hash: &str) {
         if self.in_force(record).is_some_and(|in_force| in_force == hash) {
             return;
         }
-        let (session, seq) =
-            (text(record, "session").to_owned(), record["seq"].as_u64().unwrap_or(0));
+        let session = record.session().to_owned();
         let terms = self.terms.entry(session.clone()).or_default();
         let is_new = terms.values().all(|earlier| earlier != hash);
-        terms.insert(seq, hash.to_owned());
+        terms.insert(record.seq.unwrap_or(0), hash.to_owned());
         if is_new {
             let (agent, since) =
-                (agent.as_str().map(str::to_owned), text(record, "time").to_owned());
+                (record.agent().map(str::to_owned), record.time.unwrap_or_default());
             self.entity(hash).sessions.push(Witness { session, agent, since });
         }
     }
 
     fn read(reader: &Reader) -> Result<Self> {
         let mut graph = Self::default();
-        each_json(reader, &Filter::of_kind("policy"), |record| {
-            let entity = graph.entity(text(&record, "hash"));
-            entity.sources.extend(record["target"].as_str().map(str::to_owned));
-            entity.first_loaded.get_or_insert_with(|| text(&record, "time").to_owned());
+        reader.each(&Filter::of_kind("policy"), |record| {
+            let Body::Policy(policy) = &record.body else { return };
+            let entity = graph.entity(policy.hash.as_deref().unwrap_or_default());
+            entity.sources.extend(record.target);
+            entity.first_loaded = entity.first_loaded.or(record.time);
         })?;
-        each_json(reader, &Filter::of_kind("session"), |record| {
-            if let Some(hash) = record["policy"].as_str() {
-                graph.witness(&record, hash, &record["agent"]);
-            }
-        })?;
-        each_json(reader, &Filter::of_kind("call"), |record| {
-            if let Some(hash) = record["r6"]["rules"]["policy"].as_str() {
-                graph.witness(&record, hash, &record["r6"]["role"]["agent"]);
-                *graph
-                    .entity(hash)
-                    .decisions
-                    .entry(text(&record, "decision").into())
-                    .or_default() += 1;
-            }
-        })?;
+        for kind in ["session", "call"] {
+            reader.each(&Filter::of_kind(kind), |record| {
+                let Some(hash) = record.policy() else { return };
+                graph.witness(&record, hash);
+                if let Some(decision) = &record.decision {
+                    *graph.entity(hash).decisions.entry(decision.to_string()).or_default() += 1;
+                }
+            })?;
+        }
         for decision in ["warn", "ask", "deny"] {
             let filter = Filter { decision: Some(decision.into()), ..Filter::default() };
-            each_json(reader, &filter, |record| {
-                let is_effect = ["exec", "file", "connect"].contains(&text(&record, "kind"));
-                if let Some(hash) = graph.in_force(&record).filter(|_| is_effect).cloned() {
-                    let count =
-                        graph.entity(&hash).kernel_decisions.entry(decision.into()).or_default();
-                    *count += record["count"].as_u64().unwrap_or(1);
+            reader.each(&filter, |record| {
+                let is_policys =
+                    matches!(record.body, Body::Exec(_) | Body::File(_) | Body::Connect(_));
+                if let Some(hash) = graph.in_force(&record).filter(|_| is_policys).cloned() {
+                    let counts = &mut graph.entity(&hash).kernel_decisions;
+                    *counts.entry(decision.into()).or_default() += record.times();
                 }
             })?;
         }
@@ -105,7 +98,7 @@ impl Graph {
 
 pub fn entities(json: bool) -> Result<()> {
     let mut entities = Vec::from_iter(Graph::read(&super::reader()?)?.entities.into_values());
-    entities.sort_by(|a, b| a.first_loaded.cmp(&b.first_loaded));
+    entities.sort_by_key(|entity| entity.first_loaded);
     if json {
         return Ok(print(serde_json::to_string(&entities)?)?);
     }
@@ -121,7 +114,8 @@ pub fn entities(json: bool) -> Result<()> {
     for entity in entities {
         say(format_args!("policy {}", entity.hash))?;
         say(format_args!("  from      {}", Vec::from_iter(entity.sources).join(", ")))?;
-        say(format_args!("  loaded    {}", entity.first_loaded.as_deref().unwrap_or("-")))?;
+        let loaded = entity.first_loaded.map_or("-".into(), |time| time.to_string());
+        say(format_args!("  loaded    {loaded}"))?;
         say(format_args!("  calls     {}", counts(&entity.decisions)))?;
         say(format_args!("  effects   {} (allowed ones aside)", counts(&entity.kernel_decisions)))?;
         say(format_args!("  sessions  {}", entity.sessions.len()))?;

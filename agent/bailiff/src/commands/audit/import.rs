@@ -8,10 +8,10 @@ use bailiff_exchange::import::{Findings, Format, Imported};
 use bailiff_inspect::{redact, redact_json};
 use bailiff_ledger::{Entry, Error, Filter, Reader};
 use bailiff_policy::{Bindings, Category, Compiled, Policy, Source, ToolCall};
-use jiff::Timestamp;
+use bailiff_record::{HOST_SESSION, Import, Json, Origin, Record, word};
 use serde_json::{Value, json};
 
-use super::{NOT_INTACT, each_json, keeper, text, verify};
+use super::{NOT_INTACT, keeper, text, verify};
 use crate::cli::{AuditImport, ImportFormat};
 use bailiff_paths::{Paths, real};
 use bailiff_recorder::upkeep::Change;
@@ -44,7 +44,9 @@ pub fn import(options: &AuditImport) -> Result<u8> {
     if let Some((reader, (since, until))) = batch.reader.as_ref().zip(period) {
         for kind in ["call", "approval"] {
             let filter = Filter { since: Some(since), until: Some(until), ..Filter::of_kind(kind) };
-            each_json(reader, &filter, |record| _ = ids.remove(text(&record["origin"], "id")))?;
+            reader.each(&filter, |record| {
+                _ = record.origin.and_then(|origin| ids.take(&origin.id?))
+            })?;
         }
     }
 
@@ -85,16 +87,12 @@ fn id(entry: &Entry) -> String {
 
 /// The record of the import itself.
 fn receipt(options: &AuditImport, format: Format, findings: &Findings, count: u64) -> Entry {
-    let mut entry = Entry::new("import", Timestamp::now());
     let problems = &findings.problems[..findings.problems.len().min(PROBLEMS_RECORDED)];
-    let fields = [
-        ("origin", json!({ "format": format })),
-        ("records", json!(count)),
-        ("problems", json!(problems)),
-    ];
-    entry.fields.extend(fields.map(|(name, value)| (name.to_owned(), value)));
-    entry.target = Some(real(&options.source).to_string_lossy().into_owned());
-    entry
+    Entry::from(Record {
+        target: Some(real(&options.source).to_string_lossy().into_owned()),
+        origin: Some(Box::new(Origin { format: word(&format), ..Origin::default() })),
+        ..Record::now(Import { records: Some(count), problems: Json::of(&problems) })
+    })
 }
 
 struct Batch {
@@ -169,10 +167,10 @@ impl Batch {
         if let Some(known) = self.sessions.get(&id) {
             return Ok(known.clone());
         }
-        let mut is_ours = id == "host" || id.starts_with("ungoverned-");
+        let mut is_ours = id == HOST_SESSION || id.starts_with("ungoverned-");
         if let Some(reader) = &self.reader {
             let oldest = Filter { session: Some(id.clone()), first: Some(1), ..Filter::default() };
-            each_json(reader, &oldest, |record| is_ours |= record["origin"].is_null())?;
+            reader.each(&oldest, |record| is_ours |= !record.is_imported())?;
         }
         let format = json!(self.format);
         let name = if is_ours {

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
 use anyhow::Result;
-use bailiff_exchange::words::{deed, labels, text};
+use bailiff_exchange::words::{action, labels, second};
 use bailiff_ledger::{Error, Filter, Record};
 
 use crate::cli::Listing;
@@ -41,11 +41,9 @@ fn show(out: &mut impl Write, record: &Record, json: bool) -> io::Result<()> {
     if json {
         return writeln!(out, "{}", record.leaf);
     }
-    let record = record.json().map_err(io::Error::other)?;
-    let time = text(&record, "time").get(..19).unwrap_or_default();
-    let [kind, decision] = ["kind", "decision"].map(|key| text(&record, key));
-    let seq = record["seq"].to_string();
+    let (seq, record) = (record.seq, record.typed().map_err(io::Error::other)?);
+    let (time, kind, decision) = (second(&record), record.kind(), record.decision());
     let line =
-        format!("{seq:>6} {time}Z {kind:7} {decision:5} {}{}", deed(&record), labels(&record));
+        format!("{seq:>6} {time} {kind:7} {decision:5} {}{}", action(&record), labels(&record));
     writeln!(out, "{}", inert(&line))
 }

@@ -13,7 +13,6 @@ mod verify;
 mod witnessed;
 
 use anyhow::{Context, Result};
-use bailiff_exchange::words::text;
 use bailiff_ledger::{Filter, Reader};
 pub use entities::entities;
 pub use export::write_out;
@@ -32,10 +31,9 @@ pub fn reader() -> Result<Reader> {
         .with_context(|| format!("cannot read the ledger{hint}"))
 }
 
-/// Calls `each` with every matching record, parsed.
-fn each_json(reader: &Reader, filter: &Filter, mut each: impl FnMut(Value)) -> Result<()> {
-    Ok(reader
-        .query(filter, |record| record.json().map(&mut each).map_err(std::io::Error::other))?)
+/// A member of a report that is text, or nothing.
+fn text<'a>(report: &'a Value, member: &str) -> &'a str {
+    report[member].as_str().unwrap_or_default()
 }
 
 pub fn audit(command: &Audit) -> Result<u8> {

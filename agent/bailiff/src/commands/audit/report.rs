@@ -33,6 +33,13 @@ pub fn report(filter: &Filter, json: bool) -> Result<()> {
             ))?;
         }
     }
+    let [denied, unenforced] =
+        ["denyCount", "unenforcedCount"].map(|name| &report["effectStats"][name]);
+    if *denied != 0 || *unenforced != 0 {
+        say(format_args!(
+            "in the kernel: {denied} denied, {unenforced} that would have been denied"
+        ))?;
+    }
     let cost = report["cost"]["usd"].as_f64().map(|usd| format!("${usd:.4}"));
     let tokens = report["cost"]["tokens"].as_u64().map(|tokens| format!("{tokens} tokens"));
     let spent = Vec::from_iter(cost.into_iter().chain(tokens)).join(", ");

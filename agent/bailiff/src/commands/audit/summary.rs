@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use bailiff_exchange::report::each_objection;
 use bailiff_ledger::{Filter, Reader};
+use bailiff_record::Body;
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::report::{name, section};
-use super::{each_json, text};
+use super::text;
 use bailiff_terminal::{print, table};
 
 const KINDS: [&str; 8] = ["call", "exec", "file", "connect", "guard", "approval", "alert", "gap"];
@@ -27,28 +30,39 @@ fn and(
         .then_some(narrower)
 }
 
+#[derive(Serialize)]
+struct Session {
+    #[serde(skip)]
+    seq: Option<u64>,
+    session: String,
+    agent: Option<String>,
+    started: Option<jiff::Timestamp>,
+    command: Option<String>,
+    calls: u64,
+}
+
 /// Oldest first. One that was imported or ungoverned, or whose start is pruned, is known by its calls.
-fn sessions(reader: &Reader, filter: &Filter) -> Result<Vec<Value>> {
+fn sessions(reader: &Reader, filter: &Filter) -> Result<Vec<Session>> {
     let mut sessions = BTreeMap::new();
     for filter in
         ["session", "call"].iter().filter_map(|kind| and(filter, |filter| &mut filter.kind, kind))
     {
-        each_json(reader, &filter, |record| {
-            let Some(id) = record["session"].as_str() else { return };
-            let (_, session) = sessions.entry(id.to_owned()).or_insert_with(|| {
-                let agent = record["agent"].as_str().or(record["r6"]["role"]["agent"].as_str());
-                let command = (record["event"] == "start").then_some(&record["target"]);
-                let session = json!({ "session": id, "agent": agent, "started": record["time"], "command": command, "calls": 0 });
-                (record["seq"].as_u64(), session)
+        reader.each(&filter, |record| {
+            let Some(id) = record.session.clone() else { return };
+            let session = sessions.entry(id.clone()).or_insert_with(|| Session {
+                seq: record.seq,
+                session: id,
+                agent: record.agent().map(str::to_owned),
+                started: record.time,
+                command: record.session_start().and(record.target.clone()),
+                calls: 0,
             });
-            session["calls"] = (session["calls"].as_u64().unwrap_or(0)
-                + u64::from(record["kind"] == "call"))
-            .into();
+            session.calls += u64::from(matches!(record.body, Body::Call(_)));
         })?;
     }
     let mut sessions = Vec::from_iter(sessions.into_values());
-    sessions.sort_by_key(|(seq, _)| *seq);
-    Ok(sessions.into_iter().map(|(_, session)| session).collect())
+    sessions.sort_by_key(|session| session.seq);
+    Ok(sessions)
 }
 
 fn gather(reader: &Reader, filter: &Filter) -> Result<Value> {
@@ -59,17 +73,17 @@ fn gather(reader: &Reader, filter: &Filter) -> Result<Value> {
         };
         names.iter().map(count).collect()
     };
-    let time = |filter: Filter| -> Result<Value> {
-        let mut time = Value::Null;
-        each_json(reader, &filter, |mut record| time = record["time"].take()).map(|()| time)
+    let time = |filter: Filter| {
+        let mut time = None;
+        reader.each(&filter, |record| time = record.time).map(|()| time)
     };
     let mut rules = BTreeMap::<_, u64>::new();
-    if let Some(filter) = and(filter, |filter| &mut filter.decision, "deny") {
-        each_json(reader, &filter, |record| {
-            let rule = (record["rule"].as_str().map(str::to_owned), record["enforced"] != false);
-            *rules.entry(rule).or_default() += record["count"].as_u64().unwrap_or(1);
-        })?;
-    }
+    each_objection(reader, filter, |record| {
+        let (outcome, times) = (record.outcome(), record.times());
+        if outcome.is_stopped() || outcome.is_unenforced() {
+            *rules.entry((record.rule, outcome.is_stopped())).or_default() += times;
+        }
+    })?;
     let mut rules = Vec::from_iter(rules);
     rules.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
     let denials = rules.iter().map(

@@ -2,6 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use bailiff_policy::RuleOrigin;
+use bailiff_record::{Body, Decision, Outcome, Record};
+use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -23,8 +26,8 @@ pub struct Period {
 
 #[derive(Debug, Default, Clone, Serialize)]
 pub struct Totals {
-    pub first: Option<String>,
-    pub last: Option<String>,
+    pub first: Option<Timestamp>,
+    pub last: Option<Timestamp>,
     pub records: u64,
     pub calls: u64,
     /// Judged at the hook, with no kernel behind them.
@@ -63,25 +66,20 @@ pub struct Example {
     pub action: String,
 }
 
-fn text<'a>(record: &'a Value, key: &str) -> &'a str {
-    record[key].as_str().unwrap_or_default()
-}
-
 impl Tally {
-    fn count(&mut self, record: &Value) {
-        let tally = match (text(record, "decision"), record["enforced"] == true) {
-            ("deny", true) => &mut self.blocked,
-            ("ask", true) => &mut self.asked,
+    fn count(&mut self, record: &Record) {
+        let tally = match record.outcome() {
+            outcome if outcome.is_stopped() => &mut self.blocked,
+            Outcome::Asked | Outcome::Approved => &mut self.asked,
             _ => &mut self.flagged,
         };
-        *tally += repeats(record);
+        *tally += record.times();
         if self.examples.len() < MAX_EXAMPLES {
-            let verb = record["op"].as_str().unwrap_or(text(record, "tool"));
             self.examples.push(Example {
-                seq: record["seq"].as_u64().unwrap_or_default(),
-                time: text(record, "time").into(),
-                session: text(record, "session").into(),
-                action: clip(format!("{verb} {}", text(record, "target")).trim(), 200),
+                seq: record.seq.unwrap_or_default(),
+                time: time(record),
+                session: record.session().into(),
+                action: clip(format!("{} {}", record.verb(), record.target()).trim(), 200),
             });
         }
     }
@@ -96,83 +94,85 @@ impl Tally {
     }
 }
 
-fn repeats(record: &Value) -> u64 {
-    record["count"].as_u64().unwrap_or(1)
+fn time(record: &Record) -> String {
+    record.time.map(|time| time.to_string()).unwrap_or_default()
 }
 
 impl Period {
     /// Takes in a `session` record, of the period or not.
-    pub fn note_session(&mut self, record: &Value) {
-        let (agent, policies) = self.histories.entry(text(record, "session").into()).or_default();
-        if let Some(name) = record["agent"].as_str() {
+    pub fn note_session(&mut self, record: &Record) {
+        let (agent, policies) = self.histories.entry(record.session().into()).or_default();
+        if let Some(name) = record.agent() {
             name.clone_into(agent);
         }
-        let from = record["seq"].as_u64().unwrap_or_default();
-        policies.extend(record["policy"].as_str().map(|hash| (from, hash.to_owned())));
+        policies.extend(record.policy().map(|hash| (record.seq.unwrap_or(0), hash.to_owned())));
     }
 
-    pub fn note_gap(&mut self, gap: &Value) {
-        self.totals.gaps += 1;
-        self.totals.lost_events += gap["lost"].as_u64().unwrap_or_default();
+    pub fn note_gap(&mut self, record: &Record) {
+        if let Body::Gap(gap) = &record.body {
+            self.totals.gaps += 1;
+            self.totals.lost_events += gap.lost_events().unwrap_or(0);
+        }
     }
 
-    pub fn note(&mut self, record: &Value) {
-        let (totals, kind) = (&mut self.totals, text(record, "kind"));
-        if record["origin"].is_object() {
+    pub fn note(&mut self, record: &Record) {
+        let totals = &mut self.totals;
+        if record.is_imported() {
             totals.imported_records += 1;
             return;
         }
         totals.records += 1;
-        totals.first.get_or_insert_with(|| text(record, "time").into());
-        text(record, "time").clone_into(totals.last.get_or_insert_default());
-        let governed = record["governed"] != false;
-        match kind {
-            "call" => {
+        (totals.first, totals.last) = (totals.first.or(record.time), record.time);
+        let mut governed = true;
+        match &record.body {
+            Body::Call(call) => {
+                governed = call.governed != Some(false);
                 totals.calls += 1;
                 totals.ungoverned_calls += u64::from(!governed);
             }
-            "exec" | "file" | "connect" | "guard" => totals.effects += repeats(record),
-            "session" => {}
-            _ => {
-                totals.alerts += u64::from(kind == "alert");
+            Body::Session(_) => {}
+            // The effect has its own record beside this one.
+            _ if record.is_trial() => {}
+            body if body.effect().is_some() => totals.effects += record.times(),
+            body => {
+                totals.alerts += u64::from(matches!(body, Body::Alert(_)));
                 return;
             }
         }
-        let id = text(record, "session");
-        let history = self.histories.get(id);
-        let held = history.and_then(|(_, all)| {
-            all.iter().rfind(|(from, _)| Some(*from) <= record["seq"].as_u64())
-        });
-        let r6 = &record["r6"];
-        let agent = history.map_or(text(&r6["role"], "agent"), |(agent, _)| agent);
-        let hash = r6["rules"]["policy"].as_str().or(held.map(|(_, hash)| &**hash));
-        let (rule, decision) = (text(record, "rule"), text(record, "decision"));
-        if bailiff_policy::RuleOrigin::of(rule).is_bailiffs() && decision == "deny" {
+        let history = self.histories.get(record.session());
+        let held =
+            history.and_then(|(_, all)| all.iter().rfind(|(from, _)| Some(*from) <= record.seq));
+        let agent = history.map_or(record.agent().unwrap_or_default(), |(agent, _)| agent);
+        let hash = record.policy().or(held.map(|(_, hash)| &**hash));
+        if RuleOrigin::of(record.rule()).is_bailiffs() && record.decision == Some(Decision::Deny) {
             self.self_protection.count(record);
             // A payload that could not be read was judged by no policy.
             if hash.is_none() {
                 return;
             }
         }
-        let session = self.sessions.entry((id.into(), agent.into())).or_insert_with(|| Session {
-            agent: agent.into(),
-            governed,
-            ..Session::default()
-        });
-        session.has_calls |= kind == "call";
+        let new = || Session { agent: agent.into(), governed, ..Session::default() };
+        let session =
+            self.sessions.entry((record.session().into(), agent.into())).or_insert_with(new);
+        session.has_calls |= matches!(record.body, Body::Call(_));
         self.policies.entry(hash.unwrap_or_default().into()).or_default();
         let tallies = session.tallies.entry(hash.unwrap_or_default().into()).or_default();
-        if matches!(decision, "warn" | "ask" | "deny") {
-            tallies.entry(rule.into()).or_default().count(record);
+        if matches!(record.decision, Some(Decision::Warn | Decision::Ask | Decision::Deny)) {
+            tallies.entry(record.rule().into()).or_default().count(record);
         }
     }
 
-    pub fn lacks_policy(&self, record: &Value) -> bool {
-        self.policies.get(text(record, "hash")).is_some_and(Option::is_none)
+    /// Whether this `policy` record has rules that were in force, and are not known yet.
+    pub fn lacks_policy(&self, record: &Record) -> bool {
+        self.policies.get(hash_of(record)).is_some_and(Option::is_none)
     }
 
-    pub fn note_policy(&mut self, record: &Value, content: Value) {
-        self.policies
-            .insert(text(record, "hash").into(), Some((text(record, "target").into(), content)));
+    pub fn note_policy(&mut self, record: &Record, content: Value) {
+        self.policies.insert(hash_of(record).into(), Some((record.target().into(), content)));
     }
+}
+
+fn hash_of(record: &Record) -> &str {
+    let Body::Policy(policy) = &record.body else { return "" };
+    policy.hash.as_deref().unwrap_or_default()
 }

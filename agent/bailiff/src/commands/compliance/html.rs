@@ -118,7 +118,8 @@ fn alarms(report: &Report) -> Html {
 
 fn facts(report: &Report) -> Html {
     let (scope, totals, ledger) = (&report.scope, &report.totals, &report.ledger);
-    let end = |asked: &Option<String>, seen: &Option<String>| {
+    let end = |asked: &Option<String>, seen: &Option<jiff::Timestamp>| {
+        let seen = seen.map(|time| time.to_string());
         asked.as_deref().or(seen.as_deref()).map_or("any time".into(), time)
     };
     let verdict = if ledger.intact { "Intact" } else { "Not intact" };

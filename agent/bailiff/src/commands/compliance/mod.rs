@@ -9,11 +9,9 @@ mod risks;
 #[cfg(test)]
 mod tests;
 
-use std::io;
-
 use anyhow::Result;
 use bailiff_ledger::{Filter, Reader};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use bailiff_terminal::print;
 use gather::Period;
@@ -21,10 +19,6 @@ use gather::Period;
 pub fn report(ledger: &Reader, filter: &Filter, json: bool) -> Result<()> {
     let report = assess::report(&read(ledger, filter)?, scope(filter), integrity(ledger)?);
     Ok(if json { print(json!(report)) } else { print(html::page(&report)) }?)
-}
-
-fn each(ledger: &Reader, filter: &Filter, mut take: impl FnMut(Value)) -> Result<()> {
-    Ok(ledger.query(filter, |record| record.json().map(&mut take).map_err(io::Error::other))?)
 }
 
 fn read(ledger: &Reader, filter: &Filter) -> Result<Period> {
@@ -37,15 +31,15 @@ fn read(ledger: &Reader, filter: &Filter) -> Result<Period> {
         "--compliance covers all that happened: it takes --since, --until, --session and --agent only"
     );
     let mut period = Period::default();
-    each(ledger, &Filter::of_kind("session"), |record| period.note_session(&record))?;
-    each(ledger, &chosen, |record| period.note(&record))?;
-    each(ledger, &Filter { since, until, ..Filter::of_kind("gap") }, |gap| period.note_gap(&gap))?;
+    ledger.each(&Filter::of_kind("session"), |record| period.note_session(&record))?;
+    ledger.each(&chosen, |record| period.note(&record))?;
+    ledger.each(&Filter { since, until, ..Filter::of_kind("gap") }, |gap| period.note_gap(&gap))?;
     let mut stored = Vec::new();
-    each(ledger, &Filter::of_kind("policy"), |record| stored.push(record))?;
+    ledger.each(&Filter::of_kind("policy"), |record| stored.push(record))?;
     // The newest copy of a policy is the last to expire.
     for record in stored.iter().rev() {
         if period.lacks_policy(record)
-            && let Some(content) = ledger.content(record["seq"].as_u64().unwrap_or_default())?
+            && let Some(content) = ledger.content(record.seq.unwrap_or_default())?
         {
             period.note_policy(record, serde_json::from_slice(&content)?);
         }

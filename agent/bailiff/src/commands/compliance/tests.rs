@@ -6,6 +6,10 @@ use super::controls::Strength;
 use super::gather::Period;
 use super::html;
 
+fn typed(record: &Value) -> bailiff_record::Record {
+    record.to_string().parse().unwrap()
+}
+
 fn call() -> Value {
     json!({ "kind": "call", "decision": "allow" })
 }
@@ -18,12 +22,16 @@ fn report(policies: &[&str], records: &[Value]) -> Report {
         let start = json!({ "kind": "session", "agent": "coder", "policy": policy.hash() });
         for (seq, mut record) in [start].into_iter().chain(records.to_vec()).enumerate() {
             (record["seq"], record["session"]) = (seq.into(), index.to_string().into());
+            let record = typed(&record);
             if seq == 0 {
                 period.note_session(&record);
             }
             period.note(&record);
         }
-        period.note_policy(&json!({ "hash": policy.hash() }), json!(policy));
+        period.note_policy(
+            &typed(&json!({ "kind": "policy", "hash": policy.hash() })),
+            json!(policy),
+        );
     }
     assess::report(&period, Scope::default(), Integrity::default())
 }
@@ -91,6 +99,17 @@ fn what_did_not_hold_everywhere_is_not_called_enforced() {
     assert_eq!(statuses(&["preset: safety", "preset: permissive"], &[call()]), "-PP--R----");
     let gated = "preset: permissive\nenforce: true\nmode: gate-all\nscanner: block";
     assert_eq!(statuses(&[gated], &[]), "----------", "no hook reported");
+}
+
+#[test]
+fn a_trial_is_no_second_effect_and_what_lacked_its_approval_was_blocked() {
+    let effect = |decision, enforced, trial| json!({ "kind": "file", "decision": decision, "enforced": enforced, "trial": trial, "rule": "deny-secret-files" });
+    let records =
+        [effect("deny", false, true), effect("deny", true, false), effect("ask", true, false)];
+    let report = report(&["preset: safety"], &records);
+    let rule = report.risks[2].rules.iter().find(|rule| rule.id == "deny-secret-files").unwrap();
+    assert_eq!((rule.evidence.blocked, rule.evidence.asked, rule.evidence.flagged), (2, 0, 1));
+    assert_eq!(report.totals.effects, 2);
 }
 
 #[test]

@@ -13,7 +13,7 @@ use bailiff_ledger::{Error, Filter, Reader, Record};
 use super::collected::choose;
 use crate::cli::{Collected, FleetExport, FleetFormat};
 use crate::commands::audit::write_out;
-use bailiff_exchange::words::{host_name, sentence, text};
+use bailiff_exchange::words::{host_name, second, sentence};
 use bailiff_paths::real;
 use bailiff_terminal::{OutputClosed, exact_stdout};
 
@@ -52,14 +52,14 @@ pub fn query(asked: &Collected, filter: Filter, limit: Option<u64>, json: bool) 
         if json {
             return writeln!(out, r#"{{"host":"{host}","record":{}}}"#, record.leaf);
         }
-        let fields = record.json().map_err(io::Error::other)?;
-        writeln!(out, "{host:width$} {:>6} {:.0} {}", record.seq, time(&fields), sentence(&fields))
+        let typed = record.typed().map_err(io::Error::other)?;
+        writeln!(out, "{host:width$} {:>6} {} {}", record.seq, second(&typed), sentence(&typed))
     };
     let mut newest = BTreeMap::new();
     search(&collection, &hosts, &Filter { last: limit, ..filter }, |host, _, record| {
         let Some(limit) = limit else { return show(host, record) };
         newest.insert(
-            (time(&record.json().map_err(io::Error::other)?), host.clone(), record.seq),
+            (record.typed().map_err(io::Error::other)?.time, host.clone(), record.seq),
             record,
         );
         if newest.len() as u64 > limit {
@@ -69,10 +69,6 @@ pub fn query(asked: &Collected, filter: Filter, limit: Option<u64>, json: bool) 
     })?;
     let shown = newest.into_iter().try_for_each(|((_, host, _), record)| show(&host, record));
     Ok(shown.and_then(|()| out.flush()).map_err(OutputClosed)?)
-}
-
-fn time(fields: &serde_json::Value) -> jiff::Timestamp {
-    text(fields, "time").parse().unwrap_or_default()
 }
 
 pub fn export(options: &FleetExport) -> Result<()> {
@@ -114,7 +110,7 @@ fn events(
 ) -> Result<u64> {
     let (mut out, mut count) = (BufWriter::new(out), 0);
     let mut write = |host: Option<&str>, ledger: &str, record: &Record| {
-        let message = sentence(&record.json().map_err(io::Error::other)?);
+        let message = sentence(&record.typed().map_err(io::Error::other)?);
         let mut event = ocsf::event(record, ledger, &message).map_err(io::Error::other)?;
         if let Some(host) = host {
             event["device"]["name"] = host.into();
@@ -128,8 +124,8 @@ fn events(
     let own = collection.own_ledger()?;
     let ledger = host_name(&own)?;
     own.query(filter, |record| {
-        let fields = record.json().map_err(io::Error::other)?;
-        let about = fields["target"].as_str();
+        let target = record.typed().map_err(io::Error::other)?.target;
+        let about = target.as_deref();
         let is_wanted = named.is_empty() || named.iter().any(|name| about == Some(name.as_str()));
         if is_wanted { write(about, &ledger, &record) } else { Ok(()) }
     })?;

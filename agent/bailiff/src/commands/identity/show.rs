@@ -52,10 +52,8 @@ pub fn host(settings: &Tpm, json: bool) -> Result<u8> {
 pub fn token(session: &str) -> Result<String> {
     let (kind, mut token) = (Some("session".to_owned()), None);
     let filter = Filter { session: Some(session.to_owned()), kind, ..Filter::default() };
-    reader()?.query(&filter, |record| {
-        let record = record.json().map_err(std::io::Error::other)?;
-        token = token.take().or(record["token"].as_str().map(str::to_owned));
-        Ok(())
+    reader()?.each(&filter, |record| {
+        token = token.take().or_else(|| record.session_start()?.token.clone());
     })?;
     token.with_context(|| format!("the ledger holds no token of a session `{session}`"))
 }

@@ -3,10 +3,10 @@
 use anyhow::Result;
 use bailiff_ledger::Filter;
 use bailiff_policy::Allowance;
+use bailiff_record::Body;
 use jiff::Timestamp;
-use serde::Deserialize;
 
-use super::{each, text};
+use super::each;
 use crate::client::Records;
 use bailiff_allowances::Allowed;
 use bailiff_paths::Paths;
@@ -23,11 +23,15 @@ impl History {
         }
         let mut all = Vec::<Allowed>::new();
         each(records, &Filter::of_kind("admin"), |_, record| {
-            let Ok(allowed) = Allowed::deserialize(&record["allowance"]) else { return Ok(()) };
-            let time = text(&record, "time").parse()?;
+            let (Body::Admin(order), Some(time)) = (record.body, record.time) else {
+                return Ok(());
+            };
+            let Some(allowed) = order.allowance.and_then(|json| json.parse::<Allowed>()) else {
+                return Ok(());
+            };
             let earlier = all.iter_mut().filter(|old| old.id == allowed.id && old.is_live(time));
             earlier.for_each(|old| old.expires = Some(time));
-            all.extend((record["event"] == "allow").then_some(allowed));
+            all.extend((order.event.as_deref() == Some("allow")).then_some(allowed));
             Ok(())
         })?;
         Ok(Self(all))

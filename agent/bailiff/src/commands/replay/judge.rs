@@ -8,13 +8,13 @@ use bailiff_policy::{
     Act, Aim, Compiled, Decision, Finding, History, Occasion, Policy, Rule, RuleOrigin, ToolCall,
     Verdict,
 };
+use bailiff_record::{Actor, Call, Op as Done, Outcome, Record};
 use jiff::ZonedDateTime;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::report::Doubt;
 use super::session::Session;
-use super::text;
 use bailiff_policy::target_parameter;
 
 /// The conditions on what an agent has done before.
@@ -39,7 +39,7 @@ pub enum Fate {
     Denied,
 }
 
-pub enum Outcome {
+pub enum Comparison {
     Same,
     /// With the rule that now stops it or, if it passes, the one that did.
     Changed(Fate, String),
@@ -55,12 +55,12 @@ impl Fate {
         }
     }
 
-    fn recorded(record: &Value) -> Self {
-        if record["approved"] == true || record["auto_approved"] == true {
-            return Self::Asks;
+    fn recorded(record: &Record) -> Self {
+        match record.outcome() {
+            Outcome::Blocked | Outcome::Masked => Self::Denied,
+            Outcome::Asked | Outcome::Approved | Outcome::Unapproved => Self::Asks,
+            _ => Self::Passes,
         }
-        let decision = serde_json::from_value(record["decision"].clone());
-        Self::of(decision.unwrap_or(Decision::Allow), record["enforced"] == true)
     }
 }
 
@@ -70,55 +70,57 @@ type Replayed = Result<Option<Finding>, Doubt>;
 pub fn call(
     compiled: &Compiled,
     session: &Session,
-    record: &Value,
+    (recorded, target): (&Call, &str),
     params: Option<Value>,
     now: &ZonedDateTime,
 ) -> Replayed {
-    let (tool, cwd) = (text(record, "tool"), text(&record["r6"]["request"], "cwd"));
-    let params = params.unwrap_or_else(|| json!({ target_parameter(tool): record["target"] }));
+    let (tool, cwd) =
+        (recorded.tool.as_deref().unwrap_or_default(), recorded.cwd().unwrap_or_default());
+    let params = params.unwrap_or_else(|| json!({ target_parameter(tool): target }));
     let at = Occasion { agent: &session.agent, session: "", now };
     let call = ToolCall { tool, params: &params, cwd };
-    let listed = record["own"].as_array().into_iter().flatten();
-    let own = listed.filter_map(|path| path.as_str().map(str::to_owned)).collect();
-    let examined =
-        compiled.examine_knowing(call, at.agent, Some(&own).filter(|_| record["governed"] == true));
+    let own = recorded.own.iter().cloned().collect();
+    let examined = compiled.examine_knowing(
+        call,
+        at.agent,
+        Some(&own).filter(|_| recorded.governed == Some(true)),
+    );
     let Verdict { rule, decision, reason, enforced, .. } =
         compiled.decide(&examined, at, &History::default());
     Ok(Some(Finding { rule, decision, reason, enforced }))
 }
 
-pub fn effect(compiled: &Compiled, session: &Session, record: &Value) -> Replayed {
-    let (target, by_runtime) = (text(record, "target"), record["by"] == "runtime");
+pub fn effect(compiled: &Compiled, session: &Session, record: &Record) -> Replayed {
+    let effect = record.body.effect().ok_or(Doubt::Unreadable)?;
+    let (target, by_runtime) = (record.target(), effect.by == Some(Actor::Runtime));
     let program = session.program(record);
     let judge = |op, aim: Aim<'_>, is_born| {
-        let is_own = record["own"] == true || (is_born && record["enforced"] != true);
-        let is_private = record["owner_only"] == true;
+        let is_own = effect.own || (is_born && !record.outcome().is_stopped());
+        let is_private = effect.owner_only;
         compiled.judge_effect(Act { op, aim, program, by_runtime, is_born, is_own, is_private })
     };
     let file = |op, path: &str| {
-        let slash = if record["directory"] == true && path != "/" { "/" } else { "" };
+        let slash = if effect.directory && path != "/" { "/" } else { "" };
         judge(op, Aim::Path(&format!("{path}{slash}")), session.has_made(path))
     };
-    let arrival = || file(Op::Create, text(record, "destination"));
-    Ok(match text(record, "op") {
-        "exec" => file(if by_runtime { Op::Start } else { Op::Exec }, target),
-        "read" => file(Op::Read, target),
-        "write" => file(Op::Write, target),
-        "create" => file(Op::Create, target),
-        "delete" => file(Op::Delete, target),
-        "link" => arrival(),
-        "rename" => {
+    let arrival = || file(Op::Create, effect.destination.as_deref().unwrap_or_default());
+    Ok(match effect.op {
+        Some(Done::Exec) => file(if by_runtime { Op::Start } else { Op::Exec }, target),
+        Some(Done::Read) => file(Op::Read, target),
+        Some(Done::Write) => file(Op::Write, target),
+        Some(Done::Create) => file(Op::Create, target),
+        Some(Done::Delete) => file(Op::Delete, target),
+        Some(Done::Link) => arrival(),
+        Some(Done::Rename) => {
             arrival().into_iter().chain(file(Op::Rename, target)).max_by_key(Finding::gravity)
         }
-        "resolve" => judge(Op::Resolve, Aim::Name(target), false),
-        _ if record["family"] == "unix" => file(Op::ConnectUnix, target),
+        Some(Done::Resolve) => judge(Op::Resolve, Aim::Name(target), false),
+        _ if effect.is_unix() => file(Op::ConnectUnix, target),
         _ => match target.parse::<SocketAddr>() {
             // Port 0 only sorts addresses, and its refusal is neither felt nor recorded.
             Ok(address) if address.port() == 0 => None,
             Ok(address) if address.port() == DNS_PORT => return Err(Doubt::NameServer),
-            Ok(address) => {
-                judge(Op::Connect, Aim::Address(address, record["host"].as_str()), false)
-            }
+            Ok(address) => judge(Op::Connect, Aim::Address(address, effect.host.as_deref()), false),
             Err(_) => return Err(Doubt::Unreadable),
         },
     })
@@ -142,17 +144,18 @@ impl Judge {
         Self { layer, rules: policy.rules.iter().map(id).collect(), stateful }
     }
 
-    pub fn compare(&self, compiled: &Compiled, record: &Value, replayed: Replayed) -> Outcome {
-        let (was, recorded_rule) = (Fate::recorded(record), text(record, "rule"));
+    pub fn compare(&self, compiled: &Compiled, record: &Record, replayed: Replayed) -> Comparison {
+        let (was, recorded_rule) = (Fate::recorded(record), record.rule());
+        let is_move = record.body.effect().is_some_and(|effect| effect.destination.is_some());
         let (origin, old_rule) = RuleOrigin::read(recorded_rule);
         // Self-protection holds under every policy.
         if was == Fate::Denied && origin.is_bailiffs() {
-            return Outcome::Same;
+            return Comparison::Same;
         }
         let (fate, rule) = match replayed {
             Ok(Some(found)) => (Fate::of(found.decision, found.enforced), found.rule),
             Ok(None) => (Fate::Passes, String::new()),
-            Err(doubt) => return Outcome::Unknown(doubt),
+            Err(doubt) => return Comparison::Unknown(doubt),
         };
         let is_other_layers = (origin == RuleOrigin::User) != (self.layer == Layer::Own);
         let is_lifted = self.layer == Layer::Host && compiled.yields_to_allowance(&rule);
@@ -161,15 +164,18 @@ impl Judge {
         let is_allowances = RuleOrigin::of(&rule) == RuleOrigin::Allowance
             || (is_lifted && origin == RuleOrigin::Allowance);
         if fate == was || (fate < was && is_other_layers) || is_allowances {
-            Outcome::Same
+            Comparison::Same
         } else if fate > was && is_lifted && origin == RuleOrigin::Grant {
-            Outcome::Unknown(Doubt::Grant)
+            Comparison::Unknown(Doubt::Grant)
         } else if fate < was && (is_rank || self.stateful.contains(old_rule)) {
-            Outcome::Unknown(Doubt::Standing)
-        } else if fate < was && record["destination"].is_string() && self.rules.contains(old_rule) {
-            Outcome::Unknown(Doubt::Move)
+            Comparison::Unknown(Doubt::Standing)
+        } else if fate < was && is_move && self.rules.contains(old_rule) {
+            Comparison::Unknown(Doubt::Move)
         } else {
-            Outcome::Changed(fate, if fate == Fate::Passes { recorded_rule.into() } else { rule })
+            Comparison::Changed(
+                fate,
+                if fate == Fate::Passes { recorded_rule.into() } else { rule },
+            )
         }
     }
 }

@@ -9,10 +9,10 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 
-use anyhow::Result;
-use bailiff_ledger::{Filter, Record};
+use anyhow::{Context, Result};
+use bailiff_ledger::Filter;
 use bailiff_policy::Policy;
-use serde_json::Value;
+use bailiff_record::{Body, Record, SessionEvent};
 
 use crate::cli::PolicyReplay;
 use crate::client::Records;
@@ -47,24 +47,20 @@ pub fn replay(options: &PolicyReplay) -> Result<()> {
 fn each(
     records: &Records,
     filter: &Filter,
-    mut take: impl FnMut(u64, Value) -> Result<()>,
+    mut take: impl FnMut(u64, Record) -> Result<()>,
 ) -> Result<()> {
-    let outcome = records.query_onward(filter, |record: Record| {
-        let json = record.json().map_err(io::Error::other)?;
-        if json["origin"].is_null() {
-            take(record.seq, json).map_err(io::Error::other)
-        } else {
+    let outcome = records.query_onward(filter, |stored| {
+        let record = stored.typed().map_err(io::Error::other)?;
+        if record.is_imported() {
             Ok(())
+        } else {
+            take(stored.seq, record).map_err(io::Error::other)
         }
     })?;
     match outcome {
         Err(bailiff_ledger::Error::Output(cause)) => Err(cause.into()),
         outcome => Ok(outcome.map(drop)?),
     }
-}
-
-fn text<'a>(record: &'a Value, field: &str) -> &'a str {
-    record[field].as_str().unwrap_or_default()
 }
 
 struct Replay<'a> {
@@ -80,8 +76,8 @@ impl<'a> Replay<'a> {
     fn new(policy: &Arc<Policy>, layer: Layer, records: &'a Records) -> Result<Self> {
         let mut sessions = HashMap::new();
         each(records, &Filter::of_kind("session"), |_, record| {
-            if record["event"] == "start" {
-                sessions.insert(text(&record, "session").to_owned(), Session::new(&record));
+            if let Some(start) = record.session_start() {
+                sessions.insert(record.session().to_owned(), Session::new(start, record.target()));
             }
             Ok(())
         })?;
@@ -92,16 +88,17 @@ impl<'a> Replay<'a> {
         Ok(Self { records, judge, tables, sessions, report: Report::default() })
     }
 
-    fn take(&mut self, seq: u64, record: &Value) -> Result<()> {
-        let (kind, id) = (text(record, "kind"), text(record, "session"));
-        if kind == "session" && record["event"] == "end" {
+    fn take(&mut self, seq: u64, record: &Record) -> Result<()> {
+        let id = record.session();
+        if record.session_event() == Some(&SessionEvent::End) {
             self.sessions.remove(id);
         }
-        // A rule on trial adds a second record of one effect.
-        if !["call", "exec", "file", "connect"].contains(&kind) || record["trial"] == true {
+        let is_judged =
+            matches!(record.body, Body::Call(_) | Body::Exec(_) | Body::File(_) | Body::Connect(_));
+        if !is_judged || record.is_trial() {
             return Ok(());
         }
-        let count = record["count"].as_u64().unwrap_or(1);
+        let count = record.times();
         let Some(session) = self.sessions.get_mut(id) else {
             self.report.doubt(Doubt::NoSession, count);
             return Ok(());
@@ -110,26 +107,23 @@ impl<'a> Replay<'a> {
             self.report.sessions += 1;
             self.report.doubt(Doubt::Minimal, session.is_minimal.into());
         }
-        let now = text(record, "time").parse::<jiff::Timestamp>()?;
+        let now = record.time.with_context(|| format!("record {seq} has no time"))?;
         let now = jiff::ZonedDateTime::new(now, jiff::tz::TimeZone::system());
         let compiled = self.tables.at(session, &now)?;
-        let replayed = if kind == "call" {
+        let replayed = if let Body::Call(call) = &record.body {
             let params = match self.records {
-                Records::Ledger(reader) if record["content_hash"].is_string() => {
-                    reader.content(seq)?
-                }
+                Records::Ledger(reader) if record.content_hash.is_some() => reader.content(seq)?,
                 _ => None,
             };
             let params = params.and_then(|bytes| serde_json::from_slice(&bytes).ok());
             self.report.doubt(Doubt::NoParameters, params.is_none().into());
-            judge::call(&compiled, session, record, params, &now)
+            judge::call(&compiled, session, (call, record.target()), params, &now)
         } else {
             session.note(record);
             self.report.doubt(Doubt::NoProgram, session.program(record).map_or(count, |_| 0));
             judge::effect(&compiled, session, record)
         };
-        let outcome = self.judge.compare(&compiled, record, replayed);
-        self.report.add(record, count, outcome);
+        self.report.add(record, self.judge.compare(&compiled, record, replayed));
         Ok(())
     }
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use bailiff_policy::Policy;
+use bailiff_record::Record;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::judge::{Fate, Layer, Outcome};
-use super::text;
+use super::judge::{Comparison, Fate, Layer};
 use bailiff_terminal::{clip, print, say};
 
 const MAX_EXAMPLES: usize = 3;
@@ -99,20 +99,20 @@ impl Report {
         }
     }
 
-    /// `record` stands for `count` calls or effects.
-    pub fn add(&mut self, record: &Value, count: u64, outcome: Outcome) {
-        if let Outcome::Unknown(doubt) = outcome {
+    pub fn add(&mut self, record: &Record, comparison: Comparison) {
+        let count = record.times();
+        if let Comparison::Unknown(doubt) = comparison {
             return self.doubt(doubt, count);
         }
         self.judged += count;
-        let Outcome::Changed(fate, rule) = outcome else { return };
+        let Comparison::Changed(fate, rule) = comparison else { return };
         let Changes { count: total, examples } = self.changes.entry((fate, rule)).or_default();
         *total += count;
-        let what = text(record, if record["kind"] == "call" { "tool" } else { "op" }).to_owned();
-        let (target, session) = (text(record, "target").to_owned(), text(record, "session").into());
+        let what = record.verb().to_owned();
+        let (target, session) = (record.target().to_owned(), record.session().into());
         let is_new = !examples.iter().any(|known| known.what == what && known.target == target);
         if is_new && examples.len() < MAX_EXAMPLES {
-            examples.push(Example { seq: record["seq"].as_u64(), session, what, target });
+            examples.push(Example { seq: record.seq, session, what, target });
         }
     }
 

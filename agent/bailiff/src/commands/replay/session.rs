@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use bailiff_policy::{Allowance, Compiled, Occasion, Policy, State};
+use bailiff_record::{Body, Op, Record};
 use jiff::ZonedDateTime;
-use serde_json::Value;
 
 use super::allowances::History;
-use super::text;
 use crate::commands::explain::compile_here;
 use bailiff_surroundings::{Surroundings, home_of};
 
@@ -39,19 +38,19 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(start: &Value) -> Self {
-        let uid = start["uid"].as_u64().and_then(|uid| uid.try_into().ok()).unwrap_or(u32::MAX);
+    pub fn new(start: &bailiff_record::Session, command: &str) -> Self {
+        let uid = start.uid.unwrap_or(u32::MAX);
         // Older records do not name the home.
         let of_user = || Some(home_of(uid)?.to_str()?.into());
         let place = Place {
-            home: start["home"].as_str().map(str::to_owned).or_else(of_user).unwrap_or("/".into()),
-            workspace: text(start, "workspace").to_owned(),
-            runtime: start["runtime"].as_str().map(str::to_owned),
-            command: text(start, "target").split(' ').next().unwrap_or_default().to_owned(),
+            home: start.home.clone().or_else(of_user).unwrap_or("/".into()),
+            workspace: start.workspace.clone().unwrap_or_default(),
+            runtime: start.runtime.clone(),
+            command: command.split(' ').next().unwrap_or_default().to_owned(),
         };
         Self {
-            agent: text(start, "agent").to_owned(),
-            is_minimal: start["audit_level"] == "minimal",
+            agent: start.agent.clone().unwrap_or_default(),
+            is_minimal: start.audit_level.as_deref() == Some("minimal"),
             has_begun: false,
             uid,
             place,
@@ -61,27 +60,28 @@ impl Session {
     }
 
     /// Follows which programs run and which files are new.
-    pub fn note(&mut self, effect: &Value) {
-        let target = text(effect, "target").to_owned();
-        match (text(effect, "op"), effect["image"].as_u64()) {
-            _ if effect["enforced"] == true => {}
-            ("exec", Some(image)) if effect["parent_image"].is_u64() => {
+    pub fn note(&mut self, record: &Record) {
+        let Some(effect) = record.body.effect().filter(|_| !record.outcome().is_stopped()) else {
+            return;
+        };
+        let target = record.target().to_owned();
+        match (&effect.op, effect.image) {
+            (Some(Op::Exec), Some(image)) if effect.parent_image.is_some() => {
                 self.programs.insert(image, target);
             }
-            ("create", _) => drop(self.born.insert(target)),
-            (op @ ("rename" | "link"), _) if op == "link" || self.born.contains(&target) => {
-                self.born.insert(text(effect, "destination").to_owned());
-            }
+            (Some(Op::Create), _) => drop(self.born.insert(target)),
+            (Some(Op::Rename), _) if !self.born.contains(&target) => {}
+            (Some(Op::Rename | Op::Link), _) => self.born.extend(effect.destination.clone()),
             _ => {}
         }
     }
 
     /// The program that rules are asked about for this effect.
-    pub fn program<'a>(&'a self, effect: &'a Value) -> Option<&'a str> {
-        if effect["kind"] == "exec" {
-            return effect["target"].as_str();
+    pub fn program<'a>(&'a self, record: &'a Record) -> Option<&'a str> {
+        match &record.body {
+            Body::Exec(_) => record.target.as_deref(),
+            body => self.programs.get(&body.effect()?.image?).map(String::as_str),
         }
-        self.programs.get(&effect["image"].as_u64()?).map(String::as_str)
     }
 
     pub fn has_made(&self, path: &str) -> bool {

@@ -68,6 +68,13 @@ impl Set {
     /// Every record.
     pub const EVERYTHING: Self = Self::All(Vec::new());
 
+    /// The calls and effects whose [outcome](bailiff_record::Outcome::is_stopped) is that they
+    /// were stopped, as the index knows them.
+    pub fn stopped() -> Self {
+        // A `result` is `blocked` too, but has no decision.
+        Facet::Status.is("blocked").and(Facet::Decision.among(&["deny", "ask"]))
+    }
+
     /// Those that are in `other` too.
     pub fn and(&self, other: Self) -> Self {
         Self::All(vec![self.clone(), other])
