@@ -67,7 +67,11 @@ fn interest<'a>(rules: &'a [impl Described], found: &Matches) -> Interest<'a> {
 fn protector<'a>(rules: &'a [impl Described], found: &Matches) -> Option<&'a str> {
     let case = Context { special: found.holds(FACT_SECRET), ..Context::default() };
     [Op::Read, Op::Write].into_iter().find_map(|op| {
-        let (_, rule) = rules.iter().enumerate().find(|(number, rule)| {
+        // Only a secret file can fall under a rule that does not name it.
+        let all = (0..rules.len()).take_while(|_| case.special);
+        let numbers = all.chain(found.holding().take_while(|_| !case.special));
+        let mut tried = numbers.filter_map(|number| Some((number, rules.get(number)?)));
+        let (_, rule) = tried.find(|(number, rule)| {
             let traits @ Traits { masks, .. } = rule.traits();
             let by_name = found.holds(*number) || (case.special && masks.has(abi::MASK_ANY_TARGET));
             let for_all = traits.blocks() || !masks.has(abi::MASK_NEEDS_PROGRAM);

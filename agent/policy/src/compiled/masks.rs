@@ -158,8 +158,10 @@ fn asks_about_programs(criteria: &Match) -> bool {
 
 fn limits_network(policy: &Policy, awake: &[&Rule]) -> bool {
     let blocks = |rule: &&Rule| {
-        let binds = Context::all().any(|case| rule.binds(Op::Connect, case));
-        rule.decision.blocks() && !rule.trial && binds
+        // This runs for each session, and most rules are about files.
+        let may_bind = rule.criteria.covers(Op::Connect, false);
+        let binds = || Context::all().any(|case| rule.binds(Op::Connect, case));
+        rule.decision.blocks() && !rule.trial && may_bind && binds()
     };
     policy.default.blocks() || awake.iter().any(blocks)
 }
