@@ -23,7 +23,7 @@ LAYERS = {
     "mechanism": """attest confine console-backend effects enforce exchange git identity ledger membership
         metrics paths recorder review settings store supervise surroundings webhook""",
     "messages": "messages",
-    "the core's libraries": "callers edge-supervisor judges",
+    "the core's libraries": "callers edge-supervisor judges sessions",
     "the edge's libraries": "console fleet",
     "processes": "core edge hook judge tpm-worker",
     "command line": "bailiff",

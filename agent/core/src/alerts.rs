@@ -1,7 +1,5 @@
 //! Things that a person should look at: each is a record, a log line and a webhook delivery.
 
-use std::collections::HashSet;
-use std::hash::BuildHasher;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -9,22 +7,9 @@ use bailiff_record::{Admin, Alert, Body, HOST_SESSION, Record, word};
 use serde_json::json;
 
 use crate::engine::Engine;
-use bailiff_attribution::Discrepancy;
+
 use bailiff_recorder::verification::Verification;
 use bailiff_terminal::inert;
-
-const MAX_REMEMBERED: usize = 4096;
-
-/// What a session's discrepancies come to.
-#[derive(Debug, Default)]
-pub struct Tally {
-    pub unannounced: u64,
-    pub silent_hooks: u64,
-    pub ignored_denials: u64,
-    pub has_dead_broker: bool,
-    /// Hashes of the messages that have been raised.
-    raised: HashSet<u64>,
-}
 
 fn message_of(record: &Record) -> &str {
     let Body::Alert(alert) = &record.body else { return "" };
@@ -42,20 +27,6 @@ impl Engine {
         let details = json!({ "event": "alert", "alert": name, "session": session, "call_id": record.call_id, "target": record.target });
         self.webhook.announce_alert(session, &format!("bailiff alert{place}: {message}"), details);
         self.recorder.append(record);
-    }
-
-    pub fn review_calls(&mut self) {
-        // While events wait in the kernel, one of them may yet clear a suspect.
-        if self.recorder.is_full() {
-            return;
-        }
-        let now = std::time::Instant::now();
-        let found: Vec<_> = self
-            .sessions
-            .iter_mut()
-            .map(|(number, session)| (*number, session.calls.review(now)))
-            .collect();
-        found.into_iter().for_each(|(number, found)| self.report(number, found));
     }
 
     /// Records what `audit patrol` found, and raises the alert that it calls for.
@@ -93,61 +64,5 @@ impl Engine {
             super::metrics::alert("webhook_failed");
             self.recorder.append(Record::of_host(Alert::new("webhook_failed", message)));
         }
-    }
-
-    /// Raises each discrepancy, unless the session has had the very same one.
-    pub fn report(&mut self, number: u32, found: Vec<Discrepancy>) {
-        for discrepancy in found {
-            let Some(session) = self.sessions.get_mut(&number) else { return };
-            session.tally.count(&discrepancy);
-            let alert = bailiff_effects::alert(&session.saved.id, discrepancy);
-            if session.tally.is_new(&alert) {
-                self.alert(alert);
-            }
-        }
-    }
-}
-
-impl Tally {
-    fn count(&mut self, discrepancy: &Discrepancy) {
-        match discrepancy {
-            Discrepancy::UnannouncedProcess { .. } => self.unannounced += 1,
-            Discrepancy::DeniedCallRan(_) => self.ignored_denials += 1,
-            Discrepancy::SilentHook => self.silent_hooks += 1,
-            Discrepancy::UndeclaredFile { .. } => {}
-        }
-    }
-
-    /// `raised` gives how many alerts of a name the ledger has for the session.
-    pub fn restore(&mut self, raised: impl Fn(&str) -> u64) {
-        self.unannounced = raised("unannounced_process");
-        self.ignored_denials = raised("denied_call_ran");
-        self.silent_hooks = raised("silent_hook");
-    }
-
-    fn is_new(&mut self, record: &Record) -> bool {
-        let Body::Alert(Alert { message, command, .. }) = &record.body else { return true };
-        if self.raised.len() >= MAX_REMEMBERED {
-            self.raised.clear();
-        }
-        self.raised.insert(self.raised.hasher().hash_one((message, command)))
-    }
-
-    /// What `status` says of a session's hook.
-    pub fn warnings(&self, calls: u64) -> impl Iterator<Item = String> {
-        let counted =
-            |count: u64, what: &str| (count > 0).then(|| format!("{what} (count: {count})"));
-        [
-            self.has_dead_broker.then(|| bailiff_messages::DEAD_BROKER.to_owned()),
-            (calls == 0).then(|| "has announced no tool call, so its effects name none".to_owned()),
-            counted(
-                self.silent_hooks,
-                "started a hook that crashed, hung or could not reach the daemon",
-            ),
-            counted(self.unannounced, "ran programs with no tool call behind them"),
-            counted(self.ignored_denials, "ran calls that the hook had denied"),
-        ]
-        .into_iter()
-        .flatten()
     }
 }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::conduct;
 use crate::engine::Engine;
-use crate::sessions::Sessions;
+use bailiff_sessions::Sessions;
 
 struct Live<'a>(&'a Sessions, &'a Kernel);
 

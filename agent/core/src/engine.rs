@@ -14,16 +14,17 @@ use tokio::sync::Notify;
 use crate::Options;
 use crate::effects::{Observer, Repeats};
 use crate::fleet::Fleet;
-use crate::grants::Redeemer;
 use crate::review::Rounds;
 use crate::session::Session;
-use crate::sessions::Sessions;
-use crate::{allowances, approvals, claim, conduct, grants};
+
+use crate::{allowances, approvals, claim, conduct};
 use bailiff_allowances::Allowances;
 use bailiff_approvals::Approvals;
 use bailiff_conduct::Conduct;
 use bailiff_edge_supervisor::{Edge, MetricsPort};
-use bailiff_grants::Rights;
+use bailiff_sessions::Sessions;
+use bailiff_sessions::{Redeemer, Renewal};
+
 use bailiff_paths::Paths;
 use bailiff_record::GrantEvent;
 use bailiff_recorder::Recorder;
@@ -40,7 +41,7 @@ const ROUND: u64 = 2048;
 pub enum Job {
     Switch,
     Redeem(Redeemer),
-    Renew { session: u32, mark: u16, rights: Rights },
+    Renew(Renewal),
 }
 
 pub struct Engine {
@@ -90,8 +91,7 @@ pub struct Engine {
     /// Policy changes and session starts take turns, so that none starts under a stale policy.
     pub reloading: Rc<tokio::sync::RwLock<()>>,
     pub lost_events: u64,
-    /// When the users' threads were last counted.
-    pub last_census: Option<std::time::Instant>,
+
     /// Held open until the process ends, which is how `run` knows that it has.
     pub farewells: Vec<std::os::unix::net::UnixStream>,
 }
@@ -156,7 +156,7 @@ impl Engine {
             troubles: Default::default(),
             reloading: Rc::default(),
             lost_events: 0,
-            last_census: None,
+
             farewells: Vec::new(),
         })
     }
@@ -218,12 +218,18 @@ impl Engine {
         if self.repeats.is_due() {
             self.record_repeats();
         }
-        grants::tend(self);
+        let now = std::time::Instant::now();
+        let renewals = self.sessions.tend_grants(&mut self.kernel, &self.recorder, now);
+        self.jobs.extend(renewals.into_iter().map(Job::Renew));
         approvals::with(self, Approvals::tend);
         allowances::tend(self);
         conduct::tend(self);
-        self.limit_threads();
-        self.review_calls();
+        let mut alerts = self.sessions.limit_threads(&self.kernel, self.settings.users.threads);
+        // While events wait in the kernel, one of them may yet clear a suspect.
+        if !self.recorder.is_full() {
+            alerts.extend(self.sessions.review_calls(now));
+        }
+        alerts.into_iter().for_each(|alert| self.alert(alert));
         self.record_undelivered();
         self.edge.check_guard(&self.kernel);
         let is_over = |session: &Session| session.watcher.is_none() && session.is_empty();
@@ -265,12 +271,9 @@ impl Engine {
         self.tidy();
         self.catch_up();
         self.record_repeats();
-        self.sessions
-            .keys()
-            .copied()
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|number| grants::end_all(&mut self, number, GrantEvent::Revoked));
+        for session in self.sessions.values_mut() {
+            session.end_grants(&mut self.kernel, &self.recorder, GrantEvent::Revoked);
+        }
         self.webhook.stop();
         self.record_undelivered();
         self.identity.stop();

@@ -27,19 +27,16 @@ mod metrics;
 mod operators;
 mod options;
 mod orders;
-mod placement;
 mod rehearsal;
 mod reload;
 mod resume;
 mod review;
 mod runs;
-mod session;
-mod sessions;
 mod status;
 mod stop;
 mod supervisor;
 mod survey;
-mod takeover;
+
 mod users;
 
 use std::cell::RefCell;
@@ -56,6 +53,7 @@ use bailiff_callers::{peer, shares};
 use bailiff_judges as judges;
 use bailiff_paths::Paths;
 use bailiff_recorder::{Recorder, upkeep};
+use bailiff_sessions as session;
 use bailiff_terminal::inert;
 use configuration::Configuration;
 pub use configuration::require_host;
@@ -189,9 +187,7 @@ async fn work(engine: &Shared, options: &Options) -> Result<()> {
                 match job {
                     Job::Switch => conduct::switch(&engine).await,
                     Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
-                    Job::Renew { session, mark, rights } => {
-                        grants::renew(&engine, session, mark, rights).await
-                    }
+                    Job::Renew(renewal) => grants::renew(&engine, renewal).await,
                 }
             });
         }

@@ -9,7 +9,6 @@ use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
 
 use crate::Shared;
 use crate::engine::Engine;
-use crate::placement::Place;
 use crate::session::{FORMAT, Saved, Session, USER_FORMAT};
 use crate::survey::survey;
 use crate::users::Starter;
@@ -17,6 +16,7 @@ use bailiff_messages::NewSession;
 use bailiff_paths::CONFIG_DIR;
 use bailiff_record::{Record, Session as Step, SessionEvent, word};
 use bailiff_review::{self as review, Reviews};
+use bailiff_sessions::Place;
 use bailiff_settings::EnrolmentRule;
 use bailiff_terminal::clip;
 
@@ -100,7 +100,9 @@ pub async fn open(
         engine.borrow_mut().enter((id, number), new, kind, place.as_ref(), (&survey, found))?;
     engine.borrow_mut().sessions.get_mut(&number).map(ready);
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
-    place.into_iter().for_each(|place| place.hold(engine, number));
+    let cgroup =
+        engine.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
+    place.into_iter().for_each(|place| place.hold(cgroup.clone()));
     // On another thread, as `run` is waiting.
     tokio::task::spawn_blocking(release_memory);
     Ok((number, [survey.warnings, unlimited, misplaced].concat()))
@@ -189,7 +191,7 @@ impl Engine {
     ) -> Result<Vec<String>> {
         self.recorder.admit_call()?;
         ensure!(!self.sessions.contains_key(&number), "two sessions drew one number; try again");
-        self.check_quotas(survey, None)?;
+        self.sessions.check_quotas(survey, None)?;
         let (origin, adopted) =
             (kind.origin(), matches!(kind, Kind::Adopted(_) | Kind::Standing(_)));
         let backend = self.kernel.backend(new.backend.or(self.backend))?;
@@ -287,7 +289,7 @@ impl Engine {
         // Events of the table before last must not wait any longer: its rules are about to go.
         self.catch_up();
         if self.sessions.contains_key(&number) {
-            self.check_quotas(survey, Some(number))?;
+            self.sessions.check_quotas(survey, Some(number))?;
             let table = self.kernel.set_table(number, survey)?;
             self.note_table(number, table, survey);
         }
@@ -315,10 +317,11 @@ impl Engine {
         self.record_losses();
         self.record_repeats();
         crate::approvals::with(self, |approvals, at| approvals.tend_passes(at));
-        crate::grants::end_all(self, number, bailiff_record::GrantEvent::Ended);
-        let found = self.sessions.get_mut(&number).map(|session| session.calls.conclude());
-        self.report(number, found.unwrap_or_default());
-        let Some(session) = self.sessions.remove(&number) else { return };
+        let Some(mut session) = self.sessions.remove(&number) else { return };
+        session.end_grants(&mut self.kernel, &self.recorder, bailiff_record::GrantEvent::Ended);
+        for alert in session.tally.raise(&session.saved.id, session.calls.conclude()) {
+            self.alert(alert);
+        }
         crate::conduct::with(self, |conduct, now| {
             conduct.end_session(&session.saved.id, now.timestamp())
         });

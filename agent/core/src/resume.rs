@@ -68,8 +68,11 @@ impl Engine {
             self.sessions.insert(session);
         }
         if was_cut_short || start != Start::Fresh {
-            crate::takeover::end_lost_sessions(self)?;
-            crate::takeover::restore_counts(&mut self.sessions, &self.paths.state);
+            let Self { sessions, kernel, recorder, store, paths, .. } = self;
+            sessions.restore_counts(&paths.state);
+            if sessions.end_lost(kernel, recorder, store, &paths.state)? {
+                self.enrol()?;
+            }
         }
         let unwritten = self.kernel.unacknowledged();
         let lost = match start {
@@ -77,7 +80,7 @@ impl Engine {
             Start::Resumed => Some(unwritten),
             Start::Upgrading => self.upgrade()?,
         };
-        crate::takeover::raise_losses(self);
+        self.store.take_alerts().into_iter().for_each(|alert| self.alert(alert));
         if lost != Some(0) {
             self.sessions
                 .values_mut()

@@ -83,8 +83,10 @@ pub async fn watch(
 fn note_dead_broker(engine: &Shared, number: Option<u32>) {
     let mut engine = engine.borrow_mut();
     let session = number.and_then(|number| engine.sessions.get_mut(&number));
-    let Some(session) = session.filter(|session| !session.tally.has_dead_broker) else { return };
-    session.tally.has_dead_broker = true;
+    let Some(session) = session else { return };
+    if !session.tally.note_dead_broker() {
+        return;
+    }
     let alert = Alert::new("broker_died", format!("the session {DEAD_BROKER}"));
     let record = Record::of_session(&session.saved.id, alert);
     engine.alert(record);

@@ -7,7 +7,7 @@ use anyhow::Result;
 use bailiff_allowances::Allowances;
 use bailiff_approvals::Approvals;
 use bailiff_policy::{History, Update};
-use bailiff_record::{Approval, ApprovalEvent, Body, Record};
+use bailiff_record::{Alert, Approval, ApprovalEvent, Body, Record};
 use jiff::Timestamp;
 
 use crate::history::Journal;
@@ -63,9 +63,14 @@ impl Store {
         self.losses.push(loss);
     }
 
-    /// The losses that have not been raised yet.
-    pub fn take_unraised(&mut self) -> Vec<Loss> {
-        self.losses[std::mem::replace(&mut self.raised, self.losses.len())..].to_vec()
+    /// An alert for each loss that has had none.
+    pub fn take_alerts(&mut self) -> Vec<Record> {
+        let alert = |Loss { file, message }: &Loss| Record {
+            target: Some(file.to_string_lossy().into_owned()),
+            ..Record::of_host(Alert::new("state_lost", message))
+        };
+        let first = std::mem::replace(&mut self.raised, self.losses.len());
+        self.losses[first..].iter().map(alert).collect()
     }
 
     /// For `status`, as long as this daemon runs.

@@ -5,7 +5,7 @@ use bailiff_enforce::{Effect, Event};
 use bailiff_policy::table::Op;
 use bailiff_policy::{Access, Compiled, Decision, Opening, Policy};
 
-use crate::sessions::Sessions;
+use bailiff_sessions::Sessions;
 
 /// `host` is the daemon's policy.
 pub fn advise_on_effect(sessions: &Sessions, host: &Policy, event: &Event, rule: &str) -> Advice {

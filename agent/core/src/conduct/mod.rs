@@ -1,19 +1,20 @@
 //! Connects agents' conduct to the clock, the ledger, the state directory and their processes.
 
-mod effects;
 mod switches;
 
 use anyhow::Result;
-use bailiff_conduct::{Action, Conduct};
+use bailiff_attribution::Owner;
+use bailiff_conduct::{Action, Conduct, Consequence};
 use bailiff_policy::{Adjustment, Occasion};
 use bailiff_record::{Admin, Json};
+use bailiff_sessions::Session;
 use bailiff_terminal::clip;
 use jiff::{Timestamp, ZonedDateTime};
 
 use crate::Shared;
 use crate::engine::Engine;
-pub use effects::{freeze, weigh_effect};
-pub use switches::{Switching, switch};
+
+pub use switches::switch;
 
 const MAX_REASON_CHARS: usize = 1000;
 
@@ -56,9 +57,37 @@ pub fn count_tokens(engine: &mut Engine, number: Option<u32>, tokens: Option<u64
     }
 }
 
+/// Does what an effect of `owner` under `rule` calls for.
+pub fn draw(engine: &mut Engine, number: u32, owner: &Owner, rule: &str, consequence: Consequence) {
+    let Some(Session { saved, compiled, .. }) = engine.sessions.get(&number) else { return };
+    match consequence {
+        Consequence::Alert(alert) => engine.alert(alert.record(&saved.id, Timestamp::now())),
+        Consequence::Freeze(rate) => freeze(engine, number, &format!("the kernel denied {rate}")),
+        Consequence::CostsTrust { is_secret } => {
+            let (session, policy) = (&saved.id.clone(), compiled.policy().clone());
+            let actors = owner.call().map(|call| call.actors.clone()).filter(|all| !all.is_empty());
+            for agent in &actors.unwrap_or_else(|| policy.held_as(&[&saved.agent])) {
+                with(engine, |conduct, now| {
+                    let at = Occasion { agent, session, now };
+                    conduct.stopped(&policy, at, owner.id(), rule, is_secret)
+                });
+            }
+        }
+    }
+}
+
+/// Stops a session until a person has looked at it.
+pub fn freeze(engine: &mut Engine, number: u32, cause: &str) {
+    let session = engine.sessions.get_mut(&number);
+    if let Some(alert) = session.and_then(|session| session.freeze(&engine.paths.state, cause)) {
+        engine.alert(alert);
+    }
+}
+
 pub fn tend(engine: &mut Engine) {
     with(engine, |conduct, now| conduct.tend(now.timestamp()));
-    effects::end_overdue_calls(engine);
+    let alerts = engine.sessions.end_overdue_calls(&engine.kernel, std::time::Instant::now());
+    alerts.into_iter().for_each(|alert| engine.alert(alert));
     switches::request_switch(engine);
 }
 

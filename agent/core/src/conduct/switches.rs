@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::Result;
 use bailiff_enforce::{Cgroup, release_memory};
@@ -15,16 +15,6 @@ use crate::Shared;
 use crate::engine::{Engine, Job};
 use crate::session::Session;
 use crate::shares::{self, Lane};
-
-const RETRY: Duration = Duration::from_secs(10);
-
-/// How the switches of one session's rules are going.
-#[derive(Default)]
-pub struct Switching {
-    under_way: usize,
-    /// When to try again, if one has failed.
-    retry: Option<Instant>,
-}
 
 /// Brings every session's table up to date.
 pub async fn switch(engine: &Shared) {
@@ -40,7 +30,7 @@ pub async fn switch(engine: &Shared) {
 /// One user's slow survey holds up only that user's sessions.
 async fn switch_or_freeze(engine: Shared, number: u32) {
     let Some(uid) = engine.borrow_mut().sessions.get_mut(&number).map(|session| {
-        session.switching.under_way += 1;
+        session.switching.begin();
         session.saved.starter.as_ref().map_or(0, |_| session.saved.uid)
     }) else {
         return;
@@ -49,9 +39,9 @@ async fn switch_or_freeze(engine: Shared, number: u32) {
     let outcome = switch_one(&engine, number, uid != 0).await;
     let mut engine = engine.borrow_mut();
     let Some(session) = engine.sessions.get_mut(&number) else { return };
-    session.switching.under_way -= 1;
+    session.switching.end(outcome.is_err(), Instant::now());
     let Err(error) = outcome else { return };
-    session.switching.retry = Some(Instant::now() + RETRY);
+
     tracing::error!("cannot switch the rules of session {}: {error:#}", session.saved.id);
     // Its table may allow what no longer is allowed.
     let saved = &session.saved;
@@ -107,14 +97,14 @@ fn stale_sessions(engine: &Engine) -> impl Iterator<Item = (&u32, &Session)> {
         let in_force = known
             .entry((Arc::as_ptr(compiled.policy()), &saved.agent))
             .or_insert_with(|| engine.conduct.in_force(compiled.policy(), &saved.agent, &now));
-        switching.retry.is_none_or(|retry| retry <= Instant::now())
+        switching.may_try(Instant::now())
             && (*in_force != saved.bindings.in_force
                 || engine.allowances.is_behind(saved.uid, &saved.bindings, now.timestamp()))
     })
 }
 
 pub(super) fn request_switch(engine: &mut Engine) {
-    if stale_sessions(engine).any(|(_, session)| session.switching.under_way == 0) {
+    if stale_sessions(engine).any(|(_, session)| !session.switching.is_under_way()) {
         engine.jobs.push(Job::Switch);
     }
 }

@@ -1,14 +1,11 @@
 //! From a kernel event to its record and, for a denial, its message.
 
-mod attribute;
-mod telling;
-
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bailiff_attribution::Owner;
+pub use bailiff_effects::Repeats;
 use bailiff_effects::{Circumstances, Folded, Grounds, Observed};
-pub use bailiff_effects::{Repeats, Told};
 use bailiff_enforce::{Effect, Event, Report};
 use bailiff_ledger::Item;
 use bailiff_policy::{Decision, RuleInfo, RuleOrigin};
@@ -16,7 +13,7 @@ use bailiff_settings::audit::Level;
 use jiff::Timestamp;
 
 use crate::engine::{Engine, Job};
-use crate::{allowances, approvals, conduct, grants};
+use crate::{allowances, approvals, conduct};
 
 pub struct Observer {
     program: PathBuf,
@@ -85,9 +82,9 @@ impl Engine {
         let was_closed = event.approved
             || matches!(RuleOrigin::of(&rule), RuleOrigin::Grant | RuleOrigin::Allowance);
         let is_routine = event.decision == Decision::Allow && !was_closed && report.trial.is_none();
-        let mut owner = Owner::None;
+        let (mut owner, mut consequences) = (Owner::None, Vec::new());
         if let Some(session) = self.sessions.get_mut(&event.session) {
-            owner = attribute::owner(session, event, &observed, &self.observer.program);
+            owner = session.attribute(event, &observed, &self.observer.program);
             session.denial_count += u64::from(event.blocked);
             if session.reviews.note(
                 report,
@@ -113,11 +110,13 @@ impl Engine {
                     return Folded::No;
                 }
             }
+            let redeemer = session.notice_redeemer(&self.observer.program, event, &owner);
+            self.jobs.extend(redeemer.map(Job::Redeem));
+            consequences = session.weigh(report, &observed, &owner, &rule);
         }
-        let redeemer =
-            grants::notice_redeemer(&mut self.sessions, &self.observer.program, event, &owner);
-        self.jobs.extend(redeemer.map(Job::Redeem));
-        conduct::weigh_effect(self, report, &observed, &owner, &rule);
+        for consequence in consequences {
+            conduct::draw(self, event.session, &owner, &rule, consequence);
+        }
         let (effect, grounds) =
             ((observed.op, &*observed.target), (&*rule, reason.as_deref().unwrap_or_default()));
         let approval = approvals::ask_about_effect(self, event, &owner, effect, grounds);

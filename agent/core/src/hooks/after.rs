@@ -11,7 +11,7 @@ use serde_json::Number;
 
 use super::{MAX_NAME_BYTES, Sender};
 use crate::engine::Engine;
-use crate::{Shared, conduct, grants};
+use crate::{Shared, conduct};
 use bailiff_attribution::{Closed, Name};
 use bailiff_protocol::{HookEvent, HookReply, Outcome};
 use bailiff_settings::audit::Level;
@@ -82,7 +82,9 @@ impl Engine {
         match (closed, sender.member) {
             (Some(Closed::Nothing), _) => return,
             (Some(Closed::Ran { call, touched_secret, twins }), Some(member)) => {
-                grants::call_returned(self, member.session, &call);
+                if let Some(session) = self.sessions.get_mut(&member.session) {
+                    session.call_returned(&mut self.kernel, &self.recorder, &call);
+                }
                 call_id = twins.is_empty().then(|| call.id.clone());
                 candidates = Some(twins).filter(|twins| !twins.is_empty());
                 let is_kept =

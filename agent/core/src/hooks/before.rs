@@ -13,7 +13,7 @@ use super::asking::{self, Answer};
 use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy};
 use crate::engine::Engine;
 use crate::judges::{Case, Files, Findings};
-use crate::{Shared, conduct, grants};
+use crate::{Shared, conduct};
 use bailiff_allowances::Advice;
 use bailiff_approvals::Spent;
 use bailiff_attribution::{Announced, Call, Owner, Stage};
@@ -210,11 +210,10 @@ impl Engine {
         if !is_refused && (is_lifted || grant.is_some()) {
             let rights =
                 Rights::establish(compiled.policy(), Rc::clone(&call), grant.as_deref(), approval)?;
-            match self.sessions.get_mut(&number).filter(|_| is_shell) {
-                Some(session) => {
-                    rewrite = Some(grants::issue_token(session, self.observer.program(), rights)?)
-                }
-                None => grants::lift_in_process(self, number, &rights)?,
+            let session = self.sessions.get_mut(&number).context("the session has ended")?;
+            match is_shell {
+                true => rewrite = Some(session.issue_token(self.observer.program(), rights)?),
+                false => session.lift_in_process(&mut self.kernel, &rights)?,
             }
         }
         let mut known = Announced::new(

@@ -17,7 +17,7 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Gives the number of sessions that have the daemon's policy now, and warnings.
 pub async fn follow(engine: &Shared) -> (usize, Vec<String>) {
-    let sessions: Vec<_> = engine.borrow().of_users().map(|s| s.saved.clone()).collect();
+    let sessions: Vec<_> = engine.borrow().sessions.of_users().map(|s| s.saved.clone()).collect();
     let start = |saved: crate::session::Saved| {
         let task = follow_or_freeze(Rc::clone(engine), saved.spec.number, saved.uid);
         (saved.id, tokio::task::spawn_local(task))

@@ -5,10 +5,9 @@
 
 mod broker;
 mod following;
-mod quotas;
+
 mod records;
 mod start;
-mod starter;
 
 use anyhow::{Context, Result, bail, ensure};
 use bailiff_callers::{caller, claims};
@@ -18,8 +17,8 @@ use super::peer::Peer;
 use super::{Shared, runs, stop};
 use bailiff_approvals::Request;
 use bailiff_messages::{AllowOrder, Order, Reply, Ruling};
+pub use bailiff_sessions::Starter;
 pub use following::follow;
-pub use starter::Starter;
 
 /// Whether the order is taken as the user's own, and not as an operator's.
 pub fn is_own(order: &Order, is_authorised: bool) -> bool {
@@ -71,7 +70,7 @@ async fn done(engine: &Shared, notes: Vec<String>) -> Reply {
 /// The ids and agents of the live sessions that this user started.
 fn started_by(engine: &Shared, uid: u32) -> Vec<(String, String)> {
     let engine = engine.borrow();
-    let own = engine.started_by(uid);
+    let own = engine.sessions.started_by(uid);
     own.map(|session| (session.saved.id.clone(), session.saved.agent.clone())).collect()
 }
 

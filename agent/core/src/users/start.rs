@@ -42,14 +42,17 @@ pub async fn start(
             new.backend.is_none_or(|wanted| wanted == backend),
             "this host's back end is {backend}, and only root can choose another"
         );
-        engine.admit_session_of(peer.uid)?;
+        engine.sessions.admit_session_of(peer.uid, engine.settings.users.sessions)?;
         (backend, Arc::new(Caller::of(peer, &engine.kernel, backend)?))
     };
     let (sender, denials) = channel(runs::QUEUED_DENIALS);
     let (mut id, mut cgroups, mut has_own) = (String::new(), None, false);
     let (number, warnings) = {
         let _turn = shares::turn(peer.uid, Lane::Survey).await;
-        engine.borrow().admit_session_of(peer.uid)?;
+        engine
+            .borrow()
+            .sessions
+            .admit_session_of(peer.uid, engine.borrow().settings.users.sessions)?;
         let (new, kind, mut warnings) = describe(engine, &caller, new, claims).await?;
         let admitted = engine.borrow().identity.admit();
         warnings.extend(admitted.await?);
@@ -142,7 +145,7 @@ async fn describe(
         cost,
         credentials,
     };
-    engine.borrow().admit_policy_of(&starter)?;
+    engine.borrow().sessions.admit_policy_of(&starter, crate::judges::WHOLE_ALLOWANCE)?;
     let (terms, own) = (
         starter.terms(&new.agent, outline),
         std::mem::replace(&mut new.bindings, vouched.bindings),

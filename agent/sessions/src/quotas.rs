@@ -4,16 +4,15 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use bailiff_enforce::Survey;
+use bailiff_enforce::{Kernel, Survey};
 use bailiff_policy::table::Part;
 use bailiff_record::{Alert, Record};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use super::Starter;
-use crate::engine::Engine;
-use crate::judges::WHOLE_ALLOWANCE;
 use crate::session::Session;
+use crate::sessions::Sessions;
+use crate::starter::Starter;
 
 /// Of 32 MiB.
 const TABLE_BYTES: Quota = Quota { what: "KiB of rules", each: 12 << 10, all: 24 << 10 };
@@ -58,17 +57,16 @@ impl Session {
     }
 }
 
-impl Engine {
-    pub(super) fn of_users(&self) -> impl Iterator<Item = &Session> + Clone {
-        self.sessions.values().filter(|session| session.saved.starter.is_some())
+impl Sessions {
+    pub fn of_users(&self) -> impl Iterator<Item = &Session> + Clone {
+        self.values().filter(|session| session.saved.starter.is_some())
     }
 
     pub fn started_by(&self, uid: u32) -> impl Iterator<Item = &Session> {
         self.of_users().filter(move |session| session.saved.uid == uid)
     }
 
-    pub fn admit_session_of(&self, uid: u32) -> Result<()> {
-        let most = self.settings.users.sessions;
+    pub fn admit_session_of(&self, uid: u32, most: usize) -> Result<()> {
         ensure!(
             self.started_by(uid).count() < most,
             "you have {most} sessions, the most that a user may; see `bailiff sessions list`"
@@ -78,10 +76,10 @@ impl Engine {
     }
 
     /// Their judge keeps each policy in memory, and compiles it again at every reload and restart.
-    pub(super) fn admit_policy_of(&self, starter: &Starter) -> Result<()> {
+    pub fn admit_policy_of(&self, starter: &Starter, most: usize) -> Result<()> {
         let others = self.started_by(starter.credentials.uid).flat_map(|s| &s.saved.starter);
         ensure!(
-            others.map(|other| other.cost).sum::<usize>() + starter.cost <= WHOLE_ALLOWANCE,
+            others.map(|other| other.cost).sum::<usize>() + starter.cost <= most,
             "together, the policies of your sessions are too costly to compile; simplify them"
         );
         Ok(())
@@ -112,7 +110,7 @@ impl Engine {
         if wanted > 0 {
             TABLE_BYTES.check(uid, wanted, self.tables(number))?;
         }
-        let before = number.and_then(|number| self.sessions.get(&number)).map_or(0, |s| s.labels);
+        let before = number.and_then(|number| self.get(&number)).map_or(0, |s| s.labels);
         LABELS.check(
             uid,
             survey.labels(before),
@@ -128,34 +126,28 @@ impl Engine {
 
     /// Ends the largest session of a user who has too many threads: once the kernel cannot follow
     /// another, nobody's session can start one.
-    pub fn limit_threads(&mut self) {
-        let most = self.settings.users.threads;
+    #[must_use]
+    pub fn limit_threads(&mut self, kernel: &Kernel, most: usize) -> Vec<Record> {
         let is_due = self.last_census.is_none_or(|last| last.elapsed() >= CENSUS_EVERY);
-        if !is_due || self.kernel.live_threads() <= most as u64 {
-            return;
+        if !is_due || kernel.live_threads() <= most as u64 {
+            return Vec::new();
         }
         self.last_census = Some(Instant::now());
         let mut threads: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
-        self.kernel
-            .members()
-            .iter()
-            .for_each(|m| threads.entry(m.session).or_default().push(m.pid));
+        kernel.members().iter().for_each(|m| threads.entry(m.session).or_default().push(m.pid));
         let count =
             |session: &&Session| threads.get(&session.saved.spec.number).map_or(0, Vec::len);
         let users: HashSet<_> = self.of_users().map(|session| session.saved.uid).collect();
         // A user who has a cgroup of their own can move processes out of the session's, even
         // until it has ended.
         let strike = |number: u32| {
-            let is_still = |pid: u32| self.kernel.member(pid).is_some_and(|m| m.session == number);
+            let is_still = |pid: u32| kernel.member(pid).is_some_and(|m| m.session == number);
             let pids = threads.get(&number).into_iter().flatten();
             for &pid in pids.filter(|pid| **pid > 1 && is_still(**pid)) {
                 let _ = kill(Pid::from_raw(pid as i32), Signal::SIGKILL);
             }
         };
-        threads
-            .keys()
-            .filter(|number| !self.sessions.contains_key(number))
-            .for_each(|n| strike(*n));
+        threads.keys().filter(|number| !self.contains_key(number)).for_each(|n| strike(*n));
         let mut alerts = Vec::new();
         for uid in users {
             let total: usize = self.started_by(uid).map(|session| count(&session)).sum();
@@ -169,6 +161,6 @@ impl Engine {
             let alert = Alert { uid: Some(uid), ..Alert::new("thread_limit", message) };
             alerts.push(Record::of_session(&saved.id, alert));
         }
-        alerts.into_iter().for_each(|alert| self.alert(alert));
+        alerts
     }
 }

@@ -8,17 +8,11 @@ use bailiff_attribution::Owner;
 
 impl Session {
     /// Whether a known runtime read a file for reasons of its own, which are none of the model's.
-    pub fn is_runtimes_read(&self, observed: &Observed, owner: &Owner) -> bool {
+    pub(crate) fn is_runtimes_read(&self, observed: &Observed, owner: &Owner) -> bool {
         observed.op == "read" && *owner == Owner::Runtime && self.saved.bindings.runtime.is_some()
     }
 
-    pub(super) fn tell(
-        &mut self,
-        report: &Report,
-        observed: &Observed,
-        owner: &Owner,
-        message: String,
-    ) {
+    pub fn tell(&mut self, report: &Report, observed: &Observed, owner: &Owner, message: String) {
         // Every program that starts may load the same file.
         let is_once = observed.op == "read" && (report.is_masked || report.is_hidden);
         if !is_once || self.told.is_news(Hearer::Person, &observed.target) {

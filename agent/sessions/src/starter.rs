@@ -7,8 +7,6 @@ use bailiff_enforce::{Cgroup, Credentials};
 use bailiff_policy::{Bindings, Compiled, Outline, Policy, Source, UserTerms};
 use serde::{Deserialize, Serialize};
 
-use crate::judges;
-
 /// As the session's file keeps them.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Starter {
@@ -40,7 +38,7 @@ impl Starter {
     pub fn compile(&self, host: &Policy, agent: &str, bindings: &Bindings) -> Result<Compiled> {
         let (uid, own_bindings) = (self.credentials.uid, bindings.for_own());
         let recall = |source| {
-            judges::alone(async |judges| {
+            bailiff_judges::alone(async |judges| {
                 let Some(own) = judges.outline(uid, source, &own_bindings, agent).await? else {
                     return Ok(None);
                 };

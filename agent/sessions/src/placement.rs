@@ -6,8 +6,6 @@ use anyhow::{Result, ensure};
 use bailiff_enforce::{Cgroup, Process, Scope, has_systemd};
 use bailiff_policy::Policy;
 
-use crate::Shared;
-
 /// The cgroup that a session's is made in.
 pub struct Place {
     pub base: Cgroup,
@@ -82,16 +80,10 @@ impl Place {
     }
 
     /// Keeps a scope alive until the session has a process in it, or has ended.
-    pub fn hold(self, engine: &Shared, number: u32) {
-        let Some(scope) = self.scope else { return };
-        let engine = std::rc::Rc::downgrade(engine);
-        let is_waiting = move || {
-            let engine = engine.upgrade()?;
-            let cgroup = engine.borrow().sessions.get(&number)?.saved.spec.cgroup.clone();
-            cgroup.filter(|cgroup| !cgroup.is_populated())
-        };
+    pub fn hold(self, session: Option<Cgroup>) {
+        let (Some(scope), Some(session)) = (self.scope, session) else { return };
         tokio::task::spawn_local(async move {
-            while is_waiting().is_some() {
+            while session.path().exists() && !session.is_populated() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
             drop(scope);

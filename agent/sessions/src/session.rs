@@ -12,14 +12,14 @@ use bailiff_policy::{Bindings, Compiled, Policy, Routine};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
-use crate::alerts::Tally;
-use crate::conduct::Switching;
-use crate::effects::Told;
-use crate::grants::Exceptions;
-use crate::users::Starter;
+use crate::exceptions::Exceptions;
+use crate::starter::Starter;
+use crate::switching::Switching;
+use crate::tally::Tally;
 use bailiff_approvals::Asker;
 use bailiff_attribution::Calls;
 use bailiff_conduct::{Timers, Watch};
+use bailiff_effects::Told;
 use bailiff_messages::SessionStatus;
 use bailiff_review::{Kept, Reviews};
 use bailiff_settings::EnrolmentRule;
@@ -66,20 +66,20 @@ pub struct Session {
     pub compiled: Arc<Compiled>,
     pub policy_hash: String,
     pub calls: Calls,
-    pub watch: Watch,
-    pub timers: Timers,
+    pub(crate) watch: Watch,
+    pub(crate) timers: Timers,
     pub switching: Switching,
     pub reviews: Reviews,
     /// Held for a round of its reviews.
     pub review_turn: Rc<tokio::sync::Mutex<()>>,
-    pub told: Told,
+    pub(crate) told: Told,
     /// The `run` that started it, while that is connected. The session stays open for as long.
     pub watcher: Option<Sender<String>>,
     pub exit_code: Option<u8>,
     pub exceptions: Exceptions,
     pub tally: Tally,
     /// Made when it is first needed.
-    pub routine: OnceCell<Routine>,
+    pub(crate) routine: OnceCell<Routine>,
     pub call_count: u64,
     pub denial_count: u64,
     /// How many of the kernel's labels it has taken, at most.

@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap, btree_map};
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::{Result, bail};
 use bailiff_policy::Policy;
+use bailiff_record::Record;
 
 use crate::session::Session;
 
@@ -13,6 +15,8 @@ use crate::session::Session;
 pub struct Sessions {
     live: BTreeMap<u32, Session>,
     numbers: HashMap<String, u32>,
+    /// When the users' threads were last counted.
+    pub(crate) last_census: Option<Instant>,
 }
 
 impl std::ops::Deref for Sessions {
@@ -53,6 +57,13 @@ impl Sessions {
 
     pub fn policy_of(&self, id: &str) -> Option<&Arc<Policy>> {
         self.by_id(id).map(|session| session.compiled.policy())
+    }
+
+    /// The alerts about what has gone wrong with each session's calls since last time.
+    #[must_use]
+    pub fn review_calls(&mut self, now: Instant) -> Vec<Record> {
+        let review = |own: &mut Session| own.tally.raise(&own.saved.id, own.calls.review(now));
+        self.live.values_mut().flat_map(review).collect()
     }
 
     /// By its id, or by the start of it.
