@@ -8,13 +8,15 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
+use bailiff_enforce::Kernel;
 use bailiff_enforce::{Backend, Cgroup, Enrolment, Process, View};
 use bailiff_policy::{Source, Variable};
+use bailiff_sessions::Sessions;
 use bailiff_settings::EnrolmentRule;
 
 use crate::Shared;
-use crate::engine::Engine;
 use crate::lifecycle::{self, Kind};
+use crate::state::Core;
 use bailiff_messages::NewSession;
 use bailiff_surroundings::{Surroundings, home_of, own_environment};
 
@@ -23,46 +25,43 @@ const MOVE_ROUNDS: usize = 100;
 /// In steps of 10 ms.
 const LOAD_PATIENCE: u32 = 200;
 
-impl Engine {
-    /// Tells the kernel the rules of the standing sessions.
-    pub fn enrol(&self) -> Result<()> {
-        let rules = self.sessions.iter().filter_map(|(number, session)| {
-            let rule = session.saved.enrolment.as_ref().filter(|rule| !rule.retired)?;
-            Some(Enrolment {
-                session: *number,
-                uid: rule.uid,
-                by_program: rule.program.is_some(),
-                unit: rule.unit.clone(),
-            })
-        });
-        Ok(self.kernel.set_enrolments(&rules.collect::<Vec<_>>())?)
-    }
-
-    /// Stops enrolling by the rules that are not in `kept`, and closes their sessions once empty.
-    pub fn retire_rules(&mut self, kept: &[EnrolmentRule]) -> Result<()> {
-        let mut retired = Vec::new();
-        for (number, session) in self.sessions.iter_mut() {
-            if let Some(rule) = session.saved.enrolment.as_mut().filter(|rule| !kept.contains(rule))
-            {
-                rule.retired = true;
-                retired.push(*number);
-                session.saved.write(&self.paths.state)?;
-            }
-        }
-        self.enrol()?;
-        let members = self.kernel.members();
-        self.catch_up();
-        retired
-            .into_iter()
-            .filter(|number| members.iter().all(|m| m.session != *number))
-            .for_each(|number| self.close(number));
-        Ok(())
-    }
+/// Tells the kernel the rules of the standing sessions.
+pub fn enrol(sessions: &Sessions, kernel: &Kernel) -> Result<()> {
+    let rules = sessions.iter().filter_map(|(number, session)| {
+        let rule = session.saved.enrolment.as_ref().filter(|rule| !rule.retired)?;
+        Some(Enrolment {
+            session: *number,
+            uid: rule.uid,
+            by_program: rule.program.is_some(),
+            unit: rule.unit.clone(),
+        })
+    });
+    Ok(kernel.set_enrolments(&rules.collect::<Vec<_>>())?)
 }
 
-pub async fn set_rules(engine: &Shared, rules: &[EnrolmentRule]) -> Result<()> {
+/// Stops enrolling by the rules that are not in `kept`, and closes their sessions once empty.
+pub fn retire_rules(core: &mut Core, kept: &[EnrolmentRule]) -> Result<()> {
+    let mut retired = Vec::new();
+    for (number, session) in core.sessions.iter_mut() {
+        if let Some(rule) = session.saved.enrolment.as_mut().filter(|rule| !kept.contains(rule)) {
+            rule.retired = true;
+            retired.push(*number);
+            session.saved.write(&core.config.paths.state)?;
+        }
+    }
+    enrol(&core.sessions, &core.kernel)?;
+    let members = core.kernel.members();
+    core.catch_up();
+    retired
+        .into_iter()
+        .filter(|number| members.iter().all(|m| m.session != *number))
+        .for_each(|number| lifecycle::close(core, number));
+    Ok(())
+}
+
+pub async fn set_rules(core: &Shared, rules: &[EnrolmentRule]) -> Result<()> {
     for rule in rules {
-        if engine
+        if core
             .borrow()
             .sessions
             .values()
@@ -95,11 +94,11 @@ pub async fn set_rules(engine: &Shared, rules: &[EnrolmentRule]) -> Result<()> {
                 .and_then(|path| path.to_str())
                 .inspect(|path| new.bindings.add_path(Variable::Enrolled, path));
         }
-        lifecycle::open(engine, new, Kind::Standing(rule.clone()), |_| ())
+        lifecycle::open(core, new, Kind::Standing(rule.clone()), |_| ())
             .await
             .context("cannot enrol")?;
     }
-    engine.borrow_mut().retire_rules(rules)
+    retire_rules(&mut core.borrow_mut(), rules)
 }
 
 fn describe(surroundings: &Surroundings, uid: u32, policy: Option<Source>) -> Result<NewSession> {
@@ -118,7 +117,7 @@ fn describe(surroundings: &Surroundings, uid: u32, policy: Option<Source>) -> Re
 }
 
 /// Moves an enrolled process out of the standing session. Until then, and if this fails, that governs it.
-pub async fn settle(engine: Shared, pid: u32, standing: u32) {
+pub async fn settle(core: Shared, pid: u32, standing: u32) {
     // The exec is reported before the program is loaded, and until then /proc shows no variables.
     let is_loading =
         || std::fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|words| words.is_empty());
@@ -126,11 +125,11 @@ pub async fn settle(engine: Shared, pid: u32, standing: u32) {
         tokio::time::sleep(std::time::Duration::from_millis(10)).await;
     }
     let rule =
-        engine.borrow().sessions.get(&standing).and_then(|session| session.saved.enrolment.clone());
+        core.borrow().sessions.get(&standing).and_then(|session| session.saved.enrolment.clone());
     let is_there =
-        engine.borrow().kernel.member(pid).is_some_and(|member| member.session == standing);
+        core.borrow().kernel.member(pid).is_some_and(|member| member.session == standing);
     if let Some(rule) = rule.filter(|_| is_there)
-        && let Err(error) = attach(&engine, pid, None, rule.agent, rule.workspace).await
+        && let Err(error) = attach(&core, pid, None, rule.agent, rule.workspace).await
     {
         tracing::info!("process {pid} stays in its standing session: {error:#}");
     }
@@ -138,13 +137,13 @@ pub async fn settle(engine: Shared, pid: u32, standing: u32) {
 
 /// Gives the new session's id, and any warnings.
 pub async fn attach(
-    engine: &Shared,
+    core: &Shared,
     pid: u32,
     policy: Option<Source>,
     agent: Option<String>,
     workspace: Option<PathBuf>,
 ) -> Result<Vec<String>> {
-    engine.borrow().kernel.backend(Some(Backend::Lsm))?;
+    core.borrow().kernel.backend(Some(Backend::Lsm))?;
     let file = |name: &str| format!("/proc/{pid}/{name}");
     let command = std::fs::read_link(file("exe"))
         .with_context(|| format!("there is no process {pid} with a program"))?;
@@ -152,10 +151,7 @@ pub async fn attach(
         pid > 1 && !descendants(pid).contains(&std::process::id()),
         "the daemon descends from process {pid}"
     );
-    ensure!(
-        is_free(&engine.borrow(), pid),
-        "process {pid} is governed already, or is bailiff's own"
-    );
+    ensure!(is_free(&core.borrow(), pid), "process {pid} is governed already, or is bailiff's own");
     let process = Process::open(pid)?;
     let uid = process.status()?.credentials.uid;
     let variables = std::fs::read(file("environ"))?;
@@ -176,37 +172,37 @@ pub async fn attach(
             .await???;
 
     let mut home = None;
-    let remember = |session: &mut super::session::Session| {
+    let remember = |session: &mut bailiff_sessions::Session| {
         home = session.saved.spec.cgroup.clone().map(|cgroup| (session.saved.id.clone(), cgroup));
     };
-    let (_, warnings) = lifecycle::open(engine, new, Kind::Adopted(pid), remember).await?;
+    let (_, warnings) = lifecycle::open(core, new, Kind::Adopted(pid), remember).await?;
     let (id, cgroup) = home.context("the session has no cgroup")?;
-    move_tree(&engine.borrow(), pid, &cgroup)?;
+    move_tree(&core.borrow(), pid, &cgroup)?;
     Ok([id]
         .into_iter()
         .chain(warnings.iter().map(|warning| format!("warning: {warning}")))
         .collect())
 }
 
-fn is_free(engine: &Engine, pid: u32) -> bool {
+fn is_free(core: &Core, pid: u32) -> bool {
     let is_standing = |number| {
-        engine.sessions.get(&number).is_some_and(|session| session.saved.enrolment.is_some())
+        core.sessions.get(&number).is_some_and(|session| session.saved.enrolment.is_some())
     };
-    let holds = |session: &super::session::Session| {
+    let holds = |session: &bailiff_sessions::Session| {
         session.saved.spec.cgroup.is_some()
             && session.saved.spec.cgroup == Cgroup::of_process(pid).ok()
     };
-    engine.kernel.member(pid).is_none_or(|member| is_standing(member.session))
-        && !engine.sessions.values().any(holds)
+    core.kernel.member(pid).is_none_or(|member| is_standing(member.session))
+        && !core.sessions.values().any(holds)
 }
 
-fn move_tree(engine: &Engine, root: u32, cgroup: &Cgroup) -> Result<()> {
+fn move_tree(core: &Core, root: u32, cgroup: &Cgroup) -> Result<()> {
     cgroup.add(root)?;
     for _ in 0..MOVE_ROUNDS {
         let inside = cgroup.processes();
         let outside = descendants(root)
             .into_iter()
-            .filter(|pid| !inside.contains(pid) && is_free(engine, *pid));
+            .filter(|pid| !inside.contains(pid) && is_free(core, *pid));
         // One that has ended meanwhile cannot be moved, and need not be.
         let moved: Vec<_> = outside.filter(|pid| cgroup.add(*pid).is_ok()).collect();
         if moved.is_empty() {

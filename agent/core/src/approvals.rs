@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use crate::conduct;
-use crate::engine::Engine;
+use crate::state::Core;
 use bailiff_sessions::Sessions;
 
 struct Live<'a>(&'a Sessions, &'a Kernel);
@@ -35,31 +35,31 @@ fn context<'a>(settings: &Settings, host: &'a Live<'_>) -> Context<'a> {
 }
 
 /// Does something with the requests now, and then all that follows from it.
-pub fn with<T>(engine: &mut Engine, work: impl FnOnce(&mut Approvals, Context<'_>) -> T) -> T {
-    on_behalf(engine, &Approval::default(), work)
+pub fn with<T>(core: &mut Core, work: impl FnOnce(&mut Approvals, Context<'_>) -> T) -> T {
+    on_behalf(core, &Approval::default(), work)
 }
 
 /// `who` goes into the record of each request.
-pub fn decide(engine: &mut Engine, ruling: &Ruling, who: Approval) -> Result<Vec<String>> {
-    engine.recorder.admit_call()?;
-    on_behalf(engine, &who, |approvals, at| approvals.decide(at, ruling))
+pub fn decide(core: &mut Core, ruling: &Ruling, who: Approval) -> Result<Vec<String>> {
+    core.recorder.admit_call()?;
+    on_behalf(core, &who, |approvals, at| approvals.decide(at, ruling))
 }
 
 fn on_behalf<T>(
-    engine: &mut Engine,
+    core: &mut Core,
     who: &Approval,
     work: impl FnOnce(&mut Approvals, Context<'_>) -> T,
 ) -> T {
-    let host = Live(&engine.sessions, &engine.kernel);
-    let outcome = work(&mut engine.approvals, context(&engine.settings, &host));
-    for action in engine.approvals.take_actions() {
+    let host = Live(&core.sessions, &core.kernel);
+    let outcome = work(&mut core.approvals, context(&core.config.settings, &host));
+    for action in core.approvals.take_actions() {
         match action {
-            Action::Report(step, request) => report(engine, step, &request, who),
-            Action::TakePass(session, question) => engine.kernel.take_pass(session, &question),
+            Action::Report(step, request) => report(core, step, &request, who),
+            Action::TakePass(session, question) => core.kernel.take_pass(session, &question),
             Action::GivePass(session, question, lasts) => {
-                if let Err(error) = engine.kernel.give_pass(session, &question, lasts) {
+                if let Err(error) = core.kernel.give_pass(session, &question, lasts) {
                     tracing::error!("{error}");
-                    engine.approvals.pass_failed(session, &question);
+                    core.approvals.pass_failed(session, &question);
                 }
             }
         }
@@ -67,10 +67,10 @@ fn on_behalf<T>(
     outcome
 }
 
-fn report(engine: &mut Engine, step: ApprovalEvent, request: &Request, who: &Approval) {
+fn report(core: &mut Core, step: ApprovalEvent, request: &Request, who: &Approval) {
     let (session, now) = (&*request.asker.session, Timestamp::now());
-    let policy = engine.sessions.policy_of(session).unwrap_or(&engine.policy);
-    engine.recorder.append(request.record(step.clone(), who, policy, now));
+    let policy = core.sessions.policy_of(session).unwrap_or(&core.config.policy);
+    core.recorder.append(request.record(step.clone(), who, policy, now));
     match step {
         ApprovalEvent::Opened => {
             let subject = request.public_subject(1500);
@@ -78,11 +78,11 @@ fn report(engine: &mut Engine, step: ApprovalEvent, request: &Request, who: &App
                 "event": "approval_requested", "request": request.id, "session": session, "agent": request.asker.agent,
                 "call_id": request.call_id, "subject": subject, "rule": request.rule, "expires": request.expires,
             });
-            engine.webhook.announce(&request.announcement(&subject), details);
+            core.outside.webhook.announce(&request.announcement(&subject), details);
         }
         ApprovalEvent::Approved | ApprovalEvent::Rejected => {
             let (call, approved) = (request.call_id.as_deref(), step == ApprovalEvent::Approved);
-            conduct::with(engine, |conduct, _| {
+            conduct::with(core, |conduct, _| {
                 conduct.answered(
                     request.answerable(),
                     (session, call),
@@ -91,7 +91,7 @@ fn report(engine: &mut Engine, step: ApprovalEvent, request: &Request, who: &App
                     now,
                 )
             });
-            engine.decided.notify_waiters();
+            core.agenda.decided.notify_waiters();
         }
         _ => {}
     }
@@ -99,15 +99,15 @@ fn report(engine: &mut Engine, step: ApprovalEvent, request: &Request, who: &App
 
 /// For an effect that a rule asks about: its request, and what the agent should do.
 pub fn ask_about_effect(
-    engine: &mut Engine,
+    core: &mut Core,
     event: &Event,
     owner: &Owner,
     (op, target): (&str, &str),
     (rule, reason): (&str, &str),
 ) -> Option<(Option<String>, String)> {
-    let (question, session) = (event.question.as_ref()?, engine.sessions.get(&event.session)?);
+    let (question, session) = (event.question.as_ref()?, core.sessions.get(&event.session)?);
     let (asker, policy) = (session.asker(), session.compiled.policy().clone());
     let (call, effect) = (owner.call().map(|call| &**call), format!("{op} {target}"));
     let refused = RefusedEffect { asker, call, question, effect, rule, reason };
-    Some(with(engine, |approvals, at| approvals.submit_effect(at, &policy, refused)))
+    Some(with(core, |approvals, at| approvals.submit_effect(at, &policy, refused)))
 }

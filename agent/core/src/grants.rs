@@ -16,15 +16,15 @@ use crate::shares::{self, Lane};
 use crate::{Shared, survey};
 
 /// The table for `rights`, and the session's table that it was made beside.
-async fn table_for(engine: &Shared, number: u32, rights: &Rights) -> Result<(u32, Table)> {
+async fn table_for(core: &Shared, number: u32, rights: &Rights) -> Result<(u32, Table)> {
     // Calls that start together then wait for one survey, and do not each make their own.
     let starter = |session: &Session| Some(session.saved.starter.as_ref()?.credentials.uid);
-    let uid = engine.borrow().sessions.get(&number).and_then(starter);
+    let uid = core.borrow().sessions.get(&number).and_then(starter);
     let _turn = shares::turn(uid.unwrap_or(0), Lane::Survey).await;
 
     let (base, own, view, search_path, known) = {
-        let engine = engine.borrow();
-        let session = engine.sessions.get(&number).context("the session has ended")?;
+        let core = core.borrow();
+        let session = core.sessions.get(&number).context("the session has ended")?;
         let (saved, base) = (&session.saved, session.saved.table);
         let known = session.exceptions.compiled(rights, base);
         let view = known.is_none().then(|| saved.view()).transpose()?;
@@ -38,55 +38,55 @@ async fn table_for(engine: &Shared, number: u32, rights: &Rights) -> Result<(u32
             let mut bindings = own.bindings().clone();
             bindings.granted = rights.rule().map(str::to_owned);
             let view = view.context("the session has no view")?;
-            survey::survey(engine, view, Arc::clone(own.policy()), bindings, search_path)
+            survey::survey(core, view, Arc::clone(own.policy()), bindings, search_path)
                 .await?
                 .compiled
         }
     };
-    if let Some(session) = engine.borrow_mut().sessions.get_mut(&number) {
+    if let Some(session) = core.borrow_mut().sessions.get_mut(&number) {
         session.exceptions.keep_compiled(rights, base, Arc::clone(&compiled));
     }
     Ok((base, compiled.table_approving(&rights.call().lifted)))
 }
 
-pub async fn renew(engine: &Shared, renewal: Renewal) {
-    let table = table_for(engine, renewal.session, &renewal.rights).await;
-    let engine = &mut *engine.borrow_mut();
-    if let Some(session) = engine.sessions.get_mut(&renewal.session) {
-        session.renew(&mut engine.kernel, &engine.recorder, renewal, table);
+pub async fn renew(core: &Shared, renewal: Renewal) {
+    let table = table_for(core, renewal.session, &renewal.rights).await;
+    let core = &mut *core.borrow_mut();
+    if let Some(session) = core.sessions.get_mut(&renewal.session) {
+        session.renew(&mut core.kernel, &core.recorder, renewal, table);
     }
 }
 
-pub async fn redeem(engine: &Shared, redeemer: Redeemer) {
-    let outcome = give(engine, &redeemer).await;
-    let (Redeemer { session, pid, image, owner, .. }, mut engine) = (redeemer, engine.borrow_mut());
-    if let (Err(cause), Some(own)) = (&outcome, engine.sessions.get_mut(&session)) {
+pub async fn redeem(core: &Shared, redeemer: Redeemer) {
+    let outcome = give(core, &redeemer).await;
+    let (Redeemer { session, pid, image, owner, .. }, mut core) = (redeemer, core.borrow_mut());
+    if let (Err(cause), Some(own)) = (&outcome, core.sessions.get_mut(&session)) {
         let message = format!("refused a grant to process {pid}: {cause:#}.");
         own.calls.news.add(owner.clone(), message.clone());
         let alert = Alert { pid: Some(pid), ..Alert::new("grant_refused", message) };
         let call_id = owner.id().map(str::to_owned);
         let record = Record { call_id, ..Record::of_session(&own.saved.id, alert) };
-        engine.alert(record);
+        core.alert(record);
     }
     // The id could have passed to another process only if this one has gone.
-    if engine.kernel.member(pid).is_some_and(|it| (it.session, it.image) == (session, image)) {
+    if core.kernel.member(pid).is_some_and(|it| (it.session, it.image) == (session, image)) {
         let _ = kill(Pid::from_raw(pid as i32), if outcome.is_ok() { GRANTED } else { REFUSED });
     }
 }
 
-async fn give(engine: &Shared, redeemer: &Redeemer) -> Result<()> {
+async fn give(core: &Shared, redeemer: &Redeemer) -> Result<()> {
     let (number, rights) = (redeemer.session, redeemer.claim.clone()?);
-    let table = table_for(engine, number, &rights).await?;
+    let table = table_for(core, number, &rights).await?;
     let confirmed = {
-        let (engine, pid) = (engine.borrow(), Some(redeemer.pid));
-        let id = &engine.sessions.get(&number).context("the session has ended")?.saved.id;
-        engine.recorder.admit_call()?;
-        engine.recorder.append(rights.record(id, GrantEvent::Redeemed, pid, Timestamp::now()));
-        engine.recorder.confirm()
+        let (core, pid) = (core.borrow(), Some(redeemer.pid));
+        let id = &core.sessions.get(&number).context("the session has ended")?.saved.id;
+        core.recorder.admit_call()?;
+        core.recorder.append(rights.record(id, GrantEvent::Redeemed, pid, Timestamp::now()));
+        core.recorder.confirm()
     };
     confirmed.await?;
-    let engine = &mut *engine.borrow_mut();
-    engine.sessions.check_room_for_grant(number)?;
-    let session = engine.sessions.get_mut(&number).context("the session has ended")?;
-    session.grant(&mut engine.kernel, redeemer, table)
+    let core = &mut *core.borrow_mut();
+    core.sessions.check_room_for_grant(number)?;
+    let session = core.sessions.get_mut(&number).context("the session has ended")?;
+    session.grant(&mut core.kernel, redeemer, table)
 }

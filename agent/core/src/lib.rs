@@ -1,6 +1,6 @@
 //! The daemon. Data flows one way: hook or kernel event, attribution, record, ledger.
 //!
-//! One thread owns the [`Engine`]. Whatever can take long (compiling a policy, parsing a command,
+//! One thread owns the [`Core`]. Whatever can take long (compiling a policy, parsing a command,
 //! writing the ledger) runs elsewhere, and no verdict of the kernel's waits for any of it.
 
 #![forbid(unsafe_code)]
@@ -15,7 +15,7 @@ mod conduct;
 mod configuration;
 mod console;
 mod effects;
-mod engine;
+
 mod fleet;
 mod grants;
 mod hooks;
@@ -27,11 +27,13 @@ mod metrics;
 mod operators;
 mod options;
 mod orders;
+mod parts;
 mod rehearsal;
 mod reload;
 mod resume;
 mod review;
 mod runs;
+mod state;
 mod status;
 mod stop;
 mod supervisor;
@@ -53,16 +55,17 @@ use bailiff_callers::{peer, shares};
 use bailiff_judges as judges;
 use bailiff_paths::Paths;
 use bailiff_recorder::{Recorder, upkeep};
-use bailiff_sessions as session;
+
 use bailiff_terminal::inert;
 use configuration::Configuration;
 pub use configuration::require_host;
-use engine::{Engine, Job};
 use listen::Sockets;
 pub use options::Options;
+use parts::{Config, Job};
+use state::Core;
 use supervisor::Supervisor;
 
-type Shared = Rc<RefCell<Engine>>;
+type Shared = Rc<RefCell<Core>>;
 
 /// How often routine events are collected. Denials wake the daemon at once.
 const TICK: Duration = Duration::from_millis(100);
@@ -110,88 +113,88 @@ fn start(options: &Options) -> Result<u8> {
     })?;
     let recorder = Recorder::start(writer, metrics::commit)?;
     let upkeep = upkeep::Upkeep::start(&settings, &paths.state, recorder.handle())?;
-    let mut engine = Engine::new(kernel, recorder, paths, policy, settings, options)?;
-    engine.troubles = upkeep.troubles.clone();
-    loss.iter().for_each(|loss| engine.store.note(loss.clone()));
-    let engine = Rc::new(RefCell::new(engine));
+    let mut core = Core::new(kernel, recorder, Config::new(paths, policy, settings, options))?;
+    core.health.troubles = upkeep.troubles.clone();
+    loss.iter().for_each(|loss| core.store.note(loss.clone()));
+    let core = Rc::new(RefCell::new(core));
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(16)
         .build()?;
-    let asked = Rc::downgrade(&engine);
-    engine.borrow().judges.require(move |pid| {
-        asked.upgrade().is_some_and(|engine| engine.borrow().kernel.member(pid).is_some())
+    let asked = Rc::downgrade(&core);
+    core.borrow().judges.require(move |pid| {
+        asked.upgrade().is_some_and(|core| core.borrow().kernel.member(pid).is_some())
     });
-    let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&engine, options));
+    let outcome = tokio::task::LocalSet::new().block_on(&runtime, work(&core, options));
     runtime.shutdown_background();
-    let engine = Rc::into_inner(engine).context("a task still holds the engine")?;
-    let stopped = engine.into_inner().stop(!options.transient && outcome.is_ok());
+    let core = Rc::into_inner(core).context("a task still holds the daemon's state")?;
+    let stopped = core.into_inner().stop(!options.transient && outcome.is_ok());
     outcome.and(stopped).map(|()| 0)
 }
 
-async fn work(engine: &Shared, options: &Options) -> Result<()> {
+async fn work(core: &Shared, options: &Options) -> Result<()> {
     let [hangup, terminate, interrupt] =
         [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()].map(signal);
     let (mut hangup, mut terminate, mut interrupt) = (hangup?, terminate?, interrupt?);
-    resume::resume(engine, options).await?;
+    resume::resume(core, options).await?;
     if options.unload {
-        return stop::unload(engine).await;
+        return stop::unload(core).await;
     }
-    let unclosed = live_settings::close_private_files(engine).await;
-    let unserved = metrics::follow_settings(engine);
+    let unclosed = live_settings::close_private_files(core).await;
+    let unserved = metrics::follow_settings(core);
     unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
-    tokio::task::spawn_local(fleet::tend(Rc::clone(engine)));
-    tokio::task::spawn_local(review::tend(Rc::clone(engine)));
-    let sockets = Sockets::bind(&engine.borrow().paths)?;
-    engine.borrow().set_admin_access();
-    console::reserve_port(engine);
+    tokio::task::spawn_local(fleet::tend(Rc::clone(core)));
+    tokio::task::spawn_local(review::tend(Rc::clone(core)));
+    let sockets = Sockets::bind(&core.borrow().config.paths)?;
+    operators::set_admin_access(&core.borrow().config);
+    console::reserve_port(core);
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
     let ring = AsyncFd::with_interest(
-        engine.borrow().kernel.ring_fd().try_clone_to_owned()?,
+        core.borrow().kernel.ring_fd().try_clone_to_owned()?,
         tokio::io::Interest::READABLE,
     )?;
-    let wake = Rc::clone(&engine.borrow().wake);
+    let wake = Rc::clone(&core.borrow().agenda.wake);
     let (started, mut tick) = (Instant::now(), tokio::time::interval(TICK));
     tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     release_memory();
     release_code();
-    tracing::info!(event = "ready", "ready on {}", engine.borrow().paths.socket.display());
-    let mut supervisor = Supervisor::ready(&engine.borrow());
+    tracing::info!(event = "ready", "ready on {}", core.borrow().config.paths.socket.display());
+    let mut supervisor = Supervisor::ready(&core.borrow());
     loop {
         // Under a flood some branch is always ready, and hooks and orders would get no turn.
         tokio::task::yield_now().await;
         tokio::select! {
-            () = sockets.accept(engine) => {}
+            () = sockets.accept(core) => {}
             ready = ring.readable() => ready?.clear_ready(),
             () = wake.notified() => {}
             _ = tick.tick() => {
-                engine.borrow_mut().tidy();
-                engine.borrow().judges.tend();
-                supervisor.beat(&engine.borrow());
+                core.borrow_mut().tidy();
+                core.borrow().judges.tend();
+                supervisor.beat(&core.borrow());
             }
             _ = hangup.recv() => {
-                let engine = Rc::clone(engine);
-                tokio::task::spawn_local(async move { reload::reload(&engine, None).await });
+                let core = Rc::clone(core);
+                tokio::task::spawn_local(async move { reload::reload(&core, None).await });
             }
             _ = terminate.recv() => return Ok(()),
             _ = interrupt.recv() => return Ok(()),
         }
-        let mut state = engine.borrow_mut();
+        let mut state = core.borrow_mut();
         state.collect();
-        for (pid, standing) in std::mem::take(&mut state.enrolled) {
-            tokio::task::spawn_local(adopt::settle(Rc::clone(engine), pid, standing));
+        for (pid, standing) in std::mem::take(&mut state.agenda.enrolled) {
+            tokio::task::spawn_local(adopt::settle(Rc::clone(core), pid, standing));
         }
-        for job in std::mem::take(&mut state.jobs) {
-            let engine = Rc::clone(engine);
+        for job in std::mem::take(&mut state.agenda.jobs) {
+            let core = Rc::clone(core);
             tokio::task::spawn_local(async move {
                 match job {
-                    Job::Switch => conduct::switch(&engine).await,
-                    Job::Redeem(redeemer) => grants::redeem(&engine, redeemer).await,
-                    Job::Renew(renewal) => grants::renew(&engine, renewal).await,
+                    Job::Switch => conduct::switch(&core).await,
+                    Job::Redeem(redeemer) => grants::redeem(&core, redeemer).await,
+                    Job::Renew(renewal) => grants::renew(&core, renewal).await,
                 }
             });
         }
-        if state.is_done() && (state.has_served || started.elapsed() > FIRST_CLIENT) {
+        if state.is_done() && (state.clients.has_served || started.elapsed() > FIRST_CLIENT) {
             return Ok(());
         }
     }

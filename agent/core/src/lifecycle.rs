@@ -3,13 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::parts::Config;
+use crate::parts::Events;
 use anyhow::{Context, Result, ensure};
+use bailiff_enforce::Kernel;
 use bailiff_enforce::{Backend, Cgroup, Process, SessionSpec, Survey, View, release_memory};
 use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
 
 use crate::Shared;
-use crate::engine::Engine;
-use crate::session::{FORMAT, Saved, Session, USER_FORMAT};
+use crate::state::Core;
 use crate::survey::survey;
 use crate::users::Starter;
 use bailiff_messages::NewSession;
@@ -17,6 +19,7 @@ use bailiff_paths::CONFIG_DIR;
 use bailiff_record::{Record, Session as Step, SessionEvent, word};
 use bailiff_review::{self as review, Reviews};
 use bailiff_sessions::Place;
+use bailiff_sessions::{FORMAT, Saved, Session, USER_FORMAT};
 use bailiff_settings::EnrolmentRule;
 use bailiff_terminal::clip;
 
@@ -61,7 +64,7 @@ impl Kind {
 /// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the
 /// session exists, before it can be taken for one that has ended.
 pub async fn open(
-    engine: &Shared,
+    core: &Shared,
     new: NewSession,
     kind: Kind,
     ready: impl FnOnce(&mut Session),
@@ -72,22 +75,22 @@ pub async fn open(
         || kind.user().map_or_else(|| Cgroup::of_process(kind.origin()), |u| u.run.cgroup());
     let is_started = matches!(kind, Kind::Started(_) | Kind::ForUser(_));
     if is_started {
-        engine.borrow().fleet.admit(&new.agent)?;
+        core.borrow().outside.fleet.admit(&new.agent)?;
     }
-    let is_transient = engine.borrow().transient;
+    let is_transient = core.borrow().config.transient;
     let scope = is_started.then(|| cgroup().map(|origin| Place::find(&id, origin, is_transient)));
     let scope = scope.transpose()?;
     // A slow survey holds up no reload, and through that nobody else's start. It is made again
     // if the daemon's policy has changed meanwhile.
-    let turn = engine.borrow().reloading.clone();
+    let turn = core.borrow().config.reloading.clone();
     let (_turn, bindings, survey, found) = loop {
-        let daemons = Arc::clone(&engine.borrow().policy);
-        let (bindings, survey) = prepare(engine, &new, &kind, Arc::clone(&daemons)).await?;
+        let daemons = Arc::clone(&core.borrow().config.policy);
+        let (bindings, survey) = prepare(core, &new, &kind, Arc::clone(&daemons)).await?;
         let (view, uid) = (kind.view()?, new.uid);
         let find = move || review::Start::find(view, uid, &survey).map(|found| (found, survey));
         let (found, survey) = tokio::task::spawn_blocking(find).await??;
         let turn = turn.read().await;
-        if Arc::ptr_eq(&daemons, &engine.borrow().policy) {
+        if Arc::ptr_eq(&daemons, &core.borrow().config.policy) {
             break (turn, bindings, survey, found);
         }
     };
@@ -97,11 +100,10 @@ pub async fn open(
     };
     let new = NewSession { bindings, ..new };
     let unlimited =
-        engine.borrow_mut().enter((id, number), new, kind, place.as_ref(), (&survey, found))?;
-    engine.borrow_mut().sessions.get_mut(&number).map(ready);
+        enter(&mut core.borrow_mut(), (id, number), new, kind, place.as_ref(), (&survey, found))?;
+    core.borrow_mut().sessions.get_mut(&number).map(ready);
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
-    let cgroup =
-        engine.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
+    let cgroup = core.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
     place.into_iter().for_each(|place| place.hold(cgroup.clone()));
     // On another thread, as `run` is waiting.
     tokio::task::spawn_blocking(release_memory);
@@ -110,7 +112,7 @@ pub async fn open(
 
 /// The bindings and the compiled policy that a session would start with.
 pub async fn prepare(
-    engine: &Shared,
+    core: &Shared,
     new: &NewSession,
     kind: &Kind,
     daemons: Arc<Policy>,
@@ -119,17 +121,23 @@ pub async fn prepare(
         (Some(user), _) => daemons.for_user_shared(user.terms.clone())?,
         (_, Some(source)) => {
             let policy = tokio::task::spawn_blocking(|| Policy::parse_shared(source)).await??;
-            let judges = engine.borrow().judges.clone();
+            let judges = core.borrow().judges.clone();
             judges.check_schemas(&policy).await.map(|()| policy)?
         }
         (None, None) => daemons,
     };
-    let mut bindings = engine.borrow().protect_self(new.bindings.clone(), &policy)?;
+    let mut bindings = protect_self(
+        &core.borrow().config,
+        &core.borrow().kernel,
+        &core.borrow().events,
+        new.bindings.clone(),
+        &policy,
+    )?;
     let (agent, now) = (clip(&new.agent, MAX_AGENT_CHARS), jiff::ZonedDateTime::now());
-    bindings.in_force = engine.borrow().conduct.in_force(&policy, &agent, &now);
-    bindings.allowances = engine.borrow().allowances.of(new.uid, &bindings, now.timestamp());
+    bindings.in_force = core.borrow().conduct.in_force(&policy, &agent, &now);
+    bindings.allowances = core.borrow().allowances.of(new.uid, &bindings, now.timestamp());
     let survey =
-        survey(engine, kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
+        survey(core, kind.view()?, policy, bindings.clone(), new.search_path.clone()).await?;
     Ok((bindings, survey))
 }
 
@@ -141,208 +149,203 @@ pub fn protect_policy_file(bindings: &mut Bindings, policy: &Policy) {
     }
 }
 
-impl Engine {
-    /// Adds what self-protection is about.
-    fn protect_self(&self, mut bindings: Bindings, policy: &Policy) -> Result<Bindings> {
-        let state = &self.paths.state;
-        ensure!(
-            !Path::new(&bindings.workspace).starts_with(state),
-            "the workspace lies inside the state directory {}, which is closed to sessions",
-            state.display()
+/// Adds what self-protection is about.
+fn protect_self(
+    config: &Config,
+    kernel: &Kernel,
+    events: &Events,
+    mut bindings: Bindings,
+    policy: &Policy,
+) -> Result<Bindings> {
+    let state = &config.paths.state;
+    ensure!(
+        !Path::new(&bindings.workspace).starts_with(state),
+        "the workspace lies inside the state directory {}, which is closed to sessions",
+        state.display()
+    );
+    let (socket, admin) = (&config.paths.socket, &config.paths.admin_socket());
+    let paths = [(Variable::BailiffState, &**state), (Variable::BailiffState, kernel.pins())]
+        .into_iter()
+        .chain([
+            (Variable::BailiffProgram, events.observer.program()),
+            (Variable::BailiffAdmin, admin),
+        ])
+        .chain([socket, admin, Path::new(CONFIG_DIR)].map(|path| (Variable::BailiffConfig, path)));
+    let settings = config.settings.private_files().map(|path| (Variable::BailiffState, path));
+    for (variable, path) in paths.chain(settings) {
+        bindings.add_path(
+            variable,
+            path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?,
         );
-        let (socket, admin) = (&self.paths.socket, &self.paths.admin_socket());
-        let paths =
-            [(Variable::BailiffState, &**state), (Variable::BailiffState, self.kernel.pins())]
-                .into_iter()
-                .chain([
-                    (Variable::BailiffProgram, self.observer.program()),
-                    (Variable::BailiffAdmin, admin),
-                ])
-                .chain(
-                    [socket, admin, Path::new(CONFIG_DIR)]
-                        .map(|path| (Variable::BailiffConfig, path)),
-                );
-        let settings = self.settings.private_files().map(|path| (Variable::BailiffState, path));
-        for (variable, path) in paths.chain(settings) {
-            bindings.add_path(
-                variable,
-                path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?,
-            );
-        }
-        bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
-        protect_policy_file(&mut bindings, &self.policy);
-        protect_policy_file(&mut bindings, policy);
-        // A user's own rules make the same exceptions for bailiff as any others, as in a ring.
-        if let Some(own) = &mut bindings.own {
-            own.add_path(Variable::BailiffConfig, &socket.to_string_lossy());
-            own.add_path(Variable::BailiffProgram, &self.observer.program().to_string_lossy());
-        }
-        Ok(bindings)
     }
+    bindings.add_below(Variable::BailiffConfig, CONFIG_DIR, "");
+    protect_policy_file(&mut bindings, &config.policy);
+    protect_policy_file(&mut bindings, policy);
+    // A user's own rules make the same exceptions for bailiff as any others, as in a ring.
+    if let Some(own) = &mut bindings.own {
+        own.add_path(Variable::BailiffConfig, &socket.to_string_lossy());
+        own.add_path(Variable::BailiffProgram, &events.observer.program().to_string_lossy());
+    }
+    Ok(bindings)
+}
 
-    /// Gives a warning for each resource limit that does not hold.
-    fn enter(
-        &mut self,
-        (id, number): (String, u32),
-        new: NewSession,
-        kind: Kind,
-        place: Option<&Place>,
-        (survey, found): (&Survey, review::Start),
-    ) -> Result<Vec<String>> {
-        self.recorder.admit_call()?;
-        ensure!(!self.sessions.contains_key(&number), "two sessions drew one number; try again");
-        self.sessions.check_quotas(survey, None)?;
-        let (origin, adopted) =
-            (kind.origin(), matches!(kind, Kind::Adopted(_) | Kind::Standing(_)));
-        let backend = self.kernel.backend(new.backend.or(self.backend))?;
-        let (enrolment, run, starter) = match kind {
-            Kind::Standing(rule) => (Some(rule), None, None),
-            Kind::ForUser(user) => (None, Some(user.run), Some(user.starter)),
-            Kind::Started(pid) => (None, Some(Process::open(pid)?), None),
-            Kind::Adopted(_) => (None, None, None),
-        };
-        let create =
-            |place: &Place| place.create(&id, run.as_ref(), survey.compiled.policy(), &new.agent);
-        let (cgroup, unlimited) = place.map(create).transpose()?.unzip();
-        let unlimited = unlimited.unwrap_or_default();
-        // An enrolled process soon has a session of its own.
-        let reviews = cgroup
-            .as_ref()
-            .map(|_| Reviews::begin(found, &self.kernel, number))
-            .unwrap_or_default();
-        let mut saved = Saved {
-            reviews: Some(reviews.kept()),
-            format: if starter.is_some() { USER_FORMAT } else { FORMAT },
-            id,
-            spec: SessionSpec { number, backend, cgroup, adopted },
-            agent: clip(&new.agent, MAX_AGENT_CHARS),
-            uid: new.uid,
-            started: jiff::Timestamp::now(),
-            policy: bailiff_store::SavedPolicy::new(&survey.compiled.policy().source),
-            follows_daemon: new.policy.is_none(),
-            bindings: new.bindings,
-            search_path: new.search_path,
-            origin: (origin, survey.namespaces()),
-            tables: Default::default(),
-            table: 0,
-            enrolment,
-            frozen: false,
-            starter,
-        };
-        // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
-        let entered = saved.write(&self.paths.state).and_then(|()| {
-            if let (Some(starter), Some(place), Backend::Seccomp) =
-                (&mut saved.starter, place, backend)
-            {
-                starter.broker = Some(place.base.create(&format!("bailiff-{}-broker", saved.id))?);
-            }
-            saved.note_table(self.kernel.add_session(&saved.spec, survey)?, &survey.compiled);
-            saved.write(&self.paths.state)
+/// Gives a warning for each resource limit that does not hold.
+fn enter(
+    core: &mut Core,
+    (id, number): (String, u32),
+    new: NewSession,
+    kind: Kind,
+    place: Option<&Place>,
+    (survey, found): (&Survey, review::Start),
+) -> Result<Vec<String>> {
+    core.recorder.admit_call()?;
+    ensure!(!core.sessions.contains_key(&number), "two sessions drew one number; try again");
+    core.sessions.check_quotas(survey, None)?;
+    let (origin, adopted) = (kind.origin(), matches!(kind, Kind::Adopted(_) | Kind::Standing(_)));
+    let backend = core.kernel.backend(new.backend.or(core.config.backend))?;
+    let (enrolment, run, starter) = match kind {
+        Kind::Standing(rule) => (Some(rule), None, None),
+        Kind::ForUser(user) => (None, Some(user.run), Some(user.starter)),
+        Kind::Started(pid) => (None, Some(Process::open(pid)?), None),
+        Kind::Adopted(_) => (None, None, None),
+    };
+    let create =
+        |place: &Place| place.create(&id, run.as_ref(), survey.compiled.policy(), &new.agent);
+    let (cgroup, unlimited) = place.map(create).transpose()?.unzip();
+    let unlimited = unlimited.unwrap_or_default();
+    // An enrolled process soon has a session of its own.
+    let reviews =
+        cgroup.as_ref().map(|_| Reviews::begin(found, &core.kernel, number)).unwrap_or_default();
+    let mut saved = Saved {
+        reviews: Some(reviews.kept()),
+        format: if starter.is_some() { USER_FORMAT } else { FORMAT },
+        id,
+        spec: SessionSpec { number, backend, cgroup, adopted },
+        agent: clip(&new.agent, MAX_AGENT_CHARS),
+        uid: new.uid,
+        started: jiff::Timestamp::now(),
+        policy: bailiff_store::SavedPolicy::new(&survey.compiled.policy().source),
+        follows_daemon: new.policy.is_none(),
+        bindings: new.bindings,
+        search_path: new.search_path,
+        origin: (origin, survey.namespaces()),
+        tables: Default::default(),
+        table: 0,
+        enrolment,
+        frozen: false,
+        starter,
+    };
+    // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
+    let entered = saved.write(&core.config.paths.state).and_then(|()| {
+        if let (Some(starter), Some(place), Backend::Seccomp) = (&mut saved.starter, place, backend)
+        {
+            starter.broker = Some(place.base.create(&format!("bailiff-{}-broker", saved.id))?);
+        }
+        saved.note_table(core.kernel.add_session(&saved.spec, survey)?, &survey.compiled);
+        saved.write(&core.config.paths.state)
+    });
+    entered.inspect_err(|_| discard(&mut core.kernel, &core.config, &saved))?;
+
+    let mut session = Session::new(saved, Arc::clone(&survey.compiled));
+    (session.labels, session.reviews) = (survey.labels(0), reviews);
+    core.agenda.rounds.wake.notify_one();
+    record_policy(core, survey.compiled.policy());
+    let saved = &session.saved;
+    let start = Step {
+        agent: Some(saved.agent.clone()),
+        uid: Some(saved.uid),
+        backend: word(&backend),
+        adopted: Some(adopted),
+        workspace: Some(saved.bindings.workspace.clone()),
+        home: Some(saved.bindings.home.clone()),
+        policy: Some(session.policy_hash.clone()),
+        runtime: saved.bindings.runtime.clone(),
+        audit_level: word(&core.config.settings.audit.level),
+        token: core.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
+        unenforced: unlimited.clone(),
+        started_by: saved.starter.as_ref().map(|starter| starter.account.clone()),
+        user_policy: survey.compiled.policy().own().map(|own| own.source.origin.clone()),
+        ..Step::new(SessionEvent::Start)
+    };
+    let target = Some(clip(&redact(&new.command), 4096));
+    core.recorder.append(Record { target, ..Record::of_session(&saved.id, start) });
+    super::log::session(saved, false);
+    core.sessions.insert(session);
+    crate::conduct::meet_agent(core, number);
+    Ok(unlimited)
+}
+
+/// Puts a policy's rules in the ledger, once per daemon, for the records that name its hash.
+pub fn record_policy(core: &mut Core, policy: &Policy) {
+    let hash = policy.hash();
+    if core.config.recorded_policies.insert(hash.clone()) {
+        let loaded = bailiff_record::Policy { event: Some("loaded".into()), hash: Some(hash) };
+        let (target, content) = (Some(policy.source.origin.clone()), Some(policy.canonical()));
+        core.recorder.append(bailiff_ledger::Entry {
+            target,
+            content,
+            ..Record::now(loaded).into()
         });
-        entered.inspect_err(|_| self.discard(&saved))?;
-
-        let mut session = Session::new(saved, Arc::clone(&survey.compiled));
-        (session.labels, session.reviews) = (survey.labels(0), reviews);
-        self.rounds.wake.notify_one();
-        self.record_policy(survey.compiled.policy());
-        let saved = &session.saved;
-        let start = Step {
-            agent: Some(saved.agent.clone()),
-            uid: Some(saved.uid),
-            backend: word(&backend),
-            adopted: Some(adopted),
-            workspace: Some(saved.bindings.workspace.clone()),
-            home: Some(saved.bindings.home.clone()),
-            policy: Some(session.policy_hash.clone()),
-            runtime: saved.bindings.runtime.clone(),
-            audit_level: word(&self.settings.audit.level),
-            token: self.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
-            unenforced: unlimited.clone(),
-            started_by: saved.starter.as_ref().map(|starter| starter.account.clone()),
-            user_policy: survey.compiled.policy().own().map(|own| own.source.origin.clone()),
-            ..Step::new(SessionEvent::Start)
-        };
-        let target = Some(clip(&redact(&new.command), 4096));
-        self.recorder.append(Record { target, ..Record::of_session(&saved.id, start) });
-        super::log::session(saved, false);
-        self.sessions.insert(session);
-        crate::conduct::meet_agent(self, number);
-        Ok(unlimited)
     }
+}
 
-    /// Puts a policy's rules in the ledger, once per daemon, for the records that name its hash.
-    pub fn record_policy(&mut self, policy: &Policy) {
-        let hash = policy.hash();
-        if self.recorded_policies.insert(hash.clone()) {
-            let loaded = bailiff_record::Policy { event: Some("loaded".into()), hash: Some(hash) };
-            let (target, content) = (Some(policy.source.origin.clone()), Some(policy.canonical()));
-            self.recorder.append(bailiff_ledger::Entry {
-                target,
-                content,
-                ..Record::now(loaded).into()
-            });
-        }
+/// Swaps the policy of a live session.
+pub fn apply(core: &mut Core, number: u32, survey: &Survey) -> Result<()> {
+    // Events of the table before last must not wait any longer: its rules are about to go.
+    core.catch_up();
+    if core.sessions.contains_key(&number) {
+        core.sessions.check_quotas(survey, Some(number))?;
+        let table = core.kernel.set_table(number, survey)?;
+        note_table(core, number, table, survey);
     }
+    Ok(())
+}
 
-    /// Swaps the policy of a live session.
-    pub fn apply(&mut self, number: u32, survey: &Survey) -> Result<()> {
-        // Events of the table before last must not wait any longer: its rules are about to go.
-        self.catch_up();
-        if self.sessions.contains_key(&number) {
-            self.sessions.check_quotas(survey, Some(number))?;
-            let table = self.kernel.set_table(number, survey)?;
-            self.note_table(number, table, survey);
-        }
-        Ok(())
+pub fn note_table(core: &mut Core, number: u32, table: u32, survey: &Survey) {
+    record_policy(core, survey.compiled.policy());
+    let Some(session) = core.sessions.get_mut(&number) else { return };
+    session.saved.note_table(table, &survey.compiled);
+    session.labels = survey.labels(session.labels);
+    (session.compiled, session.kept_table) = (Arc::clone(&survey.compiled), None);
+    let hash = session.compiled.policy().hash();
+    if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
+        let change = Step { policy: Some(hash), ..Step::new(SessionEvent::Policy) };
+        core.recorder.append(Record::of_session(&session.saved.id, change));
     }
+    if let Err(error) = session.saved.write(&core.config.paths.state) {
+        tracing::error!("{error:#}");
+    }
+}
 
-    pub fn note_table(&mut self, number: u32, table: u32, survey: &Survey) {
-        self.record_policy(survey.compiled.policy());
-        let Some(session) = self.sessions.get_mut(&number) else { return };
-        session.saved.note_table(table, &survey.compiled);
-        session.labels = survey.labels(session.labels);
-        (session.compiled, session.kept_table) = (Arc::clone(&survey.compiled), None);
-        let hash = session.compiled.policy().hash();
-        if std::mem::replace(&mut session.policy_hash, hash.clone()) != hash {
-            let change = Step { policy: Some(hash), ..Step::new(SessionEvent::Policy) };
-            self.recorder.append(Record::of_session(&session.saved.id, change));
-        }
-        if let Err(error) = session.saved.write(&self.paths.state) {
-            tracing::error!("{error:#}");
-        }
+/// Ends a session that has no process left and whose events have been collected.
+pub fn close(core: &mut Core, number: u32) {
+    core.record_losses();
+    core.record_repeats();
+    crate::approvals::with(core, |approvals, at| approvals.tend_passes(at));
+    let Some(mut session) = core.sessions.remove(&number) else { return };
+    session.end_grants(&mut core.kernel, &core.recorder, bailiff_record::GrantEvent::Ended);
+    for alert in session.tally.raise(&session.saved.id, session.calls.conclude()) {
+        core.alert(alert);
     }
+    crate::conduct::with(core, |conduct, now| {
+        conduct.end_session(&session.saved.id, now.timestamp())
+    });
+    let end = Step { exit_code: session.exit_code.map(u32::from), ..Step::new(SessionEvent::End) };
+    core.recorder.append(Record::of_session(&session.saved.id, end));
+    super::log::session(&session.saved, true);
+    core.recorder.forget(&session.saved.id);
+    discard(&mut core.kernel, &core.config, &session.saved);
+    if core.sessions.is_empty() {
+        release_memory();
+    }
+}
 
-    /// Ends a session that has no process left and whose events have been collected.
-    pub fn close(&mut self, number: u32) {
-        self.record_losses();
-        self.record_repeats();
-        crate::approvals::with(self, |approvals, at| approvals.tend_passes(at));
-        let Some(mut session) = self.sessions.remove(&number) else { return };
-        session.end_grants(&mut self.kernel, &self.recorder, bailiff_record::GrantEvent::Ended);
-        for alert in session.tally.raise(&session.saved.id, session.calls.conclude()) {
-            self.alert(alert);
-        }
-        crate::conduct::with(self, |conduct, now| {
-            conduct.end_session(&session.saved.id, now.timestamp())
-        });
-        let end =
-            Step { exit_code: session.exit_code.map(u32::from), ..Step::new(SessionEvent::End) };
-        self.recorder.append(Record::of_session(&session.saved.id, end));
-        super::log::session(&session.saved, true);
-        self.recorder.forget(&session.saved.id);
-        self.discard(&session.saved);
-        if self.sessions.is_empty() {
-            release_memory();
-        }
+fn discard(kernel: &mut Kernel, config: &Config, saved: &Saved) {
+    kernel.remove_session(&saved.spec);
+    if let Some(Err(error)) = saved.spec.cgroup.as_ref().map(Cgroup::remove) {
+        tracing::warn!("{error}");
     }
-
-    fn discard(&mut self, saved: &Saved) {
-        self.kernel.remove_session(&saved.spec);
-        if let Some(Err(error)) = saved.spec.cgroup.as_ref().map(Cgroup::remove) {
-            tracing::warn!("{error}");
-        }
-        // A user can keep its listener alive from outside the session.
-        saved.starter.iter().flat_map(|starter| starter.broker.clone()).for_each(Cgroup::discard);
-        saved.delete(&self.paths.state);
-    }
+    // A user can keep its listener alive from outside the session.
+    saved.starter.iter().flat_map(|starter| starter.broker.clone()).for_each(Cgroup::discard);
+    saved.delete(&config.paths.state);
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
+use crate::status;
 use anyhow::{Context, Result, ensure};
 use bailiff_authority::Permission;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -54,7 +55,7 @@ impl Sockets {
     }
 
     /// Waits for one connection and starts a task for it.
-    pub async fn accept(&self, engine: &Shared) {
+    pub async fn accept(&self, core: &Shared) {
         let (accepted, is_admin) = tokio::select! {
             accepted = self.public.accept() => (accepted, false),
             accepted = self.admin.accept() => (accepted, true),
@@ -63,24 +64,24 @@ impl Sockets {
             // Out of descriptors, most likely: give the open connections time to end.
             return tokio::time::sleep(Duration::from_millis(20)).await;
         };
-        let (engine, counted) = (Rc::clone(engine), shares::connect(peer.uid));
-        engine.borrow_mut().clients += 1;
+        let (core, counted) = (Rc::clone(core), shares::connect(peer.uid));
+        core.borrow_mut().clients.connected += 1;
         tokio::task::spawn_local(async move {
             let served = match &counted {
                 Err(full) => Err(anyhow::anyhow!("{full}")),
-                Ok(_) if is_admin => orders::serve(&engine, &mut peer).await,
-                Ok(_) => answer(&engine, &mut peer).await.map(|()| false),
+                Ok(_) if is_admin => orders::serve(&core, &mut peer).await,
+                Ok(_) => answer(&core, &mut peer).await.map(|()| false),
             };
             if let Err(error) = &served {
                 let _ = peer.send(&Reply::Failed(format!("{error:#}"))).await;
             }
-            let mut engine = engine.borrow_mut();
-            engine.clients -= 1;
-            engine.has_served |= is_admin;
-            if matches!(served, Ok(true)) && engine.is_done() {
-                engine.farewells.extend(peer.stream.into_std());
+            let mut core = core.borrow_mut();
+            core.clients.connected -= 1;
+            core.clients.has_served |= is_admin;
+            if matches!(served, Ok(true)) && core.is_done() {
+                core.clients.farewells.extend(peer.stream.into_std());
             }
-            engine.wake.notify_one();
+            core.agenda.wake.notify_one();
         });
     }
 }
@@ -112,16 +113,19 @@ enum Question {
     Policy,
 }
 
-async fn answer(engine: &Shared, peer: &mut Peer) -> Result<()> {
+async fn answer(core: &Shared, peer: &mut Peer) -> Result<()> {
     let Some(line) = first_line(peer).await? else { return Ok(()) };
     let is_word = line.trim_ascii_start().first() != Some(&b'{');
     let reply = match is_word.then(|| parse(&line)).transpose()? {
-        None => Reply::Hook(hooks::answer(engine, peer, line).await?),
+        None => Reply::Hook(hooks::answer(core, peer, line).await?),
         Some(Question::Status) => {
-            let sees_all = operators::identify(engine, peer).await?.may(Permission::Look);
-            Reply::Status(Box::new(engine.borrow().status(if sees_all { 0 } else { peer.uid })))
+            let sees_all = operators::identify(core, peer).await?.may(Permission::Look);
+            Reply::Status(Box::new(status::status(
+                &core.borrow(),
+                if sees_all { 0 } else { peer.uid },
+            )))
         }
-        Some(Question::Policy) => Reply::Policy(engine.borrow().policy.source.clone()),
+        Some(Question::Policy) => Reply::Policy(core.borrow().config.policy.source.clone()),
     };
     peer.send(&reply).await
 }

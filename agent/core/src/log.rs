@@ -7,7 +7,7 @@ use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use crate::session::Saved;
+use bailiff_sessions::Saved;
 use bailiff_terminal::inert;
 
 /// True if the log goes to the journal.

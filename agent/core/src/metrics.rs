@@ -7,35 +7,35 @@ use bailiff_metrics::Readings;
 pub use bailiff_metrics::{Timer, alert, call, commit, events};
 
 use crate::Shared;
-use crate::engine::Engine;
+use crate::state::Core;
 
 /// Starts, moves or stops the endpoint, and gives a warning if it cannot listen yet.
 pub fn follow_settings(shared: &Shared) -> Option<String> {
-    let (engine, shared) = (&mut *shared.borrow_mut(), Rc::clone(shared));
-    let wanted = engine.settings.metrics.listen.filter(|_| !engine.transient);
+    let (core, shared) = (&mut *shared.borrow_mut(), Rc::clone(shared));
+    let wanted = core.config.settings.metrics.listen.filter(|_| !core.config.transient);
     if wanted.is_some() {
         bailiff_metrics::start();
     }
     let text = move || bailiff_metrics::text(&readings(&shared.borrow()));
-    engine.metrics.follow(&engine.edge.handle, wanted, text);
-    engine.metrics.trouble()
+    core.outside.metrics.follow(&core.outside.edge.handle, wanted, text);
+    core.outside.metrics.trouble()
 }
 
-fn readings(engine: &Engine) -> Readings<'_> {
+fn readings(core: &Core) -> Readings<'_> {
     Readings {
-        backend: engine.kernel.backend(engine.backend).unwrap_or(Backend::Seccomp),
-        is_enforcing: engine.kernel.is_intact(),
-        is_policy_enforced: engine.policy.enforce,
-        is_reload_refused: engine.reload_error.is_some(),
-        needs_restart: !engine.awaiting_restart.is_empty(),
-        session_states: engine.sessions.values().map(|session| session.status(0).state).collect(),
-        approvals_pending: engine.approvals.pending().count(),
-        is_webhook_failing: engine.webhook.error.is_some(),
-        lost_events: engine.lost_events,
-        recorder: &engine.recorder,
-        failing_chores: engine.troubles.warnings().len(),
-        state_dir: &engine.paths.state,
-        patrol: engine.verification.as_ref(),
-        tpm: engine.identity.status(),
+        backend: core.kernel.backend(core.config.backend).unwrap_or(Backend::Seccomp),
+        is_enforcing: core.kernel.is_intact(),
+        is_policy_enforced: core.config.policy.enforce,
+        is_reload_refused: core.config.reload_error.is_some(),
+        needs_restart: !core.config.awaiting_restart.is_empty(),
+        session_states: core.sessions.values().map(|session| session.status(0).state).collect(),
+        approvals_pending: core.approvals.pending().count(),
+        is_webhook_failing: core.outside.webhook.error.is_some(),
+        lost_events: core.events.lost_events,
+        recorder: &core.recorder,
+        failing_chores: core.health.troubles.warnings().len(),
+        state_dir: &core.config.paths.state,
+        patrol: core.health.verification.as_ref(),
+        tpm: core.identity.status(),
     }
 }

@@ -3,28 +3,28 @@
 use std::ffi::CString;
 use std::os::unix::fs::PermissionsExt;
 
+use crate::parts::Config;
 use anyhow::Result;
 use bailiff_authority::{Permission, Principal};
 use bailiff_policy::{Operators, Role};
 use nix::unistd::{Group, Uid, User, getgrouplist};
 
 use crate::Shared;
-use crate::engine::Engine;
 use crate::peer::Peer;
 use bailiff_approvals::Request;
 use bailiff_messages::{AllowOrder, Order};
 
-pub async fn identify(engine: &Shared, peer: &Peer) -> Result<Principal> {
-    let is_outside = engine.borrow().kernel.is_outside(peer.pid);
-    if is_outside { of_uid(engine, peer.uid).await } else { Ok(Principal::Governed) }
+pub async fn identify(core: &Shared, peer: &Peer) -> Result<Principal> {
+    let is_outside = core.borrow().kernel.is_outside(peer.pid);
+    if is_outside { of_uid(core, peer.uid).await } else { Ok(Principal::Governed) }
 }
 
 /// For a user who is known to be outside every session.
-pub async fn of_uid(engine: &Shared, uid: u32) -> Result<Principal> {
+pub async fn of_uid(core: &Shared, uid: u32) -> Result<Principal> {
     if uid == 0 {
         return Ok(Principal::Root);
     }
-    let operators = engine.borrow().policy.operators().cloned();
+    let operators = core.borrow().config.policy.operators().cloned();
     let Some(operators) = operators else { return Ok(Principal::User { name: None }) };
     // The user database may be on the network.
     Ok(match tokio::task::spawn_blocking(move || look_up(&operators, uid)).await? {
@@ -78,13 +78,10 @@ pub fn permission(order: &Order) -> Permission {
     }
 }
 
-impl Engine {
-    /// The administrative socket is open to users if this is the service, or there are operators.
-    pub fn set_admin_access(&self) {
-        let mode = if !self.transient || self.policy.operators().is_some() { 0o666 } else { 0o600 };
-        let set =
-            std::fs::set_permissions(self.paths.admin_socket(), PermissionsExt::from_mode(mode));
-        set.inspect_err(|error| tracing::error!("cannot set the admin socket's mode: {error}"))
-            .ok();
-    }
+/// The administrative socket is open to users if this is the service, or there are operators.
+pub fn set_admin_access(config: &Config) {
+    let mode = if !config.transient || config.policy.operators().is_some() { 0o666 } else { 0o600 };
+    let set =
+        std::fs::set_permissions(config.paths.admin_socket(), PermissionsExt::from_mode(mode));
+    set.inspect_err(|error| tracing::error!("cannot set the admin socket's mode: {error}")).ok();
 }

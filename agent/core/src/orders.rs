@@ -1,10 +1,11 @@
 //! Requests on the administrative socket.
 
+use crate::alerts;
 use anyhow::{Result, bail, ensure};
 use bailiff_authority::{Permission, Principal, authorise};
 use bailiff_record::{Admin, Record, word};
+use bailiff_recorder::Recorder;
 
-use crate::engine::Engine;
 use crate::lifecycle::Kind;
 use crate::peer::Peer;
 use crate::rehearsal::rehearse;
@@ -13,10 +14,10 @@ use crate::{Shared, adopt, allowances, conduct, operators, reload, runs, stop, u
 use bailiff_messages::{Order, Reply};
 
 /// True if the peer waits for the daemon to leave.
-pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
+pub async fn serve(core: &Shared, peer: &mut Peer) -> Result<bool> {
     let order = if peer.uid == 0 {
         // Root's long messages are read only from outside every session.
-        authorise(&operators::identify(engine, peer).await?, Permission::Administer)?;
+        authorise(&operators::identify(core, peer).await?, Permission::Administer)?;
         peer.receive().await?
     } else {
         peer.max_bytes = super::peer::LARGE_BYTES;
@@ -24,37 +25,37 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
     };
     let Some(order) = order else { return Ok(false) };
     let is_root = peer.uid == 0;
-    let operator =
-        if is_root { Principal::Root } else { operators::identify(engine, peer).await? };
+    let operator = if is_root { Principal::Root } else { operators::identify(core, peer).await? };
     let verdict = authorise(&operator, operators::permission(&order));
     if !is_root && users::is_own(&order, verdict.is_ok()) {
         authorise(&operator, Permission::ManageOwn)?;
         let refusal = verdict.err().map(|refusal| refusal.to_string()).unwrap_or_default();
-        return users::serve(engine, peer, order, &refusal).await;
+        return users::serve(core, peer, order, &refusal).await;
     }
     verdict?;
     let by = Some(peer.pid);
     let notes = match order {
         Order::Start { state_dir, session } => {
-            let own = engine.borrow().paths.state.clone();
+            let own = core.borrow().config.paths.state.clone();
             ensure!(
                 state_dir == own,
                 "the daemon on this socket keeps its state in {}",
                 own.display()
             );
-            return runs::start(engine, peer, *session).await;
+            return runs::start(core, peer, *session).await;
         }
         Order::StartOwn { .. } | Order::Enter | Order::Records(_) => {
             bail!("this order is for plain users")
         }
         Order::BrokerDied => bail!("this order is for a session's own connection"),
-        Order::Watch { session } => return runs::rejoin(engine, peer, &session, None).await,
+        Order::Watch { session } => return runs::rejoin(core, peer, &session, None).await,
         Order::Exited { session, code } => {
-            return runs::rejoin(engine, peer, &session, Some(code)).await;
+            return runs::rejoin(core, peer, &session, Some(code)).await;
         }
         Order::Attach { pid, policy, agent, workspace } => {
-            let notes = adopt::attach(engine, pid, policy, agent, workspace).await?;
-            engine.borrow().record_order(
+            let notes = adopt::attach(core, pid, policy, agent, workspace).await?;
+            record(
+                &core.borrow().recorder,
                 "attach",
                 notes.first().cloned().unwrap_or_default(),
                 by,
@@ -62,26 +63,26 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             );
             notes
         }
-        Order::Ledger { state_dir, change } => change_ledger(engine, state_dir, change).await?,
+        Order::Ledger { state_dir, change } => change_ledger(core, state_dir, change).await?,
         Order::Identity { state_dir, task } => {
-            let own = engine.borrow().paths.state.clone();
+            let own = core.borrow().config.paths.state.clone();
             ensure!(
                 state_dir == own,
                 "the daemon on this socket keeps its state in {}",
                 own.display()
             );
             if let Some(event) = task.event() {
-                engine.borrow().record_order(event, "identity".into(), by, Admin::default());
+                record(&core.borrow().recorder, event, "identity".into(), by, Admin::default());
             }
-            let outcome = engine.borrow().identity.carry_out(task);
+            let outcome = core.borrow().identity.carry_out(task);
             outcome.await?
         }
         Order::Patrolled { state_dir, outcome } => {
-            engine.borrow_mut().note_patrol(&state_dir, outcome, by)?
+            alerts::note_patrol(&mut core.borrow_mut(), &state_dir, outcome, by)?
         }
-        Order::Reload => reload::reload(engine, by).await?,
+        Order::Reload => reload::reload(core, by).await?,
         Order::Trust => {
-            let reports = engine.borrow().conduct.history().reports(jiff::Timestamp::now());
+            let reports = core.borrow().conduct.history().reports(jiff::Timestamp::now());
             return peer.send(&Reply::Trust(reports)).await.map(|()| false);
         }
         Order::SetTrust { agent, mut to } => {
@@ -91,10 +92,10 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
                 operator.name(),
                 if own.is_empty() { "" } else { ": " }
             );
-            conduct::set(engine, &agent, to, peer.pid).await?
+            conduct::set(core, &agent, to, peer.pid).await?
         }
         Order::Requests => {
-            let mut requests = engine.borrow().approvals.all().to_vec();
+            let mut requests = core.borrow().approvals.all().to_vec();
             if !operator.may(Permission::ReadContent) {
                 requests.iter_mut().for_each(operators::veil);
             }
@@ -110,27 +111,27 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
                 login_uid: login_uid(peer.pid),
                 ..Default::default()
             };
-            crate::approvals::decide(&mut engine.borrow_mut(), &ruling, who)?
+            crate::approvals::decide(&mut core.borrow_mut(), &ruling, who)?
         }
         Order::Rehearse { session, .. } => {
-            let rehearsal = rehearse(engine, *session, Kind::Started(peer.pid)).await?;
+            let rehearsal = rehearse(core, *session, Kind::Started(peer.pid)).await?;
             return peer.send(&Reply::Rehearsed(rehearsal.into())).await.map(|()| false);
         }
         Order::Allow(order) => {
             let name = (!is_root).then_some(operator.name());
-            match allowances::serve(engine, order, name, peer.pid).await? {
+            match allowances::serve(core, order, name, peer.pid).await? {
                 Reply::Done { notes } => notes,
                 answer => return peer.send(&answer).await.map(|()| false),
             }
         }
         Order::Console(order) => {
-            return super::console::serve(engine, peer, &operator, order).await.map(|()| false);
+            return super::console::serve(core, peer, &operator, order).await.map(|()| false);
         }
         Order::Freeze { session, frozen } => {
-            vec![stop::freeze(engine, &session, frozen, by).await?]
+            vec![stop::freeze(core, &session, frozen, by).await?]
         }
         Order::Kill { session, spared } => {
-            stop::kill(engine, session.as_deref(), &spared, by).await?
+            stop::kill(core, session.as_deref(), &spared, by).await?
         }
     };
     if !is_root {
@@ -140,26 +141,20 @@ pub async fn serve(engine: &Shared, peer: &mut Peer) -> Result<bool> {
             uid: Some(peer.uid),
             ..Admin::default()
         };
-        engine.borrow().record_order("operator", notes.join("; "), by, who);
+        record(&core.borrow().recorder, "operator", notes.join("; "), by, who);
     }
-    let confirmed = engine.borrow().recorder.confirm();
+    let confirmed = core.borrow().recorder.confirm();
     let unrecorded = confirmed.await.err().map(|error| format!("warning: {error}"));
     peer.send(&Reply::Done { notes: notes.into_iter().chain(unrecorded).collect() })
         .await
         .map(|()| false)
 }
 
-impl Engine {
-    /// `by` is the process that gave the order; none for a signal.
-    pub fn record_order(&self, event: &str, target: String, by: Option<u32>, details: Admin) {
-        let order = Admin {
-            event: Some(event.into()),
-            pid: by,
-            login_uid: by.and_then(login_uid),
-            ..details
-        };
-        self.recorder.append(Record { target: Some(target), ..Record::of_host(order) });
-    }
+/// `by` is the process that gave the order; none for a signal.
+pub fn record(recorder: &Recorder, event: &str, target: String, by: Option<u32>, details: Admin) {
+    let order =
+        Admin { event: Some(event.into()), pid: by, login_uid: by.and_then(login_uid), ..details };
+    recorder.append(Record { target: Some(target), ..Record::of_host(order) });
 }
 
 fn login_uid(pid: u32) -> Option<i32> {
@@ -167,11 +162,11 @@ fn login_uid(pid: u32) -> Option<i32> {
 }
 
 async fn change_ledger(
-    engine: &Shared,
+    core: &Shared,
     state_dir: std::path::PathBuf,
     change: bailiff_recorder::upkeep::Change,
 ) -> Result<Vec<String>> {
-    let (own, ledger) = (engine.borrow().paths.state.clone(), engine.borrow().recorder.handle());
+    let (own, ledger) = (core.borrow().config.paths.state.clone(), core.borrow().recorder.handle());
     ensure!(state_dir == own, "the daemon on this socket keeps its state in {}", own.display());
     let apply = move || ledger.with_writer(move |writer| change.apply(writer))?;
     tokio::task::spawn_blocking(apply).await?.map(|()| Vec::new())

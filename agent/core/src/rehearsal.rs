@@ -8,13 +8,13 @@ use bailiff_messages::{NewSession, Rehearsal};
 use crate::Shared;
 use crate::lifecycle::{self, Kind};
 
-pub async fn rehearse(engine: &Shared, new: NewSession, kind: Kind) -> Result<Rehearsal> {
-    let daemons = Arc::clone(&engine.borrow().policy);
+pub async fn rehearse(core: &Shared, new: NewSession, kind: Kind) -> Result<Rehearsal> {
+    let daemons = Arc::clone(&core.borrow().config.policy);
     let host_has_operators = daemons.operators().is_some();
-    let compiled = lifecycle::prepare(engine, &new, &kind, daemons).await?.1.compiled;
+    let compiled = lifecycle::prepare(core, &new, &kind, daemons).await?.1.compiled;
     let policy = compiled.policy();
     Ok(Rehearsal {
-        history: engine.borrow().conduct.history().known_of(&policy.held_as(&[&new.agent])),
+        history: core.borrow().conduct.history().known_of(&policy.held_as(&[&new.agent])),
         agent: new.agent,
         uid: new.uid,
         policy: policy.source.clone(),

@@ -2,18 +2,20 @@
 
 use std::sync::Arc;
 
+use crate::lifecycle;
+use crate::parts::Config;
 use anyhow::Result;
 use bailiff_enforce::{Start, Survey, View};
 use bailiff_ledger::{Filter, Reader};
 use bailiff_record::{Gap, GapCause, Lost, Record};
 
 use crate::Options;
-use crate::engine::Engine;
 use crate::reload::OnFailure;
-use crate::session::{Saved, Session};
+use crate::state::Core;
 use crate::{Shared, adopt, reload};
 use bailiff_policy::{Compiled, Policy, Source};
 use bailiff_review::Reviews;
+use bailiff_sessions::{Saved, Session};
 use bailiff_store::Loss;
 
 /// Judges the calls of a session whose own policy this release cannot compile.
@@ -25,25 +27,23 @@ fn complain(outcome: Result<(), bailiff_enforce::Error>) {
     outcome.unwrap_or_else(|error| tracing::error!("{error}"));
 }
 
-pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
-    engine.borrow_mut().take_over()?;
+pub async fn resume(core: &Shared, options: &Options) -> Result<()> {
+    take_over(&mut core.borrow_mut())?;
     if options.unload {
         return Ok(());
     }
     // One that `run` started has no say of its own on policy or enrolment.
     if !options.transient {
-        let policy = Arc::clone(&engine.borrow().policy);
-        let (_, unlimited) = reload::follow_as(engine, policy, OnFailure::KeepItsTable).await?;
+        let policy = Arc::clone(&core.borrow().config.policy);
+        let (_, unlimited) = reload::follow_as(core, policy, OnFailure::KeepItsTable).await?;
         unlimited.iter().for_each(|warning| tracing::warn!("{warning}"));
         let rules =
-            super::configuration::enrolment_rules(&options.enrol, &engine.borrow().settings)?;
-        match adopt::set_rules(engine, &rules).await {
+            super::configuration::enrolment_rules(&options.enrol, &core.borrow().config.settings)?;
+        match adopt::set_rules(core, &rules).await {
             // They may be what leaves no room, and they need a daemon.
-            Err(error)
-                if engine.borrow().sessions.values().any(|s| s.saved.enrolment.is_none()) =>
-            {
+            Err(error) if core.borrow().sessions.values().any(|s| s.saved.enrolment.is_none()) => {
                 tracing::error!("{error:#}");
-                engine.borrow_mut().reload_error = Some(format!("{error:#}"));
+                core.borrow_mut().config.reload_error = Some(format!("{error:#}"));
             }
             enrolled => enrolled?,
         }
@@ -51,161 +51,159 @@ pub async fn resume(engine: &Shared, options: &Options) -> Result<()> {
     Ok(())
 }
 
-impl Engine {
-    fn take_over(&mut self) -> Result<()> {
-        let start = self.kernel.start();
-        let saved = Saved::read_all(&self.paths.state, start != Start::Fresh, &mut self.store)?;
-        let (was_cut_short, since) =
-            (crate::claim::mark_in_use(&self.paths), self.last_record_time());
-        for saved in saved {
-            let compiled = saved.compile();
-            let mut session = self.restore(saved, compiled)?;
-            if let (Some(_), Ok(view)) = (&session.saved.spec.cgroup, session.saved.view()) {
-                let kept = session.saved.reviews.clone().unwrap_or_default();
-                session.reviews =
-                    Reviews::resume(&kept, view, session.saved.uid, std::time::Instant::now());
-            }
-            self.sessions.insert(session);
+fn take_over(core: &mut Core) -> Result<()> {
+    let start = core.kernel.start();
+    let saved = Saved::read_all(&core.config.paths.state, start != Start::Fresh, &mut core.store)?;
+    let (was_cut_short, since) =
+        (crate::claim::mark_in_use(&core.config.paths), last_record_time(&core.config));
+    for saved in saved {
+        let compiled = saved.compile();
+        let mut session = restore(&core.config, saved, compiled)?;
+        if let (Some(_), Ok(view)) = (&session.saved.spec.cgroup, session.saved.view()) {
+            let kept = session.saved.reviews.clone().unwrap_or_default();
+            session.reviews =
+                Reviews::resume(&kept, view, session.saved.uid, std::time::Instant::now());
         }
-        if was_cut_short || start != Start::Fresh {
-            let Self { sessions, kernel, recorder, store, paths, .. } = self;
-            sessions.restore_counts(&paths.state);
-            if sessions.end_lost(kernel, recorder, store, &paths.state)? {
-                self.enrol()?;
-            }
+        core.sessions.insert(session);
+    }
+    if was_cut_short || start != Start::Fresh {
+        let Core { sessions, kernel, recorder, store, config, .. } = core;
+        sessions.restore_counts(&config.paths.state);
+        if sessions.end_lost(kernel, recorder, store, &config.paths.state)? {
+            adopt::enrol(&core.sessions, &core.kernel)?;
         }
-        let unwritten = self.kernel.unacknowledged();
-        let lost = match start {
-            Start::Fresh => None,
-            Start::Resumed => Some(unwritten),
-            Start::Upgrading => self.upgrade()?,
+    }
+    let unwritten = core.kernel.unacknowledged();
+    let lost = match start {
+        Start::Fresh => None,
+        Start::Resumed => Some(unwritten),
+        Start::Upgrading => upgrade(core)?,
+    };
+    core.store.take_alerts().into_iter().for_each(|alert| core.alert(alert));
+    if lost != Some(0) {
+        core.sessions
+            .values_mut()
+            .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
+    }
+    core.agenda.rounds.wake.notify_one();
+    if was_cut_short || start != Start::Fresh {
+        let gap = Gap {
+            cause: Some(if start == Start::Upgrading {
+                GapCause::Upgrade
+            } else {
+                GapCause::DaemonStopped
+            }),
+            since,
+            sessions: Some(core.sessions.values().map(|it| it.saved.id.clone()).collect()),
+            enforced: Some(start != Start::Fresh),
+            lost: Some(lost.map_or(Lost::Unknown, Lost::Events)),
+            ..Gap::default()
         };
-        self.store.take_alerts().into_iter().for_each(|alert| self.alert(alert));
-        if lost != Some(0) {
-            self.sessions
-                .values_mut()
-                .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
-        }
-        self.rounds.wake.notify_one();
-        if was_cut_short || start != Start::Fresh {
-            let gap = Gap {
-                cause: Some(if start == Start::Upgrading {
-                    GapCause::Upgrade
-                } else {
-                    GapCause::DaemonStopped
-                }),
-                since,
-                sessions: Some(self.sessions.values().map(|it| it.saved.id.clone()).collect()),
-                enforced: Some(start != Start::Fresh),
-                lost: Some(lost.map_or(Lost::Unknown, Lost::Events)),
-                ..Gap::default()
-            };
-            self.recorder.append_events(vec![Record::of_host(gap)], unwritten);
-        }
-        let held = self.kernel.sessions();
-        for number in self.sessions.keys().copied().collect::<Vec<_>>() {
-            let saved = &self.sessions[&number].saved;
-            match &saved.spec.cgroup {
-                // Its programs are gone, and nothing may run ungoverned.
-                Some(cgroup) if !held.contains(&number) && cgroup.is_populated() => {
-                    complain(cgroup.kill())
-                }
-                // An upgrade may have been cut short with the session frozen.
-                Some(cgroup) if cgroup.is_populated() => complain(cgroup.set_frozen(saved.frozen)),
-                None if !held.contains(&number) => self.close(number),
-                _ => {}
+        core.recorder.append_events(vec![Record::of_host(gap)], unwritten);
+    }
+    let held = core.kernel.sessions();
+    for number in core.sessions.keys().copied().collect::<Vec<_>>() {
+        let saved = &core.sessions[&number].saved;
+        match &saved.spec.cgroup {
+            // Its programs are gone, and nothing may run ungoverned.
+            Some(cgroup) if !held.contains(&number) && cgroup.is_populated() => {
+                complain(cgroup.kill())
             }
+            // An upgrade may have been cut short with the session frozen.
+            Some(cgroup) if cgroup.is_populated() => complain(cgroup.set_frozen(saved.frozen)),
+            None if !held.contains(&number) => lifecycle::close(core, number),
+            _ => {}
         }
-        self.tidy();
-        Ok(())
     }
+    core.tidy();
+    Ok(())
+}
 
-    /// Without `compiled`, its calls are judged by the daemon's policy if it follows that, and
-    /// otherwise blocked. The kernel goes on with the table that it has.
-    fn restore(&self, saved: Saved, compiled: Result<Compiled>) -> Result<Session> {
-        let error = match compiled {
-            Ok(compiled) => return Ok(Session::new(saved, Arc::new(compiled))),
-            Err(error) => error,
-        };
-        let follows = saved.follows_daemon && saved.starter.is_none();
-        let daemons =
-            follows.then(|| Compiled::new(Arc::clone(&self.policy), saved.bindings.clone()));
-        let stand_in = || {
-            let source = Source { origin: saved.policy.origin.clone(), text: STAND_IN.into() };
-            let mut bindings = saved.bindings.clone();
-            bindings.allowances.clear();
-            Compiled::new(Policy::parse_shared(source)?, bindings)
-        };
-        let compiled = daemons.and_then(Result::ok).map_or_else(stand_in, Ok)?;
-        let mut session = Session::new(saved, Arc::new(compiled));
-        session.keep_table(&error);
-        Ok(session)
-    }
+/// Without `compiled`, its calls are judged by the daemon's policy if it follows that, and
+/// otherwise blocked. The kernel goes on with the table that it has.
+fn restore(config: &Config, saved: Saved, compiled: Result<Compiled>) -> Result<Session> {
+    let error = match compiled {
+        Ok(compiled) => return Ok(Session::new(saved, Arc::new(compiled))),
+        Err(error) => error,
+    };
+    let follows = saved.follows_daemon && saved.starter.is_none();
+    let daemons =
+        follows.then(|| Compiled::new(Arc::clone(&config.policy), saved.bindings.clone()));
+    let stand_in = || {
+        let source = Source { origin: saved.policy.origin.clone(), text: STAND_IN.into() };
+        let mut bindings = saved.bindings.clone();
+        bindings.allowances.clear();
+        Compiled::new(Policy::parse_shared(source)?, bindings)
+    };
+    let compiled = daemons.and_then(Result::ok).map_or_else(stand_in, Ok)?;
+    let mut session = Session::new(saved, Arc::new(compiled));
+    session.keep_table(&error);
+    Ok(session)
+}
 
-    /// The new programs cannot read an old table, so a session that can have no new one is lost.
-    /// Gives the number of events that were lost, if that can be known.
-    fn upgrade(&mut self) -> Result<Option<u64>> {
-        let (mut moves, mut failures) = (Vec::<(Saved, Survey)>::new(), Vec::new());
-        for Session { saved, compiled, .. } in self.sessions.values().filter(|s| !s.is_empty()) {
-            let view = saved.view().or_else(|error| match saved.enrolment {
-                Some(_) => Ok(View::of_process(std::process::id())?),
-                None => Err(error),
-            });
-            let survey = view.map(View::without_lints).and_then(|view| {
-                crate::survey::survey_and_wait(
-                    view,
-                    compiled.policy(),
-                    &saved.bindings,
-                    &saved.search_path,
-                )
-            });
-            match survey {
-                Ok(mut survey) => {
-                    moves.last().into_iter().for_each(|(_, last)| survey.share_mounts(last));
-                    moves.push((saved.clone(), survey));
-                }
-                Err(error) => failures.push(self.lose(saved, &error)),
+/// The new programs cannot read an old table, so a session that can have no new one is lost.
+/// Gives the number of events that were lost, if that can be known.
+fn upgrade(core: &mut Core) -> Result<Option<u64>> {
+    let (mut moves, mut failures) = (Vec::<(Saved, Survey)>::new(), Vec::new());
+    for Session { saved, compiled, .. } in core.sessions.values().filter(|s| !s.is_empty()) {
+        let view = saved.view().or_else(|error| match saved.enrolment {
+            Some(_) => Ok(View::of_process(std::process::id())?),
+            None => Err(error),
+        });
+        let survey = view.map(View::without_lints).and_then(|view| {
+            crate::survey::survey_and_wait(
+                view,
+                compiled.policy(),
+                &saved.bindings,
+                &saved.search_path,
+            )
+        });
+        match survey {
+            Ok(mut survey) => {
+                moves.last().into_iter().for_each(|(_, last)| survey.share_mounts(last));
+                moves.push((saved.clone(), survey));
             }
+            Err(error) => failures.push(lose(&core.config, saved, &error)),
         }
-        let cgroups =
-            || moves.iter().filter_map(|(s, _)| Some((s.spec.cgroup.as_ref()?, s.frozen)));
-        cgroups().for_each(|(cgroup, _)| complain(cgroup.set_frozen(true)));
-        // A thread that is stuck in the kernel stops as it comes out, and any that it has started
-        // is found by its cgroup.
-        for (cgroup, _) in cgroups().filter(|(cgroup, _)| !cgroup.await_frozen()) {
-            tracing::warn!("{} is slow to freeze", cgroup.path().display());
-        }
-        let mut tables = Vec::new();
-        for (saved, survey) in &moves {
-            match self.kernel.add_session(&saved.spec, survey) {
-                Ok(table) => tables.push((saved.spec.number, table, survey)),
-                Err(error) => failures.push(self.lose(saved, &error.into())),
-            }
-        }
-        let handed_over = self.enrol().and_then(|()| Ok(self.kernel.take_over()?));
-        cgroups().for_each(|(cgroup, frozen)| complain(cgroup.set_frozen(frozen)));
-        let (events, lost) = handed_over?;
-        let lost = events.is_some().then_some(lost);
-        self.record(events.into_iter().flatten().map(Into::into).collect(), 0);
-        tables
-            .into_iter()
-            .for_each(|(number, table, survey)| self.note_table(number, table, survey));
-        failures.into_iter().for_each(|loss| self.store.note(loss));
-        Ok(lost)
     }
+    let cgroups = || moves.iter().filter_map(|(s, _)| Some((s.spec.cgroup.as_ref()?, s.frozen)));
+    cgroups().for_each(|(cgroup, _)| complain(cgroup.set_frozen(true)));
+    // A thread that is stuck in the kernel stops as it comes out, and any that it has started
+    // is found by its cgroup.
+    for (cgroup, _) in cgroups().filter(|(cgroup, _)| !cgroup.await_frozen()) {
+        tracing::warn!("{} is slow to freeze", cgroup.path().display());
+    }
+    let mut tables = Vec::new();
+    for (saved, survey) in &moves {
+        match core.kernel.add_session(&saved.spec, survey) {
+            Ok(table) => tables.push((saved.spec.number, table, survey)),
+            Err(error) => failures.push(lose(&core.config, saved, &error.into())),
+        }
+    }
+    let handed_over =
+        adopt::enrol(&core.sessions, &core.kernel).and_then(|()| Ok(core.kernel.take_over()?));
+    cgroups().for_each(|(cgroup, frozen)| complain(cgroup.set_frozen(frozen)));
+    let (events, lost) = handed_over?;
+    let lost = events.is_some().then_some(lost);
+    core.record(events.into_iter().flatten().map(Into::into).collect(), 0);
+    tables
+        .into_iter()
+        .for_each(|(number, table, survey)| lifecycle::note_table(core, number, table, survey));
+    failures.into_iter().for_each(|loss| core.store.note(loss));
+    Ok(lost)
+}
 
-    /// Kills a session while the old programs still govern it.
-    fn lose(&self, saved: &Saved, cause: &anyhow::Error) -> Loss {
-        saved.spec.cgroup.iter().for_each(|cgroup| complain(cgroup.kill()));
-        let message =
-            format!("session {} was killed, as it cannot be carried over: {cause:#}", saved.id);
-        Loss { file: bailiff_store::sessions::file(&self.paths.state, &saved.id), message }
-    }
+/// Kills a session while the old programs still govern it.
+fn lose(config: &Config, saved: &Saved, cause: &anyhow::Error) -> Loss {
+    saved.spec.cgroup.iter().for_each(|cgroup| complain(cgroup.kill()));
+    let message =
+        format!("session {} was killed, as it cannot be carried over: {cause:#}", saved.id);
+    Loss { file: bailiff_store::sessions::file(&config.paths.state, &saved.id), message }
+}
 
-    fn last_record_time(&self) -> Option<jiff::Timestamp> {
-        let mut time = None;
-        let newest = Filter { last: Some(1), ..Filter::default() };
-        Reader::open(&self.paths.state).ok()?.each(&newest, |record| time = record.time).ok()?;
-        time
-    }
+fn last_record_time(config: &Config) -> Option<jiff::Timestamp> {
+    let mut time = None;
+    let newest = Filter { last: Some(1), ..Filter::default() };
+    Reader::open(&config.paths.state).ok()?.each(&newest, |record| time = record.time).ok()?;
+    time
 }

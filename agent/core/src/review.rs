@@ -17,7 +17,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::sync::Notify;
 
 use crate::Shared;
-use crate::engine::Engine;
+use crate::state::Core;
 
 /// No two rounds are closer together than this.
 const PAUSE: Duration = Duration::from_millis(2);
@@ -39,15 +39,15 @@ impl Default for Rounds {
 }
 
 /// Runs for as long as the daemon does.
-pub async fn tend(engine: Shared) {
+pub async fn tend(core: Shared) {
     let (wake, changes) =
-        (engine.borrow().rounds.wake.clone(), engine.borrow().rounds.changes.clone());
+        (core.borrow().agenda.rounds.wake.clone(), core.borrow().agenda.rounds.changes.clone());
     let owned = changes.as_ref().and_then(|changes| changes.as_fd().try_clone_to_owned().ok());
     #[expect(deprecated, reason = "it is unsound only for a descriptor that is not owned")]
     let readable = owned.and_then(|owned| AsyncFd::with_interest(owned, Interest::READABLE).ok());
     loop {
-        let sessions: Vec<_> = engine.borrow().sessions.keys().copied().collect();
-        let is_pending = engine.borrow().sessions.values().any(|s| s.reviews.is_pending());
+        let sessions: Vec<_> = core.borrow().sessions.keys().copied().collect();
+        let is_pending = core.borrow().sessions.values().any(|s| s.reviews.is_pending());
         let changed = async {
             let Some(mut ready) = (match &readable {
                 Some(readable) => readable.readable().await.ok(),
@@ -64,15 +64,15 @@ pub async fn tend(engine: Shared) {
             () = changed => true,
             () = tokio::time::sleep(wait), if !sessions.is_empty() => !is_pending,
         };
-        for (number, session) in engine.borrow().sessions.iter() {
+        for (number, session) in core.borrow().sessions.iter() {
             let is_due = is_for_all || session.reviews.is_due();
             // One round may wait behind another. A slow filesystem holds up only its own session.
             if is_due && Rc::strong_count(&session.review_turn) <= 2 {
-                let (engine, number, turn) =
-                    (Rc::clone(&engine), *number, Rc::clone(&session.review_turn));
+                let (core, number, turn) =
+                    (Rc::clone(&core), *number, Rc::clone(&session.review_turn));
                 tokio::task::spawn_local(async move {
                     let _turn = turn.lock().await;
-                    round(&engine, number).await;
+                    round(&core, number).await;
                 });
             }
         }
@@ -81,8 +81,8 @@ pub async fn tend(engine: Shared) {
 }
 
 /// Judges what a session has changed so far, before its `run` returns.
-pub async fn conclude(engine: &Shared, number: u32) {
-    let pending = engine
+pub async fn conclude(core: &Shared, number: u32) {
+    let pending = core
         .borrow()
         .sessions
         .get(&number)
@@ -90,16 +90,16 @@ pub async fn conclude(engine: &Shared, number: u32) {
         .map(|session| Rc::clone(&session.review_turn));
     if let Some(turn) = pending {
         let _turn = turn.lock().await;
-        round(engine, number).await;
+        round(core, number).await;
     }
 }
 
-async fn round(engine: &Shared, number: u32) {
-    if let Err(error) = search_arrivals(engine, number).await.and(try_round(engine, number).await) {
+async fn round(core: &Shared, number: u32) {
+    if let Err(error) = search_arrivals(core, number).await.and(try_round(core, number).await) {
         tracing::error!("cannot review a session's files: {error:#}");
         // Otherwise the session could never close.
-        let mut engine = engine.borrow_mut();
-        let over = engine.sessions.get_mut(&number).filter(|session| session.is_empty());
+        let mut core = core.borrow_mut();
+        let over = core.sessions.get_mut(&number).filter(|session| session.is_empty());
         over.into_iter().for_each(|session| session.reviews.abandon());
     }
 }
@@ -113,41 +113,41 @@ async fn within<T: Send + 'static>(
 }
 
 /// Each directory that was moved in is searched once.
-async fn search_arrivals(engine: &Shared, number: u32) -> Result<()> {
+async fn search_arrivals(core: &Shared, number: u32) -> Result<()> {
     let next = || {
-        let engine = engine.borrow();
-        let session = engine.sessions.get(&number).filter(|own| own.reviews.is_pending())?;
+        let core = core.borrow();
+        let session = core.sessions.get(&number).filter(|own| own.reviews.is_pending())?;
         let arrival = session.reviews.next_arrival(session.is_empty(), Instant::now())?;
         Some((arrival, session.reviews.view()?, Arc::clone(&session.compiled)))
     };
     while let Some(((top, mover), view, compiled)) = next() {
         let findings = within(&view, move || bailiff_review::search(&top, &compiled)).await?;
-        let engine = &mut *engine.borrow_mut();
+        let core = &mut *core.borrow_mut();
         // A move out of it meanwhile is searched in its turn.
-        engine.catch_up();
-        findings.iter().for_each(|finding| tell(engine, number, finding, &mover));
-        engine.sessions.get_mut(&number).into_iter().for_each(|own| own.reviews.end_arrival());
-        engine.wake.notify_one();
+        core.catch_up();
+        findings.iter().for_each(|finding| tell(core, number, finding, &mover));
+        core.sessions.get_mut(&number).into_iter().for_each(|own| own.reviews.end_arrival());
+        core.agenda.wake.notify_one();
     }
     Ok(())
 }
 
-async fn try_round(engine: &Shared, number: u32) -> Result<()> {
-    let begun = engine.borrow_mut().sessions.get_mut(&number).and_then(|session| {
+async fn try_round(core: &Shared, number: u32) -> Result<()> {
+    let begun = core.borrow_mut().sessions.get_mut(&number).and_then(|session| {
         Some((session.reviews.plan()?, session.reviews.view()?, session.is_empty()))
     });
     let Some((plan, view, is_over)) = begun else { return Ok(()) };
-    let changes = engine.borrow().rounds.changes.clone();
+    let changes = core.borrow().agenda.rounds.changes.clone();
     let look = within(&view, move || plan.look(|path| watch(changes.as_deref(), path))).await?;
     let (suspects, compiled) = {
-        let engine = &mut *engine.borrow_mut();
-        look.register(&engine.kernel, number);
-        let known = (engine.catch_up(), is_over);
-        let Some(session) = engine.sessions.get_mut(&number) else { return Ok(()) };
+        let core = &mut *core.borrow_mut();
+        look.register(&core.kernel, number);
+        let known = (core.catch_up(), is_over);
+        let Some(session) = core.sessions.get_mut(&number) else { return Ok(()) };
         let suspects = session.reviews.sort_out(
             look,
             known,
-            |file| engine.kernel.has_writers(file),
+            |file| core.kernel.has_writers(file),
             Instant::now(),
         );
         (suspects, Arc::clone(&session.compiled))
@@ -158,17 +158,21 @@ async fn try_round(engine: &Shared, number: u32) -> Result<()> {
             move || suspects.into_iter().filter_map(|suspect| suspect.judge(&compiled)).collect();
         findings = within(&view, judge).await?;
     }
-    let engine = &mut *engine.borrow_mut();
-    findings.iter().for_each(|finding| tell(engine, number, finding, &Owner::None));
-    let Some(session) = engine.sessions.get_mut(&number) else { return Ok(()) };
+    let core = &mut *core.borrow_mut();
+    findings.iter().for_each(|finding| tell(core, number, finding, &Owner::None));
+    let Some(session) = core.sessions.get_mut(&number) else { return Ok(()) };
     session.reviews.end_round();
     let kept = Some(session.reviews.kept());
     if session.saved.reviews != kept {
         session.saved.reviews = kept;
-        session.saved.write(&engine.paths.state).inspect_err(|e| tracing::error!("{e:#}")).ok();
+        session
+            .saved
+            .write(&core.config.paths.state)
+            .inspect_err(|e| tracing::error!("{e:#}"))
+            .ok();
     }
     if !session.reviews.is_pending() && session.is_empty() {
-        engine.wake.notify_one();
+        core.agenda.wake.notify_one();
     }
     Ok(())
 }
@@ -183,8 +187,8 @@ fn watch(changes: Option<&Inotify>, path: &Path) {
     let _ = changes.map(|changes| changes.add_watch(path, wanted | AddWatchFlags::IN_DONT_FOLLOW));
 }
 
-fn tell(engine: &mut Engine, number: u32, finding: &Finding, mover: &Owner) {
-    let Some(session) = engine.sessions.get_mut(&number) else { return };
+fn tell(core: &mut Core, number: u32, finding: &Finding, mover: &Owner) {
+    let Some(session) = core.sessions.get_mut(&number) else { return };
     let Some((alert, owner)) = session.reviews.tell(finding, mover) else { return };
     let (message, call_id) =
         (alert.message.clone().unwrap_or_default(), owner.id().map(str::to_owned));
@@ -192,5 +196,5 @@ fn tell(engine: &mut Engine, number: u32, finding: &Finding, mover: &Owner) {
     session.calls.news.add(owner, message);
     let target = Some(finding.path.to_string_lossy().into_owned());
     let record = Record { call_id, target, ..Record::of_session(&session.saved.id, alert) };
-    engine.alert(record);
+    core.alert(record);
 }

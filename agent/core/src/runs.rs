@@ -9,54 +9,54 @@ use tokio::sync::mpsc::{Receiver, channel};
 use crate::Shared;
 use crate::lifecycle::{self, Kind};
 use crate::peer::Peer;
-use crate::session::Session;
 use bailiff_messages::{DEAD_BROKER, Leftovers, NewSession, Order, Reply};
 use bailiff_record::{Alert, Record};
+use bailiff_sessions::Session;
 
 pub const QUEUED_DENIALS: usize = 256;
 /// Helpers that end when their parent does get so long before they count as left behind.
 const LAST_BREATH: Duration = Duration::from_millis(100);
 const MAX_LEFTOVERS_NAMED: usize = 10;
 
-pub async fn start(engine: &Shared, peer: &mut Peer, new: NewSession) -> Result<bool> {
-    let backend = engine.borrow().kernel.backend(new.backend.or(engine.borrow().backend))?;
+pub async fn start(core: &Shared, peer: &mut Peer, new: NewSession) -> Result<bool> {
+    let backend = core.borrow().kernel.backend(new.backend.or(core.borrow().config.backend))?;
     let namespace = |process: &str| std::fs::read_link(format!("/proc/{process}/ns/pid")).ok();
     let shares_ids = namespace(&peer.pid.to_string()) == namespace("self");
     ensure!(
         shares_ids || backend == Backend::Lsm,
         "on seccomp, `run` must be in the daemon's PID namespace; its command may make its own"
     );
-    let admitted = engine.borrow().identity.admit();
+    let admitted = core.borrow().identity.admit();
     let tpm_trouble = admitted.await?;
     let (sender, denials) = channel(QUEUED_DENIALS);
     let hold = |session: &mut Session| session.watcher = Some(sender);
-    let (number, warnings) = lifecycle::open(engine, new, Kind::Started(peer.pid), hold).await?;
+    let (number, warnings) = lifecycle::open(core, new, Kind::Started(peer.pid), hold).await?;
     let warnings = warnings.into_iter().chain(tpm_trouble).collect();
     let (started, confirmed) = {
-        let engine = engine.borrow();
-        let saved = engine.sessions.get(&number).map(|session| &session.saved);
+        let core = core.borrow();
+        let saved = core.sessions.get(&number).map(|session| &session.saved);
         (
-            saved.and_then(|saved| Some((saved.id.clone(), engine.kernel.ticket(&saved.spec)?))),
-            engine.recorder.confirm(),
+            saved.and_then(|saved| Some((saved.id.clone(), core.kernel.ticket(&saved.spec)?))),
+            core.recorder.confirm(),
         )
     };
     let announce = async {
         confirmed.await?;
         let ((session, ticket), transient) =
-            (started.context("the session has ended")?, engine.borrow().transient);
+            (started.context("the session has ended")?, core.borrow().config.transient);
         peer.send(&Reply::Started { session, ticket, transient, warnings }).await
     };
-    announce.await.inspect_err(|_| release(engine, Some(number)))?;
-    watch(engine, peer, Some(number), denials).await
+    announce.await.inspect_err(|_| release(core, Some(number)))?;
+    watch(core, peer, Some(number), denials).await
 }
 
-pub fn release(engine: &Shared, number: Option<u32>) {
-    number.and_then(|number| engine.borrow_mut().sessions.get_mut(&number)?.watcher.take());
+pub fn release(core: &Shared, number: Option<u32>) {
+    number.and_then(|number| core.borrow_mut().sessions.get_mut(&number)?.watcher.take());
 }
 
 /// Passes a session's denials to its `run`, until that says that the command has ended.
 pub async fn watch(
-    engine: &Shared,
+    core: &Shared,
     peer: &mut Peer,
     number: Option<u32>,
     mut denials: Receiver<String>,
@@ -66,61 +66,61 @@ pub async fn watch(
             // `run` is not reading while it is stopped, and must not hold up the session.
             Some(denial) = denials.recv() => if peer.send(&Reply::Denied(denial)).await.is_err() { break Ok(None) },
             order = peer.receive() => match order {
-                Ok(Some(Order::BrokerDied)) => note_dead_broker(engine, number),
+                Ok(Some(Order::BrokerDied)) => note_dead_broker(core, number),
                 order => break order,
             },
         }
     };
     match ended {
-        Ok(Some(Order::Exited { code, .. })) => exited(engine, peer, number, code, denials).await,
+        Ok(Some(Order::Exited { code, .. })) => exited(core, peer, number, code, denials).await,
         _ => {
-            release(engine, number);
+            release(core, number);
             Ok(false)
         }
     }
 }
 
-fn note_dead_broker(engine: &Shared, number: Option<u32>) {
-    let mut engine = engine.borrow_mut();
-    let session = number.and_then(|number| engine.sessions.get_mut(&number));
+fn note_dead_broker(core: &Shared, number: Option<u32>) {
+    let mut core = core.borrow_mut();
+    let session = number.and_then(|number| core.sessions.get_mut(&number));
     let Some(session) = session else { return };
     if !session.tally.note_dead_broker() {
         return;
     }
     let alert = Alert::new("broker_died", format!("the session {DEAD_BROKER}"));
     let record = Record::of_session(&session.saved.id, alert);
-    engine.alert(record);
+    core.alert(record);
 }
 
 async fn exited(
-    engine: &Shared,
+    core: &Shared,
     peer: &mut Peer,
     number: Option<u32>,
     code: u8,
     mut denials: Receiver<String>,
 ) -> Result<bool> {
-    let left = leftovers(engine, number).await;
-    let settled = settle(engine).await;
+    let left = leftovers(core, number).await;
+    let settled = settle(core).await;
     if let Some(number) = number {
-        super::review::conclude(engine, number).await;
+        super::review::conclude(core, number).await;
     }
     number.and_then(|number| {
-        engine.borrow_mut().sessions.get_mut(&number).map(|session| session.exit_code = Some(code))
+        core.borrow_mut().sessions.get_mut(&number).map(|session| session.exit_code = Some(code))
     });
-    release(engine, number);
-    engine.borrow_mut().record_repeats();
-    engine.borrow_mut().tidy();
+    release(core, number);
+    core.borrow_mut().record_repeats();
+    core.borrow_mut().tidy();
     while let Ok(denial) = denials.try_recv() {
         peer.send(&Reply::Denied(denial)).await?;
     }
-    let confirmed = engine.borrow().recorder.confirm();
+    let confirmed = core.borrow().recorder.confirm();
     settled.and(confirmed.await)?;
-    let leaving = engine.borrow().transient && engine.borrow().sessions.is_empty();
+    let leaving = core.borrow().config.transient && core.borrow().sessions.is_empty();
     peer.send(&Reply::Recorded { leaving, left }).await.map(|()| leaving)
 }
 
-async fn leftovers(engine: &Shared, number: Option<u32>) -> Leftovers {
-    let cgroup = number.and_then(|n| engine.borrow().sessions.get(&n)?.saved.spec.cgroup.clone());
+async fn leftovers(core: &Shared, number: Option<u32>) -> Leftovers {
+    let cgroup = number.and_then(|n| core.borrow().sessions.get(&n)?.saved.spec.cgroup.clone());
     let Some(cgroup) = cgroup else { return Leftovers::default() };
     let started = Instant::now();
     while cgroup.is_populated() && started.elapsed() < LAST_BREATH {
@@ -137,26 +137,26 @@ async fn leftovers(engine: &Shared, number: Option<u32>) -> Leftovers {
 
 /// Waits until the events so far have been taken. Other sessions may go on sending, so it stops
 /// once more have been taken than the ring can have held.
-pub async fn settle(engine: &Shared) -> Result<()> {
+pub async fn settle(core: &Shared) -> Result<()> {
     for _ in 0..64 {
-        if engine.borrow_mut().catch_up() {
+        if core.borrow_mut().catch_up() {
             break;
         }
-        let confirmed = engine.borrow().recorder.confirm();
+        let confirmed = core.borrow().recorder.confirm();
         confirmed.await?;
     }
     Ok(())
 }
 
 /// For a `run` that has lost its connection. With `code`, its command has ended meanwhile.
-pub async fn rejoin(engine: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
+pub async fn rejoin(core: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
     let (sender, denials) = channel(QUEUED_DENIALS);
-    let number = engine.borrow_mut().sessions.find(id).ok().map(|(number, session)| {
+    let number = core.borrow_mut().sessions.find(id).ok().map(|(number, session)| {
         session.watcher = Some(sender);
         number
     });
     match code {
-        Some(code) => exited(engine, peer, number, code, denials).await,
-        None => watch(engine, peer, number, denials).await,
+        Some(code) => exited(core, peer, number, code, denials).await,
+        None => watch(core, peer, number, denials).await,
     }
 }

@@ -2,22 +2,24 @@
 
 use std::time::{Duration, Instant};
 
+use crate::adopt;
+use crate::orders;
 use anyhow::{Context, Result, ensure};
+use bailiff_enforce::Kernel;
 use bailiff_enforce::{Cgroup, SessionSpec};
 use bailiff_record::Admin;
 use nix::sys::signal::{self, Signal};
 use nix::unistd::Pid;
 
-use crate::engine::Engine;
 use crate::{Shared, runs};
 
 const KILL_LIMIT: Duration = Duration::from_secs(10);
 
-pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) -> Result<String> {
+pub async fn freeze(core: &Shared, id: &str, frozen: bool, by: Option<u32>) -> Result<String> {
     let (id, cgroup) = {
-        let mut engine = engine.borrow_mut();
-        let state = engine.paths.state.clone();
-        let saved = &mut engine.sessions.find(id)?.1.saved;
+        let mut core = core.borrow_mut();
+        let state = core.config.paths.state.clone();
+        let saved = &mut core.sessions.find(id)?.1.saved;
         let cgroup =
             saved.spec.cgroup.clone().context("a standing session has no cgroup to freeze")?;
         cgroup.set_frozen(frozen)?;
@@ -25,7 +27,8 @@ pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) ->
         saved.write(&state).inspect_err(|error| tracing::error!("{error:#}")).ok();
         (saved.id.clone(), cgroup)
     };
-    engine.borrow().record_order(
+    orders::record(
+        &core.borrow().recorder,
         if frozen { "freeze" } else { "resume" },
         id.clone(),
         by,
@@ -41,15 +44,15 @@ pub async fn freeze(engine: &Shared, id: &str, frozen: bool, by: Option<u32>) ->
 
 /// Kills the session `id`, or else all that are not `spared` by id or agent, and waits until they are gone.
 pub async fn kill(
-    engine: &Shared,
+    core: &Shared,
     id: Option<&str>,
     spared: &[String],
     by: Option<u32>,
 ) -> Result<Vec<String>> {
     let one =
-        id.map(|id| engine.borrow_mut().sessions.find(id).map(|(number, _)| number)).transpose()?;
+        id.map(|id| core.borrow_mut().sessions.find(id).map(|(number, _)| number)).transpose()?;
     let mut doomed = Vec::new();
-    for (number, session) in engine.borrow().sessions.iter() {
+    for (number, session) in core.borrow().sessions.iter() {
         let saved = &session.saved;
         if one.map_or(!spared.contains(&saved.agent) && !spared.contains(&saved.id), |one| {
             one == *number
@@ -59,7 +62,8 @@ pub async fn kill(
     }
     let started = Instant::now();
     let survivors = loop {
-        let survivors = doomed.iter().filter(|(_, spec)| engine.borrow().strike(spec)).count();
+        let survivors =
+            doomed.iter().filter(|(_, spec)| strike(&core.borrow().kernel, spec)).count();
         if survivors == 0 || started.elapsed() > KILL_LIMIT {
             break survivors;
         }
@@ -70,9 +74,9 @@ pub async fn kill(
         complete: Some(survivors == 0),
         ..Admin::default()
     };
-    doomed
-        .iter()
-        .for_each(|(id, _)| engine.borrow().record_order("kill", id.clone(), by, outcome.clone()));
+    doomed.iter().for_each(|(id, _)| {
+        orders::record(&core.borrow().recorder, "kill", id.clone(), by, outcome.clone())
+    });
     ensure!(
         survivors == 0,
         "{survivors} sessions still have processes; they may be stuck in the kernel"
@@ -80,34 +84,31 @@ pub async fn kill(
     Ok(doomed.iter().map(|(id, _)| format!("killed {id}")).collect())
 }
 
-impl Engine {
-    /// Kills what is left of a session; true if there was anything.
-    fn strike(&self, spec: &SessionSpec) -> bool {
-        if let Some(cgroup) = &spec.cgroup {
-            let is_alive = cgroup.is_populated();
-            if let Some(Err(error)) = is_alive.then(|| Cgroup::kill(cgroup)) {
-                tracing::warn!("{error}");
-            }
-            return is_alive;
+/// Kills what is left of a session; true if there was anything.
+fn strike(kernel: &Kernel, spec: &SessionSpec) -> bool {
+    if let Some(cgroup) = &spec.cgroup {
+        let is_alive = cgroup.is_populated();
+        if let Some(Err(error)) = is_alive.then(|| Cgroup::kill(cgroup)) {
+            tracing::warn!("{error}");
         }
-        // A standing session has no cgroup, so its processes are ended one by one.
-        let members = self
-            .kernel
-            .members()
-            .into_iter()
-            .filter(|member| member.session == spec.number && member.pid > 1);
-        members
-            .map(|member| signal::kill(Pid::from_raw(member.pid as i32), Signal::SIGKILL))
-            .filter(nix::Result::is_ok)
-            .count()
-            > 0
+        return is_alive;
     }
+    // A standing session has no cgroup, so its processes are ended one by one.
+    let members = kernel
+        .members()
+        .into_iter()
+        .filter(|member| member.session == spec.number && member.pid > 1);
+    members
+        .map(|member| signal::kill(Pid::from_raw(member.pid as i32), Signal::SIGKILL))
+        .filter(nix::Result::is_ok)
+        .count()
+        > 0
 }
 
 /// Ends every session, so that stopping leaves nothing in the kernel.
-pub async fn unload(engine: &Shared) -> Result<()> {
-    engine.borrow_mut().retire_rules(&[])?;
-    kill(engine, None, &[], Some(std::process::id())).await?;
-    runs::settle(engine).await?;
-    engine.borrow_mut().retire_rules(&[])
+pub async fn unload(core: &Shared) -> Result<()> {
+    adopt::retire_rules(&mut core.borrow_mut(), &[])?;
+    kill(core, None, &[], Some(std::process::id())).await?;
+    runs::settle(core).await?;
+    adopt::retire_rules(&mut core.borrow_mut(), &[])
 }

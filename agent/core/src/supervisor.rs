@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use crate::status;
 use sd_notify::NotifyState;
 
-use crate::engine::Engine;
+use crate::state::Core;
 use bailiff_terminal::{clip, inert};
 
 const REPORT_EVERY: Duration = Duration::from_secs(2);
@@ -31,27 +32,27 @@ pub struct Supervisor {
 
 impl Supervisor {
     /// Call it once the sockets answer and the enrolment rules are in the kernel.
-    pub fn ready(engine: &Engine) -> Self {
+    pub fn ready(core: &Core) -> Self {
         let interval = sd_notify::watchdog_enabled()
             .map_or(REPORT_EVERY, |patience| REPORT_EVERY.min(patience / 4));
         if is_present() {
-            tell(&[NotifyState::Ready, NotifyState::Status(&engine.headline())]);
+            tell(&[NotifyState::Ready, NotifyState::Status(&status::headline(core))]);
         }
         Self { due: is_present().then(Instant::now), interval }
     }
 
     /// Only the main loop calls this, so a daemon whose loop is stuck is restarted. So is one that
     /// has lost its ledger's thread. A full disk is no reason: records wait in this one's memory.
-    pub fn beat(&mut self, engine: &Engine) {
+    pub fn beat(&mut self, core: &Core) {
         if self.due.is_none_or(|due| due > Instant::now()) {
             return;
         }
         self.due = Some(Instant::now() + self.interval);
-        let pulse = match engine.recorder.has_stopped() {
+        let pulse = match core.recorder.has_stopped() {
             true => NotifyState::WatchdogTrigger,
             false => NotifyState::Watchdog,
         };
-        tell(&[pulse, NotifyState::Status(&engine.headline())]);
+        tell(&[pulse, NotifyState::Status(&status::headline(core))]);
     }
 }
 

@@ -12,13 +12,13 @@ use crate::Shared;
 use crate::judges::{self, Judges};
 
 pub async fn survey(
-    engine: &Shared,
+    core: &Shared,
     view: View,
     policy: Arc<Policy>,
     bindings: Bindings,
     search_path: String,
 ) -> Result<Survey> {
-    let judges = engine.borrow().judges.clone();
+    let judges = core.borrow().judges.clone();
     with_judges(judges, view, policy, bindings, search_path).await
 }
 

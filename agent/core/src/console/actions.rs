@@ -1,5 +1,6 @@
 //! What operators do in the console. Each action needs the role that its command needs.
 
+use crate::orders;
 use bailiff_authority::authorise;
 use bailiff_console_backend::{Action, Caller, Decisions, Failure};
 use bailiff_policy::redact;
@@ -14,13 +15,13 @@ use bailiff_terminal::clip;
 const MAX_TARGET_CHARS: usize = 4096;
 
 /// One record says who did what, or tried to.
-pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
-    let operator = operator(engine, caller.uid).await?;
+pub async fn act(core: &Shared, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
+    let operator = operator(core, caller.uid).await?;
     let (name, subject, permission) = action.describe();
     let by = caller.through_sudo.clone().unwrap_or_else(|| operator.name().to_owned());
     let is_export = matches!(action, Action::Export(..));
     let outcome = match authorise(&operator, permission) {
-        Ok(()) => carry_out(engine, action, &by, caller).await,
+        Ok(()) => carry_out(core, action, &by, caller).await,
         Err(refusal) => Err(Failure::Forbidden(refusal.to_string())),
     };
     let fit = |text: &str| clip(&redact(text), MAX_TARGET_CHARS);
@@ -41,8 +42,14 @@ pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Ve
         error: outcome.as_ref().err().map(|failure| fit(&failure.to_string())),
         ..Admin::default()
     };
-    engine.borrow().record_order("console", fit(&subject), Some(caller.peer_pid), fields);
-    let confirmed = engine.borrow().recorder.confirm();
+    orders::record(
+        &core.borrow().recorder,
+        "console",
+        fit(&subject),
+        Some(caller.peer_pid),
+        fields,
+    );
+    let confirmed = core.borrow().recorder.confirm();
     let recorded = confirmed.await;
     match (outcome?, recorded) {
         (notes, Ok(())) => Ok(notes),
@@ -53,22 +60,22 @@ pub async fn act(engine: &Shared, caller: &Caller, action: Action) -> Outcome<Ve
 }
 
 async fn carry_out(
-    engine: &Shared,
+    core: &Shared,
     action: Action,
     by: &str,
     caller: &Caller,
 ) -> Outcome<Vec<String>> {
     let pid = Some(caller.peer_pid);
     if let Action::Freeze(id) | Action::Resume(id) | Action::Kill(id) = &action
-        && !engine.borrow().sessions.values().any(|session| session.saved.id == *id)
+        && !core.borrow().sessions.values().any(|session| session.saved.id == *id)
     {
         return Err(Failure::Missing(format!("there is no live session `{}`", clip(id, 64))));
     }
     let done = match action {
         Action::SignIn | Action::SignOut | Action::Export(..) => Ok(Vec::new()),
-        Action::Freeze(id) => stop::freeze(engine, &id, true, pid).await.map(|note| vec![note]),
-        Action::Resume(id) => stop::freeze(engine, &id, false, pid).await.map(|note| vec![note]),
-        Action::Kill(id) => stop::kill(engine, Some(&id), &[], pid).await,
+        Action::Freeze(id) => stop::freeze(core, &id, true, pid).await.map(|note| vec![note]),
+        Action::Resume(id) => stop::freeze(core, &id, false, pid).await.map(|note| vec![note]),
+        Action::Kill(id) => stop::kill(core, Some(&id), &[], pid).await,
         Action::Decide(Decisions { ids, approve, note }) => {
             let note = note.filter(|note| !note.trim().is_empty());
             let who = bailiff_record::Approval {
@@ -80,12 +87,10 @@ async fn carry_out(
                 ..Default::default()
             };
             let ruling = Ruling { ids, approve, note, by: by.to_owned() };
-            crate::approvals::decide(&mut engine.borrow_mut(), &ruling, who)
+            crate::approvals::decide(&mut core.borrow_mut(), &ruling, who)
         }
-        Action::Reload => reload::reload(engine, pid).await,
-        Action::Verify => {
-            verifying::start(engine, by).map(|()| vec!["verifying the ledger".into()])
-        }
+        Action::Reload => reload::reload(core, pid).await,
+        Action::Verify => verifying::start(core, by).map(|()| vec!["verifying the ledger".into()]),
     };
     done.map_err(|error| Failure::Conflict(format!("{error:#}")))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::status;
 use bailiff_authority::Permission;
 use bailiff_console_backend::{Failure, Question, fleet_overview, with_users};
 use bailiff_policy::Policy;
@@ -13,16 +14,16 @@ use crate::{Shared, operators};
 use bailiff_approvals::Request;
 use bailiff_messages::PolicyStatus;
 
-pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Value> {
+pub async fn answer(core: &Shared, uid: u32, question: Question) -> Outcome<Value> {
     Ok(match question {
-        Question::Status => json!(engine.borrow().status(0)),
+        Question::Status => json!(status::status(&core.borrow(), 0)),
         Question::Sessions => {
-            let sessions = sessions(engine);
+            let sessions = sessions(core);
             elsewhere(move || with_users(sessions)).await?
         }
         Question::Requests => {
-            let is_veiled = !operator(engine, uid).await?.may(Permission::ReadContent);
-            let mut requests = engine.borrow().approvals.all().to_vec();
+            let is_veiled = !operator(core, uid).await?.may(Permission::ReadContent);
+            let mut requests = core.borrow().approvals.all().to_vec();
             elsewhere(move || {
                 // A chat's code is for the chat: nothing in the console needs it.
                 requests.iter_mut().for_each(|request| request.chat_code = None);
@@ -33,30 +34,30 @@ pub async fn answer(engine: &Shared, uid: u32, question: Question) -> Outcome<Va
             .await?
         }
         Question::Policy => {
-            let policy = Arc::clone(&engine.borrow().policy);
+            let policy = Arc::clone(&core.borrow().config.policy);
             elsewhere(move || describe(&policy)).await?
         }
-        Question::Test(test) => tester::test(engine, uid, test).await?,
-        Question::Trust => json!(engine.borrow().conduct.history().reports(jiff::Timestamp::now())),
-        Question::Verification => engine.borrow().console.verification.json(),
+        Question::Test(test) => tester::test(core, uid, test).await?,
+        Question::Trust => json!(core.borrow().conduct.history().reports(jiff::Timestamp::now())),
+        Question::Verification => core.borrow().outside.console.verification.json(),
         Question::Fleet(name) => {
-            let state = engine.borrow().paths.state.clone();
+            let state = core.borrow().config.paths.state.clone();
             elsewhere(move || fleet_overview(&state, &name)).await?.map_err(Failure::internal)?
         }
     })
 }
 
-/// Off the engine's thread, which hooks wait for.
+/// Off the core's thread, which hooks wait for.
 pub async fn elsewhere<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
     tokio::task::spawn_blocking(work).await.map_err(Failure::internal)
 }
 
-fn sessions(engine: &Shared) -> Vec<Value> {
-    let engine = engine.borrow();
-    let mut sessions = engine.status(0).sessions;
+fn sessions(core: &Shared) -> Vec<Value> {
+    let core = core.borrow();
+    let mut sessions = status::status(&core, 0).sessions;
     sessions.sort_by_key(|session| session.started);
     let described = sessions.iter().map(|session| {
-        let own = engine.approvals.pending().filter(|r| r.asker.session == session.id);
+        let own = core.approvals.pending().filter(|r| r.asker.session == session.id);
         let mut fields = json!(session);
         fields["pending"] = own.count().into();
         fields

@@ -1,10 +1,11 @@
-//! Carries the console's requests from its threads to the one that owns the engine.
+//! Carries the console's requests from its threads to the one that owns the core.
 
 use std::io::Write;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
+use crate::console;
 use bailiff_authority::{Permission, Principal, authorise};
 use bailiff_console_backend::{
     Action, Caller, ExportFormat, Failure, Host, Operator, Pulse, Question,
@@ -29,13 +30,13 @@ pub struct Bridge {
 }
 
 impl Bridge {
-    pub fn start(engine: Shared, reader: Reader) -> Self {
+    pub fn start(core: Shared, reader: Reader) -> Self {
         let (jobs, mut queue) = mpsc::unbounded_channel::<Job>();
         tokio::task::spawn_local(async move {
             while let Some(job) = queue.recv().await {
-                job(Rc::clone(&engine));
+                job(Rc::clone(&core));
                 while let Ok(Some(job)) = tokio::time::timeout(IDLE, queue.recv()).await {
-                    job(Rc::clone(&engine));
+                    job(Rc::clone(&core));
                 }
                 bailiff_enforce::release_memory();
             }
@@ -48,16 +49,16 @@ impl Bridge {
         work: impl AsyncFnOnce(&Shared) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
         let (done, outcome) = oneshot::channel();
-        let _ = self.jobs.send(Box::new(|engine| {
-            tokio::task::spawn_local(async move { drop(done.send(work(&engine).await)) });
+        let _ = self.jobs.send(Box::new(|core| {
+            tokio::task::spawn_local(async move { drop(done.send(work(&core).await)) });
         }));
         outcome.blocking_recv().map_err(|_| Failure::internal("the daemon is stopping"))?
     }
 }
 
 /// By the policy in force now, not that of the sign-in.
-pub async fn operator(engine: &Shared, uid: u32) -> Outcome<Principal> {
-    let who = operators::of_uid(engine, uid).await.map_err(Failure::internal)?;
+pub async fn operator(core: &Shared, uid: u32) -> Outcome<Principal> {
+    let who = operators::of_uid(core, uid).await.map_err(Failure::internal)?;
     authorise(&who, Permission::Look).map_err(|refusal| Failure::SignedOut(refusal.to_string()))?;
     Ok(who)
 }
@@ -65,36 +66,36 @@ pub async fn operator(engine: &Shared, uid: u32) -> Outcome<Principal> {
 impl Host for Bridge {
     fn ungoverned(&self, cgroup: &Path, processes: Vec<u32>) -> Outcome<Vec<u32>> {
         let cgroup = cgroup.to_owned();
-        self.on_engine(async move |engine| {
-            Ok(engine.borrow_mut().console_users(&cgroup, processes))
+        self.on_engine(async move |core| {
+            Ok(console::console_users(&mut core.borrow_mut(), &cgroup, processes))
         })
     }
 
     fn operator(&self, uid: u32) -> Outcome<Operator> {
-        self.on_engine(async move |engine| Ok((&operator(engine, uid).await?).into()))
+        self.on_engine(async move |core| Ok((&operator(core, uid).await?).into()))
     }
 
     fn pulse(&self) -> Outcome<Pulse> {
-        self.on_engine(async |engine| {
-            let engine = engine.borrow();
-            let (ledger, requests) = (engine.recorder.status(), engine.approvals.pending());
+        self.on_engine(async |core| {
+            let core = core.borrow();
+            let (ledger, requests) = (core.recorder.status(), core.approvals.pending());
             Ok(Pulse {
                 records: ledger.records,
-                sessions: engine.sessions.len(),
+                sessions: core.sessions.len(),
                 pending: requests.count(),
-                healthy: ledger.writable && engine.kernel.is_intact(),
+                healthy: ledger.writable && core.kernel.is_intact(),
             })
         })
     }
 
     fn answer(&self, caller: &Caller, question: Question) -> Outcome<Value> {
         let uid = caller.uid;
-        self.on_engine(async move |engine| answers::answer(engine, uid, question).await)
+        self.on_engine(async move |core| answers::answer(core, uid, question).await)
     }
 
     fn act(&self, caller: &Caller, action: Action) -> Outcome<Vec<String>> {
         let caller = caller.clone();
-        self.on_engine(async move |engine| actions::act(engine, &caller, action).await)
+        self.on_engine(async move |core| actions::act(core, &caller, action).await)
     }
 
     fn export(&self, format: ExportFormat, filter: &Filter, out: &mut dyn Write) -> Outcome<()> {

@@ -12,6 +12,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::orders;
 use anyhow::{Context, Result, ensure};
 use bailiff_authority::{Permission, Principal, authorise};
 use bailiff_console_backend::{Backend, Options, Verification};
@@ -22,8 +23,8 @@ use bailiff_record::{Admin, Alert, Record, word};
 use serde_json::Value;
 
 use super::Shared;
-use super::engine::Engine;
 use super::peer::Peer;
+use crate::state::Core;
 use bailiff_messages::{ConsoleLink, ConsoleOrder, Reply};
 use bailiff_terminal::clip;
 
@@ -38,22 +39,22 @@ pub struct Console {
 }
 
 /// Takes a configured port at the daemon's start. If that fails, `bailiff console` tries again.
-pub fn reserve_port(engine: &Shared) {
-    let has_port = engine.borrow().settings.console.port.is_some();
-    if let Some(Err(error)) = has_port.then(|| server(engine)) {
+pub fn reserve_port(core: &Shared) {
+    let has_port = core.borrow().config.settings.console.port.is_some();
+    if let Some(Err(error)) = has_port.then(|| server(core)) {
         tracing::error!("{error:#}");
     }
 }
 
 fn server(shared: &Shared) -> Result<Arc<Backend>> {
-    let mut engine = shared.borrow_mut();
-    if let Some(server) = &engine.console.server {
+    let mut core = shared.borrow_mut();
+    if let Some(server) = &core.outside.console.server {
         return Ok(Arc::clone(server));
     }
-    let (settings, own) = (&engine.settings.console, Cgroup::of_process(std::process::id())?);
+    let (settings, own) = (&core.config.settings.console, Cgroup::of_process(std::process::id())?);
     ensure!(settings.is_on, "the console is turned off in the daemon's settings");
     let above = own.path().ancestors().take_while(|path| path.join("cgroup.controllers").exists());
-    let (port, reader) = (settings.port.unwrap_or(0), Reader::open(&engine.paths.state)?);
+    let (port, reader) = (settings.port.unwrap_or(0), Reader::open(&core.config.paths.state)?);
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .with_context(|| format!("the console cannot listen on 127.0.0.1:{port}"))?;
     let options = Options {
@@ -64,13 +65,13 @@ fn server(shared: &Shared) -> Result<Arc<Backend>> {
     };
     let host = bridge::Bridge::start(Rc::clone(shared), reader.clone());
     let server = Backend::new(options, reader, Box::new(host))?;
-    engine.edge.handle.serve_console(listener, settings.url.clone(), Arc::clone(&server));
+    core.outside.edge.handle.serve_console(listener, settings.url.clone(), Arc::clone(&server));
     tracing::info!("the console listens on 127.0.0.1:{}", server.port());
-    Ok(Arc::clone(engine.console.server.insert(server)))
+    Ok(Arc::clone(core.outside.console.server.insert(server)))
 }
 
 pub async fn serve(
-    engine: &Shared,
+    core: &Shared,
     peer: &mut Peer,
     operator: &Principal,
     order: ConsoleOrder,
@@ -84,23 +85,23 @@ pub async fn serve(
                 operator,
                 if everyone { Permission::SignOutEveryone } else { Permission::Look },
             )?;
-            let (server, whose) = (engine.borrow().console.server.clone(), Some(peer.uid));
+            let (server, whose) = (core.borrow().outside.console.server.clone(), Some(peer.uid));
             let count = server.map_or(0, |server| server.revoke(whose.filter(|_| !everyone)));
             let note = format!("ended {count} sign-ins and links");
             who.everyone = Some(everyone);
-            engine.borrow().record_order("console_revoke", note.clone(), by, who);
+            orders::record(&core.borrow().recorder, "console_revoke", note.clone(), by, who);
             Reply::Done { notes: vec![note] }
         }
         ConsoleOrder::Link { through_sudo } => {
             let through_sudo =
                 through_sudo.filter(|_| *operator == Principal::Root).map(|name| clip(&name, 200));
             let name = through_sudo.clone().unwrap_or_else(|| operator.name().to_owned());
-            let server = server(engine)?;
+            let server = server(core)?;
             let (link, port) = (server.invite(peer.uid, through_sudo)?, server.port());
             (who.operator, who.sign_in) = (Some(name.clone()), Some(link.id));
-            let engine = engine.borrow();
-            engine.record_order("console_link", name.clone(), by, who);
-            let origin = engine.settings.console.url.clone();
+            let core = core.borrow();
+            orders::record(&core.recorder, "console_link", name.clone(), by, who);
+            let origin = core.config.settings.console.url.clone();
             Reply::Console(ConsoleLink {
                 origin: origin.unwrap_or_else(|| format!("http://127.0.0.1:{port}")),
                 port,
@@ -108,12 +109,12 @@ pub async fn serve(
                 expires: link.expires,
                 operator: name,
                 role: operator.role().unwrap_or(Role::Observer),
-                transient: engine.transient,
+                transient: core.config.transient,
             })
         }
     };
     // A full disk must not shut out whoever comes to look at it. The record waits in memory.
-    let confirmed = engine.borrow().recorder.confirm();
+    let confirmed = core.borrow().recorder.confirm();
     confirmed.await.inspect_err(|error| tracing::warn!("{error}")).ok();
     peer.send(&reply).await?;
     if matches!(reply, Reply::Console(ConsoleLink { transient: true, .. })) {
@@ -122,25 +123,22 @@ pub async fn serve(
     Ok(())
 }
 
-impl Engine {
-    /// Those of a cgroup's processes that may use the console.
-    fn console_users(&mut self, cgroup: &Path, mut processes: Vec<u32>) -> Vec<u32> {
-        let holder = self.sessions.iter().find(|(_, session)| {
-            session.saved.spec.cgroup.as_ref().is_some_and(|own| cgroup.starts_with(own.path()))
-        });
-        let Some((number, id)) =
-            holder.map(|(number, session)| (*number, session.saved.id.clone()))
-        else {
-            // A process that a rule has enrolled is governed wherever it is. Zero is one that the
-            // daemon cannot see.
-            processes.retain(|pid| self.kernel.is_outside(*pid));
-            return processes;
-        };
-        self.console.intruders.retain(|number| self.sessions.contains_key(number));
-        if self.console.intruders.insert(number) {
-            let message = "a process of the session connected to the console, and was refused";
-            self.alert(Record::of_session(id, Alert::new("console_refused", message)));
-        }
-        Vec::new()
+/// Those of a cgroup's processes that may use the console.
+fn console_users(core: &mut Core, cgroup: &Path, mut processes: Vec<u32>) -> Vec<u32> {
+    let holder = core.sessions.iter().find(|(_, session)| {
+        session.saved.spec.cgroup.as_ref().is_some_and(|own| cgroup.starts_with(own.path()))
+    });
+    let Some((number, id)) = holder.map(|(number, session)| (*number, session.saved.id.clone()))
+    else {
+        // A process that a rule has enrolled is governed wherever it is. Zero is one that the
+        // daemon cannot see.
+        processes.retain(|pid| core.kernel.is_outside(*pid));
+        return processes;
+    };
+    core.outside.console.intruders.retain(|number| core.sessions.contains_key(number));
+    if core.outside.console.intruders.insert(number) {
+        let message = "a process of the session connected to the console, and was refused";
+        core.alert(Record::of_session(id, Alert::new("console_refused", message)));
     }
+    Vec::new()
 }

@@ -17,7 +17,7 @@ use bailiff_surroundings::home_of;
 
 const MAX_NAME_BYTES: usize = 512;
 
-pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value> {
+pub async fn test(core: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value> {
     let PolicyTest { tool, target, mut params, agent, session } = test;
     let [target, agent, session] =
         [target, agent, session].map(|text| text.filter(|t| !t.is_empty()));
@@ -28,8 +28,8 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
     params.extend(target.map(|target| (target_parameter(&tool).to_owned(), target.into())));
     let (compiled, agent, uid) = match &session {
         Some(id) => {
-            let engine = engine.borrow();
-            let live = engine.sessions.values().find(|session| session.saved.id == *id);
+            let core = core.borrow();
+            let live = core.sessions.values().find(|session| session.saved.id == *id);
             let live = live.ok_or_else(|| Failure::Missing("that session has ended".into()))?;
             (
                 Arc::clone(&live.compiled),
@@ -39,7 +39,7 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
         }
         None => {
             let agent = agent.unwrap_or_default();
-            (compile(engine, uid, &agent).await?, agent, uid)
+            (compile(core, uid, &agent).await?, agent, uid)
         }
     };
     let cwd = compiled.bindings().workspace.clone();
@@ -67,13 +67,13 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
         agents: std::slice::from_ref(&agent),
         files: None,
     };
-    let judges = engine.borrow().judges.clone();
+    let judges = core.borrow().judges.clone();
     let mut findings =
-        judges.examine(&case, |at| engine.borrow().conduct.history().excerpt(at)).await;
+        judges.examine(&case, |at| core.borrow().conduct.history().excerpt(at)).await;
     let (examined, _) = findings.calls.pop().ok_or_else(|| Failure::internal("no verdict came"))?;
-    let (engine, now) = (engine.borrow(), ZonedDateTime::now());
+    let (core, now) = (core.borrow(), ZonedDateTime::now());
     let at = Occasion { agent: &agent, session: session.as_deref().unwrap_or_default(), now: &now };
-    let state = engine.conduct.history();
+    let state = core.conduct.history();
     let verdict = compiled.decide(&examined, at, state);
     let mut fields = json!(verdict);
     fields["blocked"] = verdict.blocks().into();
@@ -84,23 +84,22 @@ pub async fn test(engine: &Shared, uid: u32, test: PolicyTest) -> Outcome<Value>
 }
 
 /// The daemon's policy, for a session of this user's in `~/project`.
-async fn compile(engine: &Shared, uid: u32, agent: &str) -> Outcome<Arc<Compiled>> {
+async fn compile(core: &Shared, uid: u32, agent: &str) -> Outcome<Arc<Compiled>> {
     let home = elsewhere(move || home_of(uid)).await?;
     let home = home.as_deref().and_then(|home| home.to_str()).filter(|home| home.len() > 1);
     let home = home.unwrap_or("/home/user").trim_end_matches('/');
     let mut bindings = Bindings::new(home, &format!("{home}/project"));
     Profile::named(agent).inspect(|profile| profile.bind(&mut bindings, None));
-    let policy = Arc::clone(&engine.borrow().policy);
-    bindings.in_force =
-        engine.borrow().conduct.in_force(&policy, agent, &jiff::ZonedDateTime::now());
-    bindings.allowances = engine.borrow().allowances.of(uid, &bindings, jiff::Timestamp::now());
+    let policy = Arc::clone(&core.borrow().config.policy);
+    bindings.in_force = core.borrow().conduct.in_force(&policy, agent, &jiff::ZonedDateTime::now());
+    bindings.allowances = core.borrow().allowances.of(uid, &bindings, jiff::Timestamp::now());
     let is_same = |known: &Arc<Compiled>| {
         *known.bindings() == bindings && Arc::ptr_eq(known.policy(), &policy)
     };
-    if let Some(known) = engine.borrow().console.tested.clone().filter(is_same) {
+    if let Some(known) = core.borrow().outside.console.tested.clone().filter(is_same) {
         return Ok(known);
     }
     let compiled =
         elsewhere(|| Compiled::new(policy, bindings)).await?.map_err(Failure::internal)?;
-    Ok(Arc::clone(engine.borrow_mut().console.tested.insert(Arc::new(compiled))))
+    Ok(Arc::clone(core.borrow_mut().outside.console.tested.insert(Arc::new(compiled))))
 }

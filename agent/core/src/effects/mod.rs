@@ -9,10 +9,12 @@ use bailiff_effects::{Circumstances, Folded, Grounds, Observed};
 use bailiff_enforce::{Effect, Event, Report};
 use bailiff_ledger::Item;
 use bailiff_policy::{Decision, RuleInfo, RuleOrigin};
+use bailiff_sessions::Sessions;
 use bailiff_settings::audit::Level;
 use jiff::Timestamp;
 
-use crate::engine::{Engine, Job};
+use crate::parts::Job;
+use crate::state::Core;
 use crate::{allowances, approvals, conduct};
 
 pub struct Observer {
@@ -37,16 +39,16 @@ impl Observer {
     }
 }
 
-impl Engine {
+impl Core {
     /// `taken` of the events count towards the kernel's tally.
     pub fn record(&mut self, reports: Vec<Report>, taken: u64) {
         super::metrics::events(reports.iter().map(|report| &report.event));
-        self.observer.set_clock();
+        self.events.observer.set_clock();
         let (mut entries, mut held_back) = (Vec::with_capacity(reports.len()), 0);
         for report in &reports {
             let event = &report.event;
             if matches!(event.effect, Effect::Exec { enrolled: true, .. }) && !event.blocked {
-                self.enrolled.push((event.pid, event.session));
+                self.agenda.enrolled.push((event.pid, event.session));
             }
             let folded = self.observe(report, taken > 0, &mut entries);
             held_back += u64::from(folded == Folded::Yes);
@@ -56,35 +58,31 @@ impl Engine {
 
     /// Writes the repeats that have been counted so far.
     pub fn record_repeats(&mut self) {
-        let (entries, events) = self.repeats.take();
+        let (entries, events) = self.events.repeats.take();
         if !entries.is_empty() {
             self.recorder.append_events(entries, events);
         }
     }
 
-    /// The rule at `index` of the table that decided `event`.
-    fn rule_at(&self, event: &Event, index: usize) -> Option<&RuleInfo> {
-        self.sessions.get(&event.session)?.saved.tables.get(&event.table)?.get(index)
-    }
-
     /// Acts on an effect, and adds its records to `records` unless the audit level leaves it out.
     fn observe(&mut self, report: &Report, is_tallied: bool, records: &mut Vec<Item>) -> Folded {
         let event = &report.event;
-        let (mut observed, level) = (Observed::of(event), self.settings.audit.level);
+        let (mut observed, level) = (Observed::of(event), self.config.settings.audit.level);
         let policy = self.sessions.get(&event.session).map(|session| session.compiled.policy());
         if let Some(policy) =
             policy.filter(|policy| observed.kind == "exec" && policy.scanner().is_some())
         {
             observed.redact(policy);
         }
-        let Grounds { rule, reason } = Grounds::of(report, |index| self.rule_at(event, index));
+        let Grounds { rule, reason } =
+            Grounds::of(report, |index| rule_at(&self.sessions, event, index));
         // What an approval, a grant or an allowance opens is closed otherwise, for some reason.
         let was_closed = event.approved
             || matches!(RuleOrigin::of(&rule), RuleOrigin::Grant | RuleOrigin::Allowance);
         let is_routine = event.decision == Decision::Allow && !was_closed && report.trial.is_none();
         let (mut owner, mut consequences) = (Owner::None, Vec::new());
         if let Some(session) = self.sessions.get_mut(&event.session) {
-            owner = session.attribute(event, &observed, &self.observer.program);
+            owner = session.attribute(event, &observed, &self.events.observer.program);
             session.denial_count += u64::from(event.blocked);
             if session.reviews.note(
                 report,
@@ -93,7 +91,7 @@ impl Engine {
                 &rule,
                 std::time::Instant::now,
             ) {
-                self.rounds.wake.notify_one();
+                self.agenda.rounds.wake.notify_one();
             }
             if observed.op == "read" && !event.blocked {
                 let is_file = !observed.is_directory;
@@ -110,8 +108,8 @@ impl Engine {
                     return Folded::No;
                 }
             }
-            let redeemer = session.notice_redeemer(&self.observer.program, event, &owner);
-            self.jobs.extend(redeemer.map(Job::Redeem));
+            let redeemer = session.notice_redeemer(&self.events.observer.program, event, &owner);
+            self.agenda.jobs.extend(redeemer.map(Job::Redeem));
             consequences = session.weigh(report, &observed, &owner, &rule);
         }
         for consequence in consequences {
@@ -120,7 +118,8 @@ impl Engine {
         let (effect, grounds) =
             ((observed.op, &*observed.target), (&*rule, reason.as_deref().unwrap_or_default()));
         let approval = approvals::ask_about_effect(self, event, &owner, effect, grounds);
-        let advice = allowances::advise_on_effect(&self.sessions, &self.policy, event, &rule);
+        let advice =
+            allowances::advise_on_effect(&self.sessions, &self.config.policy, event, &rule);
         let session = self.sessions.get_mut(&event.session);
         // Tools that are refused a hard link copy the file, and all is well.
         if let Some(session) =
@@ -136,7 +135,7 @@ impl Engine {
             return Folded::No;
         }
         let circumstances = Circumstances {
-            booted: self.observer.booted,
+            booted: self.events.observer.booted,
             session: self.sessions.get(&event.session).map(|session| &*session.saved.id),
             owner: &owner,
             grounds: Grounds { rule, reason },
@@ -144,14 +143,19 @@ impl Engine {
         };
         let mut record = bailiff_effects::record(report, observed, circumstances);
         let trial = report.trial.and_then(|(index, decision)| {
-            Some(bailiff_effects::trial(&record, self.rule_at(event, index)?, decision))
+            Some(bailiff_effects::trial(&record, rule_at(&self.sessions, event, index)?, decision))
         });
         if let Some(trial) = trial {
-            self.repeats.admit(trial, false, |trial| records.push(trial.into()));
+            self.events.repeats.admit(trial, false, |trial| records.push(trial.into()));
         }
         if let Some(offer) = &advice.offer {
             record.offer(&offer.id(), &offer.opens, offer.uid, &offer.workspace);
         }
-        self.repeats.admit(record, is_tallied, |record| records.push(record.into()))
+        self.events.repeats.admit(record, is_tallied, |record| records.push(record.into()))
     }
+}
+
+/// The rule at `index` of the table that decided `event`.
+fn rule_at<'a>(sessions: &'a Sessions, event: &Event, index: usize) -> Option<&'a RuleInfo> {
+    sessions.get(&event.session)?.saved.tables.get(&event.table)?.get(index)
 }

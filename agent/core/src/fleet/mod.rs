@@ -10,13 +10,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use bailiff_edge_supervisor::fleet::{Daemon, ThroughEdge};
+use bailiff_identity::Service;
 use bailiff_membership::host::{Halt, LinkThread, Orders, Pulse, Standing, member_file};
 use bailiff_membership::wire::Action;
 use bailiff_policy::Policy;
 use bailiff_record::Record;
+use bailiff_recorder::Recorder;
 use tokio::sync::{mpsc, watch};
 
-use super::engine::Engine;
 use super::{Shared, TICK};
 use bailiff_identity::{Attester, TpmState};
 
@@ -71,79 +72,81 @@ impl Fleet {
     }
 }
 
-impl Engine {
-    fn pulse(&self) -> Pulse {
-        let tpm = self.identity.status().state;
-        Pulse {
-            records: self.recorder.status().records,
-            is_starting: tpm == TpmState::Starting,
-            is_foreign: tpm == TpmState::Foreign,
-        }
+fn take_pulse(identity: &Service, recorder: &Recorder) -> Pulse {
+    let tpm = identity.status().state;
+    Pulse {
+        records: recorder.status().records,
+        is_starting: tpm == TpmState::Starting,
+        is_foreign: tpm == TpmState::Foreign,
     }
 }
 
 /// Keeps the link in step with the host's membership, and carries out its orders.
-pub async fn tend(engine: Shared) {
-    let ((errands, mut given), (pulse, pulses)) =
-        (mpsc::unbounded_channel(), watch::channel(engine.borrow().pulse()));
-    let (state, troubles) = (engine.borrow().paths.state.clone(), engine.borrow().troubles.clone());
-    let attester = Attester::new(&engine.borrow().settings.tpm, &state);
+pub async fn tend(core: Shared) {
+    let ((errands, mut given), (pulse, pulses)) = (
+        mpsc::unbounded_channel(),
+        watch::channel(take_pulse(&core.borrow().identity, &core.borrow().recorder)),
+    );
+    let (state, troubles) =
+        (core.borrow().config.paths.state.clone(), core.borrow().health.troubles.clone());
+    let attester = Attester::new(&core.borrow().config.settings.tpm, &state);
     let daemon = Arc::new(Daemon { attester, pulse: pulses, errands, troubles: troubles.clone() });
     let mut started: Option<Instant> = None;
     loop {
         let now = stamp(&state);
-        if now != engine.borrow().fleet.stamp {
+        if now != core.borrow().outside.fleet.stamp {
             troubles.note(
                 "taking up the host's new place in a fleet",
-                change(&engine, &state, now).await,
+                change(&core, &state, now).await,
             );
             started = None;
         }
         if now.is_some() {
-            pulse.send_replace(engine.borrow().pulse());
-            let is_down = engine.borrow().fleet.link.as_ref().is_none_or(LinkThread::has_ended);
+            pulse.send_replace(take_pulse(&core.borrow().identity, &core.borrow().recorder));
+            let is_down =
+                core.borrow().outside.fleet.link.as_ref().is_none_or(LinkThread::has_ended);
             if is_down && started.is_none_or(|time| time.elapsed() > RESTART_AFTER) {
                 started = Some(Instant::now());
-                let edge = engine.borrow().edge.handle.clone();
+                let edge = core.borrow().outside.edge.handle.clone();
                 let connect = async move |state: &Path, member: &_| {
                     ThroughEdge::connect(edge, state, member).await
                 };
                 let link = LinkThread::start(&state, daemon.clone(), connect).map_err(Into::into);
                 troubles.note(
                     "the fleet's link",
-                    link.map(|link| engine.borrow_mut().fleet.link = Some(link)),
+                    link.map(|link| core.borrow_mut().outside.fleet.link = Some(link)),
                 );
             }
         }
-        obey::hold(&engine);
+        obey::hold(&core);
         let pause = if now.is_some() { TICK } else { LOOK_EVERY };
         if let Ok(Some((order, done))) = tokio::time::timeout(pause, given.recv()).await {
-            let engine = Rc::clone(&engine);
-            tokio::task::spawn_local(async move { done.send(obey::obey(&engine, order).await) });
+            let core = Rc::clone(&core);
+            tokio::task::spawn_local(async move { done.send(obey::obey(&core, order).await) });
         }
     }
 }
 
 /// The host has enrolled, or has left.
-async fn change(engine: &Shared, state: &Path, now: Stamp) -> Result<()> {
+async fn change(core: &Shared, state: &Path, now: Stamp) -> Result<()> {
     let (link, name) = (
-        engine.borrow_mut().fleet.link.take(),
+        core.borrow_mut().outside.fleet.link.take(),
         <Standing>::read(state).ok().flatten().map(|it| it.name),
     );
-    engine.borrow_mut().fleet.stamp = now;
+    core.borrow_mut().outside.fleet.stamp = now;
     let event = if now.is_some() { "enrolled" } else { "left" };
     let name = name.map(|name| name.to_string());
     let change = bailiff_record::Fleet { name, ..bailiff_record::Fleet::new(event) };
-    engine.borrow().recorder.append(Record::of_host(change));
+    core.borrow().recorder.append(Record::of_host(change));
     let state = state.to_owned();
     let next = tokio::task::spawn_blocking(move || {
         drop(link);
         Fleet::load(&state)
     });
     let Fleet { policy, halt, .. } = next.await??;
-    engine.borrow_mut().fleet.halt = halt;
-    if policy.is_none() && engine.borrow().fleet.policy.is_some() {
-        obey::change_policy(engine, None).await?;
+    core.borrow_mut().outside.fleet.halt = halt;
+    if policy.is_none() && core.borrow().outside.fleet.policy.is_some() {
+        obey::change_policy(core, None).await?;
     }
     Ok(())
 }

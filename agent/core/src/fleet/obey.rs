@@ -3,6 +3,8 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::lifecycle;
+use crate::operators;
 use anyhow::{Context, Result, ensure};
 use bailiff_enforce::release_memory;
 use bailiff_membership::host::Halt;
@@ -15,13 +17,13 @@ use bailiff_settings::policy_file;
 
 const CHORE: &str = "halt";
 
-pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
+pub async fn obey(core: &Shared, order: Order) -> Result<String, String> {
     let outcome = match &order.action {
-        Action::Policy { text } => change_policy(engine, Some((order.version, text.clone()))).await,
-        Action::Withdraw => change_policy(engine, None).await,
-        Action::Kill { .. } => kill(engine, &order).await,
+        Action::Policy { text } => change_policy(core, Some((order.version, text.clone()))).await,
+        Action::Withdraw => change_policy(core, None).await,
+        Action::Kill { .. } => kill(core, &order).await,
         Action::Resume => {
-            engine.borrow_mut().fleet.halt = None;
+            core.borrow_mut().outside.fleet.halt = None;
             Ok("sessions may start".into())
         }
         Action::Revoke => Ok("nothing more is shipped".into()),
@@ -35,7 +37,7 @@ pub async fn obey(engine: &Shared, order: Order) -> Result<String, String> {
         error: outcome.clone().err(),
         ..bailiff_record::Fleet::new("order")
     };
-    engine.borrow().recorder.append(Record::of_host(obeyed));
+    core.borrow().recorder.append(Record::of_host(obeyed));
     let (Ok(detail) | Err(detail)) = &outcome;
     tracing::info!(
         event = "order",
@@ -54,21 +56,21 @@ pub fn compile(version: u64, text: String) -> Result<Compiled> {
 }
 
 /// To the one pushed under that version, or else to the daemon's own. A bad one changes nothing.
-pub async fn change_policy(engine: &Shared, pushed: Option<(u64, String)>) -> Result<String> {
+pub async fn change_policy(core: &Shared, pushed: Option<(u64, String)>) -> Result<String> {
     let _turn = reload::ONE_AT_A_TIME.lock().await;
-    let (own, is_pushed) = (engine.borrow().options.policy.clone(), pushed.is_some());
+    let (own, is_pushed) = (core.borrow().config.options.policy.clone(), pushed.is_some());
     let read = tokio::task::spawn_blocking(move || match pushed {
         Some((version, text)) => compile(version, text),
         None => policy_file::check_without_schemas(policy_file::read_or_default(own.as_deref())?),
     });
     let outcome = async {
         let checked = read.await??;
-        let (sessions, unlimited) = reload::follow(engine, Arc::clone(checked.policy())).await?;
-        let mut engine = engine.borrow_mut();
-        engine.fleet.policy = is_pushed.then(|| Arc::clone(checked.policy()));
-        engine.record_policy(checked.policy());
-        engine.set_admin_access();
-        let own = engine.sessions.len().saturating_sub(sessions);
+        let (sessions, unlimited) = reload::follow(core, Arc::clone(checked.policy())).await?;
+        let mut core = core.borrow_mut();
+        core.outside.fleet.policy = is_pushed.then(|| Arc::clone(checked.policy()));
+        lifecycle::record_policy(&mut core, checked.policy());
+        operators::set_admin_access(&core.config);
+        let own = core.sessions.len().saturating_sub(sessions);
         let own = (own > 0).then(|| format!("{own} sessions brought a policy of their own"));
         let done = format!("loaded {:.12} into {sessions} sessions", checked.policy().hash());
         let notes =
@@ -80,33 +82,33 @@ pub async fn change_policy(engine: &Shared, pushed: Option<(u64, String)>) -> Re
     outcome.context("the policy in force is unchanged")
 }
 
-async fn kill(engine: &Shared, order: &Order) -> Result<String> {
+async fn kill(core: &Shared, order: &Order) -> Result<String> {
     let halt = Halt::of(order).context("it is no kill")?;
     let (until, spared, holds) = (halt.until, halt.spared.clone(), halt.holds());
-    engine.borrow_mut().fleet.halt = Some(Halt { is_busy: holds, ..halt });
+    core.borrow_mut().outside.fleet.halt = Some(Halt { is_busy: holds, ..halt });
     ensure!(holds, "the order had expired, at {until:.0}, when it arrived");
-    let killed = strike(engine, &spared).await?;
+    let killed = strike(core, &spared).await?;
     Ok(format!("killed {killed} sessions; none may start until {until:.0}"))
 }
 
-async fn strike(engine: &Shared, spared: &[String]) -> Result<usize> {
-    let killed = stop::kill(engine, None, spared, None).await;
-    engine.borrow_mut().fleet.halt.iter_mut().for_each(|halt| halt.is_busy = false);
+async fn strike(core: &Shared, spared: &[String]) -> Result<usize> {
+    let killed = stop::kill(core, None, spared, None).await;
+    core.borrow_mut().outside.fleet.halt.iter_mut().for_each(|halt| halt.is_busy = false);
     Ok(killed?.len())
 }
 
 /// While a kill holds, ends what gets into a session all the same: a process that a rule enrols or
 /// an administrator attaches, or a `run` that had just been admitted.
 pub fn hold(shared: &Shared) {
-    let engine = &mut *shared.borrow_mut();
-    engine.fleet.halt.take_if(|halt| !halt.holds());
-    engine.troubles.set(CHORE, engine.fleet.halt.as_ref().map(Halt::to_string));
-    let Some(halt) = engine.fleet.halt.as_mut().filter(|halt| !halt.is_busy) else { return };
+    let core = &mut *shared.borrow_mut();
+    core.outside.fleet.halt.take_if(|halt| !halt.holds());
+    core.health.troubles.set(CHORE, core.outside.fleet.halt.as_ref().map(Halt::to_string));
+    let Some(halt) = core.outside.fleet.halt.as_mut().filter(|halt| !halt.is_busy) else { return };
     let has_processes = |number, cgroup: &Option<bailiff_enforce::Cgroup>| match cgroup {
         Some(cgroup) => cgroup.is_populated(),
-        None => engine.kernel.members().iter().any(|member| member.session == number),
+        None => core.kernel.members().iter().any(|member| member.session == number),
     };
-    let mut doomed = engine.sessions.values().map(|session| &session.saved);
+    let mut doomed = core.sessions.values().map(|session| &session.saved);
     if doomed.any(|it| {
         !halt.spares(&it.agent)
             && !halt.spares(&it.id)

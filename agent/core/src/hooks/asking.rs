@@ -10,46 +10,46 @@ use bailiff_terminal::clip;
 use jiff::Timestamp;
 
 use super::before::Judged;
-use crate::engine::Engine;
+use crate::state::Core;
 use crate::{Shared, approvals};
 
-pub(super) fn submit(engine: &mut Engine, asker: &Asker, judged: &Judged) -> Answer {
+pub(super) fn submit(core: &mut Core, asker: &Asker, judged: &Judged) -> Answer {
     let Judged { call, verdict, .. } = judged;
     if verdict.blocks() && verdict.decision == Decision::Deny {
         return Answer::Refused(None, judged.advice.text.clone().unwrap_or_default());
     }
     let (params, grants) = (judged.params.as_deref(), judged.grant().map(|(_, grants)| grants));
     let call = Submission { asker, call, verdict, params, grants: grants.as_ref() };
-    approvals::with(engine, |approvals, at| approvals.submit(at, judged.compiled.policy(), call))
+    approvals::with(core, |approvals, at| approvals.submit(at, judged.compiled.policy(), call))
 }
 
 /// Once the request is durable, waits for a person until `deadline` or until the request lapses.
-pub(super) async fn wait(engine: &Shared, answer: Answer, deadline: Instant) -> Result<Answer> {
+pub(super) async fn wait(core: &Shared, answer: Answer, deadline: Instant) -> Result<Answer> {
     let Answer::Waiting(id) = answer else { return Ok(answer) };
     let (confirmed, decided) =
-        (engine.borrow().recorder.confirm(), engine.borrow().decided.clone());
+        (core.borrow().recorder.confirm(), core.borrow().agenda.decided.clone());
     confirmed.await?;
     loop {
         let (next, now) = (decided.notified(), Timestamp::now());
         let left = deadline.saturating_duration_since(Instant::now());
-        let until = engine.borrow().approvals.is_awaited_until(&id, now);
+        let until = core.borrow().approvals.is_awaited_until(&id, now);
         let Some(until) = until.filter(|_| !left.is_zero()) else { break };
         let lapses_in = Duration::try_from(until.duration_since(now)).unwrap_or_default();
         let _ = tokio::time::timeout(left.min(lapses_in), next).await;
     }
-    let status = engine.borrow().approvals.get(&id).map(|r| r.status_at(Timestamp::now()));
+    let status = core.borrow().approvals.get(&id).map(|r| r.status_at(Timestamp::now()));
     Ok(if status == Some(Status::Approved) { Answer::Approved(id) } else { Answer::Waiting(id) })
 }
 
 /// Spends the call's approval, if it has one. Gives the reason if the call must not run.
 pub(super) fn conclude(
-    engine: &mut Engine,
+    core: &mut Core,
     session: &str,
     judged: &mut Judged,
     answer: &Answer,
 ) -> Result<Option<String>> {
     let call = &judged.call;
-    let advice = match approvals::with(engine, |all, at| all.conclude(at, answer, session, call))? {
+    let advice = match approvals::with(core, |all, at| all.conclude(at, answer, session, call))? {
         Conclusion::Free => return Ok(None),
         Conclusion::Approved(spent) => {
             (judged.call.lifted, judged.approval) = (spent.lifts().to_vec(), Some(spent));

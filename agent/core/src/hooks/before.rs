@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::record;
 use anyhow::{Context, Result};
 use bailiff_messages::judge::MAX_SHOWN_CHARS;
 use bailiff_policy::{Category, Compiled, Decision, Verdict};
@@ -11,8 +12,8 @@ use bailiff_record::{CallResult, Record, Status};
 
 use super::asking::{self, Answer};
 use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy};
-use crate::engine::Engine;
 use crate::judges::{Case, Files, Findings};
+use crate::state::Core;
 use crate::{Shared, conduct};
 use bailiff_allowances::Advice;
 use bailiff_approvals::Spent;
@@ -60,26 +61,26 @@ impl Judged {
 }
 
 /// How to tell which files are this session's own.
-fn files(engine: &Shared, session: u32) -> Option<Files> {
-    let engine = engine.borrow();
+fn files(core: &Shared, session: u32) -> Option<Files> {
+    let core = core.borrow();
     let (view, owners) =
-        (engine.sessions.get(&session)?.reviews.view()?, engine.kernel.owners(session).ok()?);
+        (core.sessions.get(&session)?.reviews.view()?, core.kernel.owners(session).ok()?);
     Some(Arc::new(move |named| own_among(&view, &owners, named)))
 }
 
 pub(super) async fn before(
-    engine: &Shared,
+    core: &Shared,
     sender: Sender,
     event: &HookEvent,
     announced: Announcement,
     request: Vec<u8>,
 ) -> Result<HookReply> {
     let deadline = Instant::now() + Duration::from_millis(event.wait_ms.min(86_400_000));
-    engine.borrow().recorder.admit_call()?;
-    let compiled = policy::policy_for(engine, sender, event).await?;
+    core.borrow().recorder.admit_call()?;
+    let compiled = policy::policy_for(core, sender, event).await?;
     let Announcement { call_id, tool, is_remote, can_rewrite, .. } = announced;
-    let parent = engine.borrow().enclosing_call(sender);
-    let asker = engine.borrow().asker(sender, event);
+    let parent = sender.enclosing_call(&core.borrow().sessions);
+    let asker = sender.asker(&core.borrow().sessions, event);
     let caller = Caller {
         agent: &asker.agent,
         uid: asker.uid,
@@ -96,18 +97,15 @@ pub(super) async fn before(
         tool: &tool,
         session: &asker.session,
         agents: &names,
-        files: sender
-            .member
-            .filter(|_| !is_remote)
-            .and_then(|member| files(engine, member.session)),
+        files: sender.member.filter(|_| !is_remote).and_then(|member| files(core, member.session)),
     };
-    let judges = engine.borrow().judges.clone();
-    let findings = judges.examine(&case, |at| engine.borrow().conduct.history().excerpt(at)).await;
+    let judges = core.borrow().judges.clone();
+    let findings = judges.examine(&case, |at| core.borrow().conduct.history().excerpt(at)).await;
     let Findings { calls: examined, digest, shown, content, turn } = findings;
     drop(request);
 
     let now = jiff::ZonedDateTime::now();
-    let decided = engine.borrow().conduct.decide(&compiled, &asker.session, examined, &now);
+    let decided = core.borrow().conduct.decide(&compiled, &asker.session, examined, &now);
     let (verdict, actors) = decided.context("the call has no agent")?;
     let is_own = sender.member.is_some() && parent.is_none() && !is_remote;
     let can_redeem = can_rewrite
@@ -125,7 +123,7 @@ pub(super) async fn before(
         can_hold_rights: is_own && (can_redeem || !verdict.categories.contains(&Category::Command)),
         lifted: if verdict.auto_approved { verdict.asks.clone() } else { Vec::new() },
     };
-    let advice = Advice::on_call(&engine.borrow().policy, &compiled, asker.uid, &verdict);
+    let advice = Advice::on_call(&core.borrow().config.policy, &compiled, asker.uid, &verdict);
     let mut judged = Judged {
         call,
         verdict,
@@ -137,25 +135,25 @@ pub(super) async fn before(
         parent,
     };
     let answer = {
-        let mut engine = engine.borrow_mut();
-        let answer = asking::submit(&mut engine, &asker, &judged);
-        engine.record_call(sender, event, &judged, &answer, content);
+        let mut core = core.borrow_mut();
+        let answer = asking::submit(&mut core, &asker, &judged);
+        record::record_call(&mut core, sender, event, &judged, &answer, content);
         answer
     };
     drop(turn);
-    let answer = asking::wait(engine, answer, deadline).await?;
+    let answer = asking::wait(core, answer, deadline).await?;
     let (reply, confirmed) = {
-        let mut engine = engine.borrow_mut();
+        let mut core = core.borrow_mut();
         let has_waited = matches!(answer, Answer::Waiting(_));
-        let objection = asking::conclude(&mut engine, &asker.session, &mut judged, &answer)?;
+        let objection = asking::conclude(&mut core, &asker.session, &mut judged, &answer)?;
         if has_waited && objection.is_some() {
             let result = CallResult { status: Some(Status::Blocked), ..CallResult::default() };
-            let record = engine.hook_record(sender, event, result);
-            engine.recorder.append(Record { call_id: Some(judged.call.id.clone()), ..record });
+            let record = sender.record(&core.sessions, event, result);
+            core.recorder.append(Record { call_id: Some(judged.call.id.clone()), ..record });
         }
         let (key, is_nested) =
-            (engine.key(sender, event, &judged.call.id), judged.parent.is_some());
-        conduct::with(&mut engine, |conduct, now| {
+            (sender.key(&core.sessions, event, &judged.call.id), judged.parent.is_some());
+        conduct::with(&mut core, |conduct, now| {
             conduct.conclude(
                 judged.compiled.policy(),
                 key,
@@ -165,92 +163,86 @@ pub(super) async fn before(
                 now,
             )
         });
-        let rewrite = engine.admit(sender, judged, objection.is_some())?;
+        let rewrite = admit(&mut core, sender, judged, objection.is_some())?;
         let objection = objection.map(|reason| (Decision::Deny, reason));
-        (HookReply { objection, rewrite, ..HookReply::default() }, engine.recorder.confirm())
+        (HookReply { objection, rewrite, ..HookReply::default() }, core.recorder.confirm())
     };
     if reply.rewrite.is_some() {
-        tokio::task::spawn_local(watch_for_redeemer(Rc::clone(engine), sender));
+        tokio::task::spawn_local(watch_for_redeemer(Rc::clone(core), sender));
     }
     confirmed.await.map(|()| reply)
 }
 
 /// An exec does not wake the daemon, and this one is waiting for it.
-async fn watch_for_redeemer(engine: Shared, sender: Sender) {
+async fn watch_for_redeemer(core: Shared, sender: Sender) {
     for _ in 0..400 {
         tokio::time::sleep(Duration::from_millis(5)).await;
-        let mut engine = engine.borrow_mut();
-        if !engine.session_of(sender).is_some_and(|session| session.exceptions.awaits_redeemer()) {
+        let mut core = core.borrow_mut();
+        if !sender
+            .session(&mut core.sessions)
+            .is_some_and(|session| session.exceptions.awaits_redeemer())
+        {
             return;
         }
-        engine.wake.notify_one();
+        core.agenda.wake.notify_one();
     }
 }
 
-impl Engine {
-    /// Makes the call known to its session, and gives the command that must run in place of its own.
-    fn admit(
-        &mut self,
-        sender: Sender,
-        judged: Judged,
-        is_refused: bool,
-    ) -> Result<Option<String>> {
-        self.catch_up();
-        let Some(number) =
-            sender.member.map(|member| member.session).filter(|n| self.sessions.contains_key(n))
-        else {
-            return Ok(None);
-        };
-        let (is_shell, grant) = (judged.is_shell(), judged.grant());
-        let Judged { call, verdict, compiled, is_remote, parent, approval, .. } = judged;
-        let call = Rc::new(call);
-        let is_lifted = call.can_hold_rights && compiled.asks_in_kernel(&call.lifted);
-        let mut rewrite = None;
-        let grant = grant.filter(|_| is_shell).map(|(rule, _)| rule);
-        if !is_refused && (is_lifted || grant.is_some()) {
-            let rights =
-                Rights::establish(compiled.policy(), Rc::clone(&call), grant.as_deref(), approval)?;
-            let session = self.sessions.get_mut(&number).context("the session has ended")?;
-            match is_shell {
-                true => rewrite = Some(session.issue_token(self.observer.program(), rights)?),
-                false => session.lift_in_process(&mut self.kernel, &rights)?,
-            }
+/// Makes the call known to its session, and gives the command that must run in place of its own.
+fn admit(
+    core: &mut Core,
+    sender: Sender,
+    judged: Judged,
+    is_refused: bool,
+) -> Result<Option<String>> {
+    core.catch_up();
+    let Some(number) =
+        sender.member.map(|member| member.session).filter(|n| core.sessions.contains_key(n))
+    else {
+        return Ok(None);
+    };
+    let (is_shell, grant) = (judged.is_shell(), judged.grant());
+    let Judged { call, verdict, compiled, is_remote, parent, approval, .. } = judged;
+    let call = Rc::new(call);
+    let is_lifted = call.can_hold_rights && compiled.asks_in_kernel(&call.lifted);
+    let mut rewrite = None;
+    let grant = grant.filter(|_| is_shell).map(|(rule, _)| rule);
+    if !is_refused && (is_lifted || grant.is_some()) {
+        let rights =
+            Rights::establish(compiled.policy(), Rc::clone(&call), grant.as_deref(), approval)?;
+        let session = core.sessions.get_mut(&number).context("the session has ended")?;
+        match is_shell {
+            true => rewrite = Some(session.issue_token(core.events.observer.program(), rights)?),
+            false => session.lift_in_process(&mut core.kernel, &rights)?,
         }
-        let mut known = Announced::new(
-            Rc::clone(&call),
-            if is_refused { Stage::Refused } else { Stage::Open },
-            Instant::now(),
-        );
-        // A call announced from inside another must not claim the runtime's next shell.
-        if parent.is_none() && !is_remote && is_shell {
-            (known.holds_token, known.command) =
-                (rewrite.is_some(), rewrite.clone().or(verdict.target));
-        } else if parent.is_none() && !is_remote {
-            known.files = verdict
-                .files
-                .iter()
-                .take(MAX_FILES)
-                .map(|file| clip(file, MAX_PATH_BYTES))
-                .collect();
-            known.writes = verdict.categories.contains(&Category::FileWrite);
-            self.kernel.report_reads_afresh();
-        }
-        known.touched_secret = verdict.categories.contains(&Category::CredentialAccess);
-        let withheld = verdict.grant.filter(|_| !is_refused && rewrite.is_none()).map(|grant| {
-            let cause = grant
-                .withheld
-                .unwrap_or("it is not a command that the runtime itself runs and can rewrite");
-            format!(
-                "did not give call {} the grant of rule {}, because {cause}.",
-                call.id, grant.rule
-            )
-        });
-        if let Some(session) = self.sessions.get_mut(&number) {
-            session.calls.announce(known);
-            withheld
-                .into_iter()
-                .for_each(|news| session.calls.news.add(Owner::Exact(Rc::clone(&call)), news));
-        }
-        Ok(rewrite)
     }
+    let mut known = Announced::new(
+        Rc::clone(&call),
+        if is_refused { Stage::Refused } else { Stage::Open },
+        Instant::now(),
+    );
+    // A call announced from inside another must not claim the runtime's next shell.
+    if parent.is_none() && !is_remote && is_shell {
+        (known.holds_token, known.command) =
+            (rewrite.is_some(), rewrite.clone().or(verdict.target));
+    } else if parent.is_none() && !is_remote {
+        known.files =
+            verdict.files.iter().take(MAX_FILES).map(|file| clip(file, MAX_PATH_BYTES)).collect();
+        known.writes = verdict.categories.contains(&Category::FileWrite);
+        core.kernel.report_reads_afresh();
+    }
+    known.touched_secret = verdict.categories.contains(&Category::CredentialAccess);
+    let withheld = verdict.grant.filter(|_| !is_refused && rewrite.is_none()).map(|grant| {
+        let cause = grant
+            .withheld
+            .unwrap_or("it is not a command that the runtime itself runs and can rewrite");
+        format!("did not give call {} the grant of rule {}, because {cause}.", call.id, grant.rule)
+    });
+    if let Some(session) = core.sessions.get_mut(&number) {
+        session.calls.announce(known);
+        withheld
+            .into_iter()
+            .for_each(|news| session.calls.news.add(Owner::Exact(Rc::clone(&call)), news));
+    }
+    Ok(rewrite)
 }

@@ -24,17 +24,17 @@ const MAX_LINES: usize = 30;
 static READING: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(1);
 
 pub(super) async fn answer(
-    engine: &Shared,
+    core: &Shared,
     sender: Sender,
     event: &HookEvent,
     message: &ChatMessage,
 ) -> Result<String> {
     let owner = format!("{}:{}", message.channel.to_lowercase(), message.sender);
     let (asker, state) =
-        (engine.borrow().asker(sender, event), engine.borrow().paths.state.clone());
+        (sender.asker(&core.borrow().sessions, event), core.borrow().config.paths.state.clone());
     let who = if sender.member.is_some_and(|member| !member.by_runtime) {
         Principal::Governed
-    } else if engine.borrow().settings.approvals.chat_owners.contains(&owner) {
+    } else if core.borrow().config.settings.approvals.chat_owners.contains(&owner) {
         Principal::ChatOwner
     } else {
         Principal::ChatStranger(inert(&clip(&owner, 100)))
@@ -44,7 +44,7 @@ pub(super) async fn answer(
     let (verb, rest) = (verb.to_lowercase(), clip(rest, 2000));
     let lines = match &*verb {
         "approvals" | "pending" => {
-            let pending = approvals::with(&mut engine.borrow_mut(), |approvals, at| {
+            let pending = approvals::with(&mut core.borrow_mut(), |approvals, at| {
                 Vec::from_iter(approvals.pending().filter(|r| at.is_askers(r, &asker)).cloned())
             });
             let lines = pending.iter().map(|r| {
@@ -58,7 +58,7 @@ pub(super) async fn answer(
             });
             or_else(lines.collect(), "No request is waiting.")
         }
-        "approve" | "reject" => decide(engine, &asker, &owner, verb == "approve", &rest).await?,
+        "approve" | "reject" => decide(core, &asker, &owner, verb == "approve", &rest).await?,
         "recent" | "search" | "stats" | "verify" => {
             let _turn = READING
                 .try_acquire()
@@ -84,7 +84,7 @@ fn or_else(lines: Vec<String>, none: &str) -> Vec<String> {
 }
 
 async fn decide(
-    engine: &Shared,
+    core: &Shared,
     asker: &Asker,
     owner: &str,
     approve: bool,
@@ -94,8 +94,8 @@ async fn decide(
     let (code, note) = if approve { split(rest) } else { ("", rest) };
     ensure!(!id.is_empty() && (!approve || !code.is_empty()), "usage: {USAGE}");
     let (notes, confirmed) = {
-        let mut engine = engine.borrow_mut();
-        approvals::with(&mut engine, |approvals, at| {
+        let mut core = core.borrow_mut();
+        approvals::with(&mut core, |approvals, at| {
             if !approvals.find_pending(id, at.now).is_ok_and(|found| at.is_askers(found, asker)) {
                 bail!("this session has no waiting request `{}`", inert(&clip(id, 20)));
             }
@@ -104,7 +104,7 @@ async fn decide(
         let note = Some(note.to_owned()).filter(|note| !note.is_empty());
         let ruling = Ruling { ids: vec![id.to_owned()], approve, note, by: owner.to_owned() };
         let who = bailiff_record::Approval { via: Some("chat".into()), ..Default::default() };
-        (approvals::decide(&mut engine, &ruling, who)?, engine.recorder.confirm())
+        (approvals::decide(&mut core, &ruling, who)?, core.recorder.confirm())
     };
     confirmed.await.map(|()| notes)
 }

@@ -11,17 +11,18 @@ use anyhow::{Result, ensure};
 use bailiff_enforce::Member;
 use bailiff_messages::judge::MAX_NAME_BYTES;
 use bailiff_policy::{Outcome, normalise, redact};
+use bailiff_sessions::Sessions;
 
 use super::Shared;
-use super::engine::Engine;
 use super::peer::Peer;
-use super::session::Session;
+use crate::state::Core;
 use crate::{approvals, conduct};
 use bailiff_approvals::Asker;
 use bailiff_conduct::CallKey;
 use bailiff_protocol::Runtime;
 use bailiff_protocol::{HookEvent, HookReply, Moment};
 use bailiff_record::{Call, Decision, Record, Usage};
+use bailiff_sessions::Session;
 use bailiff_terminal::clip;
 
 const MAX_PATH_BYTES: usize = 4096;
@@ -35,11 +36,11 @@ struct Sender {
 }
 
 /// `request` is the line that the peer sent, which only a judge parses.
-pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<HookReply> {
+pub async fn answer(core: &Shared, peer: &Peer, request: Vec<u8>) -> Result<HookReply> {
     let _timer = super::metrics::Timer::hook();
-    let sender = Sender { member: peer.member(&engine.borrow().kernel)?, uid: peer.uid };
-    let session = engine.borrow_mut().session_of(sender).map(|session| session.saved.uid);
-    let judges = engine.borrow().judges.clone();
+    let sender = Sender { member: peer.member(&core.borrow().kernel)?, uid: peer.uid };
+    let session = sender.session(&mut core.borrow_mut().sessions).map(|session| session.saved.uid);
+    let judges = core.borrow().judges.clone();
     let mut event = judges.read(session.unwrap_or(peer.uid), &request).await?;
     ensure!(
         event.cwd.len().max(event.home.len()) <= MAX_PATH_BYTES,
@@ -49,9 +50,9 @@ pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<Ho
     for name in [&mut event.runtime_session, &mut event.agent].into_iter().flatten() {
         *name = clip(name, MAX_NAME_BYTES);
     }
-    engine.borrow_mut().hear(sender, &event.runtime);
+    hear(&mut core.borrow_mut(), sender, &event.runtime);
     // What a call's own process announces must not replace, close or overhear the runtime's calls.
-    if let Some(parent) = engine.borrow().enclosing_call(sender) {
+    if let Some(parent) = sender.enclosing_call(&core.borrow().sessions) {
         event.runtime_session =
             Some(format!("{parent}>{}", event.runtime_session.unwrap_or_default()));
     }
@@ -63,21 +64,21 @@ pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<Ho
                 longest <= Some(MAX_NAME_BYTES),
                 "its id or tool name is longer than {MAX_NAME_BYTES} bytes"
             );
-            before::before(engine, sender, &event, call, request).await?
+            before::before(core, sender, &event, call, request).await?
         }
-        Moment::After(result) => after::after(engine, sender, &event, result, request).await?,
+        Moment::After(result) => after::after(core, sender, &event, result, request).await?,
         Moment::Returning { call_id } => {
             returning = call_id;
             HookReply::default()
         }
         Moment::Settled { call_ids } => {
             for id in &call_ids {
-                let key = engine.borrow().key(sender, &event, id);
-                conduct::with(&mut engine.borrow_mut(), |conduct, now| {
+                let key = sender.key(&core.borrow().sessions, &event, id);
+                conduct::with(&mut core.borrow_mut(), |conduct, now| {
                     conduct.end_call(&key, "", Outcome::NotRun, now.timestamp())
                 });
             }
-            if let Some(session) = engine.borrow_mut().session_of(sender) {
+            if let Some(session) = sender.session(&mut core.borrow_mut().sessions) {
                 call_ids
                     .iter()
                     .for_each(|id| session.calls.settle(event.runtime_session.as_deref(), id));
@@ -85,72 +86,68 @@ pub async fn answer(engine: &Shared, peer: &Peer, request: Vec<u8>) -> Result<Ho
             HookReply::default()
         }
         Moment::Usage(usage) => {
-            let mut engine = engine.borrow_mut();
+            let mut core = core.borrow_mut();
             conduct::count_tokens(
-                &mut engine,
+                &mut core,
                 sender.member.map(|member| member.session),
                 usage.tokens,
             );
-            engine.recorder.admit_call()?;
+            core.recorder.admit_call()?;
             let cost_usd = usage.cost_usd.and_then(serde_json::Number::from_f64);
             let usage = Usage { tokens: usage.tokens, cost_usd, ..Usage::default() };
-            engine.recorder.append(engine.hook_record(sender, &event, usage));
+            core.recorder.append(sender.record(&core.sessions, &event, usage));
             HookReply::default()
         }
         Moment::Chat(message) => {
-            let said = chat::answer(engine, sender, &event, &message).await;
+            let said = chat::answer(core, sender, &event, &message).await;
             HookReply {
                 text: Some(said.unwrap_or_else(|error| format!("bailiff: {error:#}"))),
                 ..HookReply::default()
             }
         }
         Moment::Unreadable { cause } => {
-            let engine = engine.borrow();
-            engine.recorder.admit_call()?;
+            let core = core.borrow();
+            core.recorder.admit_call()?;
             let reason = Some(clip(&redact(&cause), 300));
             let call = Call { reason, enforced: Some(true), ..Call::default() };
-            engine.recorder.append(Record {
+            core.recorder.append(Record {
                 decision: Some(Decision::Deny),
                 rule: Some("bailiff-unreadable".into()),
-                ..engine.hook_record(sender, &event, call)
+                ..sender.record(&core.sessions, &event, call)
             });
             HookReply::default()
         }
         Moment::Other => HookReply::default(),
     };
     if event.hears || reply.objection.is_some() {
-        reply.denials.extend(engine.borrow_mut().take_news(sender, &event, returning.as_deref()));
+        reply.denials.extend(take_news(
+            &mut core.borrow_mut(),
+            sender,
+            &event,
+            returning.as_deref(),
+        ));
     }
     Ok(reply)
 }
 
-impl Engine {
-    fn session_of(&mut self, sender: Sender) -> Option<&mut Session> {
-        self.sessions.get_mut(&sender.member?.session)
-    }
-
-    /// Takes the events so far, so that what ran before this one is not taken for a call that it announces.
-    fn hear(&mut self, sender: Sender, runtime: &str) {
-        self.hooks_seen.insert(runtime.to_owned(), jiff::Timestamp::now());
-        self.catch_up();
-        if let (Some(member), Some(session)) = (sender.member, self.session_of(sender)) {
-            session.calls.heard_from(member.image);
-        }
+impl Sender {
+    fn session(self, sessions: &mut Sessions) -> Option<&mut Session> {
+        sessions.get_mut(&self.member?.session)
     }
 
     /// The id of the call that the sender is itself a process of, or "" if that cannot be told.
-    fn enclosing_call(&self, sender: Sender) -> Option<String> {
-        let member = sender.member?;
-        let owner = self.sessions.get(&member.session)?.calls.owner_of_process(member.image)?;
+    fn enclosing_call(self, sessions: &Sessions) -> Option<String> {
+        let member = self.member?;
+        let owner = sessions.get(&member.session)?.calls.owner_of_process(member.image)?;
         (!owner.calls().is_empty()).then(|| owner.id().unwrap_or_default().to_owned())
     }
 
-    fn asker(&self, sender: Sender, event: &HookEvent) -> Asker {
-        let session = sender.member.and_then(|member| self.sessions.get(&member.session));
+    fn asker(self, sessions: &Sessions, event: &HookEvent) -> Asker {
+        let session = self.member.and_then(|member| sessions.get(&member.session));
         session.map_or_else(
             || Asker {
-                session: format!("ungoverned-{}", sender.uid),
-                uid: sender.uid,
+                session: format!("ungoverned-{}", self.uid),
+                uid: self.uid,
                 agent: event.runtime.clone(),
                 workspace: normalise("/", &event.cwd),
             },
@@ -158,28 +155,35 @@ impl Engine {
         )
     }
 
-    fn key(&self, sender: Sender, event: &HookEvent, id: &str) -> CallKey {
+    fn key(self, sessions: &Sessions, event: &HookEvent, id: &str) -> CallKey {
         let (session, conversation) =
-            (self.asker(sender, event).session, event.runtime_session.clone());
+            (self.asker(sessions, event).session, event.runtime_session.clone());
         CallKey { session, conversation, id: id.to_owned() }
     }
+}
 
-    /// The outcomes of requests and, if the model will hear it, what the kernel has denied.
-    fn take_news(
-        &mut self,
-        sender: Sender,
-        event: &HookEvent,
-        returning: Option<&str>,
-    ) -> Vec<String> {
-        let conversation = event.runtime_session.as_deref();
-        let asker = self.asker(sender, event);
-        let mut news = approvals::with(self, |all, at| all.take_outcomes(at, &asker, conversation));
-        let session = self.session_of(sender).filter(|_| event.hears);
-        news.extend(
-            session
-                .into_iter()
-                .flat_map(|session| session.calls.take_news(conversation, returning)),
-        );
-        news
+/// Takes the events so far, so that what ran before this one is not taken for a call that it announces.
+fn hear(core: &mut Core, sender: Sender, runtime: &str) {
+    core.clients.hooks_seen.insert(runtime.to_owned(), jiff::Timestamp::now());
+    core.catch_up();
+    if let (Some(member), Some(session)) = (sender.member, sender.session(&mut core.sessions)) {
+        session.calls.heard_from(member.image);
     }
+}
+
+/// The outcomes of requests and, if the model will hear it, what the kernel has denied.
+fn take_news(
+    core: &mut Core,
+    sender: Sender,
+    event: &HookEvent,
+    returning: Option<&str>,
+) -> Vec<String> {
+    let conversation = event.runtime_session.as_deref();
+    let asker = sender.asker(&core.sessions, event);
+    let mut news = approvals::with(core, |all, at| all.take_outcomes(at, &asker, conversation));
+    let session = sender.session(&mut core.sessions).filter(|_| event.hears);
+    news.extend(
+        session.into_iter().flat_map(|session| session.calls.take_news(conversation, returning)),
+    );
+    news
 }

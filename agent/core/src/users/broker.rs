@@ -26,12 +26,12 @@ impl Drop for Meeting {
 }
 
 /// Gives the socket on which the broker, now ready and in `cgroup`, awaits its listener.
-pub async fn start(engine: &Shared, session: &str, cgroup: Cgroup) -> Result<OwnedFd> {
+pub async fn start(core: &Shared, session: &str, cgroup: Cgroup) -> Result<OwnedFd> {
     let (meeting, pins) = {
-        let engine = engine.borrow();
+        let core = core.borrow();
         // Only root can enter that directory.
-        let socket = engine.paths.state.join(format!("sessions/{session}.broker"));
-        (Meeting(socket), engine.kernel.pins().to_owned())
+        let socket = core.config.paths.state.join(format!("sessions/{session}.broker"));
+        (Meeting(socket), core.kernel.pins().to_owned())
     };
     let listener = at_socket(&meeting.0, |path| UnixListener::bind(path))?;
     let mut command = starter(session);

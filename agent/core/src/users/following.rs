@@ -16,10 +16,10 @@ use crate::{Shared, lifecycle};
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Gives the number of sessions that have the daemon's policy now, and warnings.
-pub async fn follow(engine: &Shared) -> (usize, Vec<String>) {
-    let sessions: Vec<_> = engine.borrow().sessions.of_users().map(|s| s.saved.clone()).collect();
-    let start = |saved: crate::session::Saved| {
-        let task = follow_or_freeze(Rc::clone(engine), saved.spec.number, saved.uid);
+pub async fn follow(core: &Shared) -> (usize, Vec<String>) {
+    let sessions: Vec<_> = core.borrow().sessions.of_users().map(|s| s.saved.clone()).collect();
+    let start = |saved: bailiff_sessions::Saved| {
+        let task = follow_or_freeze(Rc::clone(core), saved.spec.number, saved.uid);
         (saved.id, tokio::task::spawn_local(task))
     };
     let tasks: Vec<_> = sessions.into_iter().map(start).collect();
@@ -39,36 +39,40 @@ pub async fn follow(engine: &Shared) -> (usize, Vec<String>) {
     (loaded, warnings)
 }
 
-async fn follow_or_freeze(engine: Shared, number: u32, uid: u32) -> Result<Vec<String>> {
+async fn follow_or_freeze(core: Shared, number: u32, uid: u32) -> Result<Vec<String>> {
     let _turn = shares::turn(uid, Lane::Survey).await;
-    follow_one(&engine, number).await.inspect_err(|error| {
+    follow_one(&core, number).await.inspect_err(|error| {
         let cause = format!("it could not take the host's new policy: {error:#}");
-        crate::conduct::freeze(&mut engine.borrow_mut(), number, &cause);
+        crate::conduct::freeze(&mut core.borrow_mut(), number, &cause);
     })
 }
 
 /// Gives a warning for each resource limit that does not hold.
-async fn follow_one(engine: &Shared, number: u32) -> Result<Vec<String>> {
-    let turn = engine.borrow().reloading.clone();
+async fn follow_one(core: &Shared, number: u32) -> Result<Vec<String>> {
+    let turn = core.borrow().config.reloading.clone();
     let (mut saved, before, daemons) = {
-        let engine = engine.borrow();
-        let Some(session) = engine.sessions.get(&number) else { return Ok(Vec::new()) };
-        (session.saved.clone(), Arc::clone(session.compiled.policy()), Arc::clone(&engine.policy))
+        let core = core.borrow();
+        let Some(session) = core.sessions.get(&number) else { return Ok(Vec::new()) };
+        (
+            session.saved.clone(),
+            Arc::clone(session.compiled.policy()),
+            Arc::clone(&core.config.policy),
+        )
     };
     let Some(terms) = before.user.clone() else { return Ok(Vec::new()) };
     let policy = daemons.for_user_shared(terms)?;
     lifecycle::protect_policy_file(&mut saved.bindings, &policy);
     saved.bindings.in_force =
-        engine.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
+        core.borrow().conduct.in_force(&policy, &saved.agent, &jiff::ZonedDateTime::now());
     let view = saved.view()?;
     let survey =
-        crate::survey::survey(engine, view, Arc::clone(&policy), saved.bindings, saved.search_path);
+        crate::survey::survey(core, view, Arc::clone(&policy), saved.bindings, saved.search_path);
     let survey = survey.await?;
     // A later reload has a turn waiting behind this one.
     let _turn = turn.read().await;
-    let mut engine = engine.borrow_mut();
-    engine.apply(number, &survey)?;
-    crate::conduct::meet_agent(&mut engine, number);
+    let mut core = core.borrow_mut();
+    lifecycle::apply(&mut core, number, &survey)?;
+    crate::conduct::meet_agent(&mut core, number);
     let [before, after] = [before, policy].map(|policy| policy.resources(&saved.agent));
     Ok(saved.spec.cgroup.iter().flat_map(|cgroup| cgroup.relimit(&before, &after)).collect())
 }

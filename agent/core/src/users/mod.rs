@@ -9,6 +9,7 @@ mod following;
 mod records;
 mod start;
 
+use crate::orders;
 use anyhow::{Context, Result, bail, ensure};
 use bailiff_callers::{caller, claims};
 use bailiff_record::Admin;
@@ -31,29 +32,29 @@ pub fn is_own(order: &Order, is_authorised: bool) -> bool {
 }
 
 /// `refusal` is why the order is not an operator's. True if the peer waits for the daemon to leave.
-pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str) -> Result<bool> {
+pub async fn serve(core: &Shared, peer: &mut Peer, order: Order, refusal: &str) -> Result<bool> {
     let uid = peer.uid;
     let reply = match order {
         Order::StartOwn { session, claims } => {
-            return start::start(engine, peer, *session, claims).await;
+            return start::start(core, peer, *session, claims).await;
         }
-        Order::Watch { session } => return rejoin(engine, peer, &session, None).await,
-        Order::Exited { session, code } => return rejoin(engine, peer, &session, Some(code)).await,
-        Order::Records(filter) => Reply::Records(records::page(engine, uid, *filter).await?),
+        Order::Watch { session } => return rejoin(core, peer, &session, None).await,
+        Order::Exited { session, code } => return rejoin(core, peer, &session, Some(code)).await,
+        Order::Records(filter) => Reply::Records(records::page(core, uid, *filter).await?),
         Order::Rehearse { session, claims } => {
-            Reply::Rehearsed(start::rehearsal(engine, peer, *session, claims).await?.into())
+            Reply::Rehearsed(start::rehearsal(core, peer, *session, claims).await?.into())
         }
         Order::Requests => {
-            let engine = engine.borrow();
-            let own = engine.approvals.all().iter().filter(|request| request.asker.uid == uid);
+            let core = core.borrow();
+            let own = core.approvals.all().iter().filter(|request| request.asker.uid == uid);
             Reply::Requests(own.map(|own| Request { chat_code: None, ..own.clone() }).collect())
         }
-        Order::Decide(ruling) => done(engine, decide(engine, peer, ruling, refusal).await?).await,
+        Order::Decide(ruling) => done(core, decide(core, peer, ruling, refusal).await?).await,
         Order::Kill { session, spared } => {
-            done(engine, kill(engine, peer, session.as_deref(), &spared, refusal).await?).await
+            done(core, kill(core, peer, session.as_deref(), &spared, refusal).await?).await
         }
         Order::Allow(AllowOrder::List) => {
-            Reply::Allowances(engine.borrow().allowances.list(Some(uid), jiff::Timestamp::now()))
+            Reply::Allowances(core.borrow().allowances.list(Some(uid), jiff::Timestamp::now()))
         }
         Order::Allow(_) => bail!("this needs root, as with sudo, or an operator: {refusal}"),
         _ => bail!("{refusal}"),
@@ -61,33 +62,33 @@ pub async fn serve(engine: &Shared, peer: &mut Peer, order: Order, refusal: &str
     peer.send(&reply).await.map(|()| false)
 }
 
-async fn done(engine: &Shared, notes: Vec<String>) -> Reply {
-    let confirmed = engine.borrow().recorder.confirm();
+async fn done(core: &Shared, notes: Vec<String>) -> Reply {
+    let confirmed = core.borrow().recorder.confirm();
     let unrecorded = confirmed.await.err().map(|error| format!("warning: {error}"));
     Reply::Done { notes: notes.into_iter().chain(unrecorded).collect() }
 }
 
 /// The ids and agents of the live sessions that this user started.
-fn started_by(engine: &Shared, uid: u32) -> Vec<(String, String)> {
-    let engine = engine.borrow();
-    let own = engine.sessions.started_by(uid);
+fn started_by(core: &Shared, uid: u32) -> Vec<(String, String)> {
+    let core = core.borrow();
+    let own = core.sessions.started_by(uid);
     own.map(|session| (session.saved.id.clone(), session.saved.agent.clone())).collect()
 }
 
 /// Another's session is answered like one that has ended.
-async fn rejoin(engine: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
-    let is_own = started_by(engine, peer.uid).iter().any(|(own, _)| own == id);
-    runs::rejoin(engine, peer, if is_own { id } else { "" }, code).await
+async fn rejoin(core: &Shared, peer: &mut Peer, id: &str, code: Option<u8>) -> Result<bool> {
+    let is_own = started_by(core, peer.uid).iter().any(|(own, _)| own == id);
+    runs::rejoin(core, peer, if is_own { id } else { "" }, code).await
 }
 
 async fn kill(
-    engine: &Shared,
+    core: &Shared,
     peer: &Peer,
     id: Option<&str>,
     spared: &[String],
     refusal: &str,
 ) -> Result<Vec<String>> {
-    let mut doomed = started_by(engine, peer.uid);
+    let mut doomed = started_by(core, peer.uid);
     doomed.retain(|(own, agent)| match id {
         Some(id) => !id.is_empty() && own.starts_with(id),
         None => !spared.contains(own) && !spared.contains(agent),
@@ -99,26 +100,21 @@ async fn kill(
     }
     let mut notes = Vec::new();
     for (id, _) in doomed {
-        notes.extend(stop::kill(engine, Some(&id), &[], Some(peer.pid)).await?);
+        notes.extend(stop::kill(core, Some(&id), &[], Some(peer.pid)).await?);
     }
     let who = Admin { uid: Some(peer.uid), ..Admin::default() };
-    engine.borrow().record_order("user", notes.join("; "), Some(peer.pid), who);
+    orders::record(&core.borrow().recorder, "user", notes.join("; "), Some(peer.pid), who);
     Ok(notes)
 }
 
 /// A user answers what only their own rules have asked.
-async fn decide(
-    engine: &Shared,
-    peer: &Peer,
-    ruling: Ruling,
-    refusal: &str,
-) -> Result<Vec<String>> {
+async fn decide(core: &Shared, peer: &Peer, ruling: Ruling, refusal: &str) -> Result<Vec<String>> {
     ensure!(!ruling.ids.is_empty(), "no request of yours is waiting; for others, {refusal}");
     let (uid, mut ids) = (peer.uid, Vec::new());
     let by = caller::account(uid).await?.name;
-    let mut engine = engine.borrow_mut();
+    let mut core = core.borrow_mut();
     for id in ruling.ids.iter().map(|id| id.trim().to_ascii_lowercase()) {
-        let all = engine.approvals.all().iter();
+        let all = core.approvals.all().iter();
         let mut own = all.filter(|r| r.asker.uid == uid && !id.is_empty() && r.id.starts_with(&id));
         let request = own
             .next()
@@ -138,5 +134,5 @@ async fn decide(
         own_rule: true,
         ..Default::default()
     };
-    crate::approvals::decide(&mut engine, &Ruling { ids, by, ..ruling }, who)
+    crate::approvals::decide(&mut core, &Ruling { ids, by, ..ruling }, who)
 }

@@ -11,10 +11,10 @@ use crate::shares::{self, Lane};
 const MAX_LAST: u64 = 100_000;
 const MAX_WORDS: usize = 32;
 
-pub async fn page(engine: &Shared, uid: u32, filter: Filter) -> Result<Page> {
+pub async fn page(core: &Shared, uid: u32, filter: Filter) -> Result<Page> {
     ensure!(filter.last <= Some(MAX_LAST), "a user can ask for the last {MAX_LAST} at most");
     ensure!(filter.words.len() <= MAX_WORDS, "a search can have {MAX_WORDS} words at most");
-    let state = engine.borrow().paths.state.clone();
+    let state = core.borrow().config.paths.state.clone();
     let found = shares::work(uid, Lane::Query, move || search(&Reader::open(&state)?, uid, filter));
     let Found { records, next, is_partial } = found.await??;
     Ok(Page { records, next, is_partial })

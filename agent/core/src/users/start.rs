@@ -16,10 +16,10 @@ use crate::judges::Tried;
 use crate::lifecycle::{self, ForUser, Kind, MAX_AGENT_CHARS};
 use crate::peer::Peer;
 use crate::rehearsal::rehearse;
-use crate::session::Session;
 use crate::shares::{self, Lane};
 use crate::{Shared, runs};
 use bailiff_messages::{Admitted, Claims, NewSession, Order, Rehearsal, Reply};
+use bailiff_sessions::Session;
 use bailiff_terminal::clip;
 
 /// Where the programs that the host's rules name are looked for: the usual places alone.
@@ -29,32 +29,34 @@ const KNOCK_BYTES: usize = 1 << 10;
 const ENTRY_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub async fn start(
-    engine: &Shared,
+    core: &Shared,
     peer: &mut Peer,
     new: NewSession,
     claims: Claims,
 ) -> Result<bool> {
     let (backend, caller) = {
-        let engine = engine.borrow();
-        ensure!(!engine.transient, "a plain user needs the service, and this daemon is a `run`'s");
-        let backend = engine.kernel.backend(engine.backend)?;
+        let core = core.borrow();
+        ensure!(
+            !core.config.transient,
+            "a plain user needs the service, and this daemon is a `run`'s"
+        );
+        let backend = core.kernel.backend(core.config.backend)?;
         ensure!(
             new.backend.is_none_or(|wanted| wanted == backend),
             "this host's back end is {backend}, and only root can choose another"
         );
-        engine.sessions.admit_session_of(peer.uid, engine.settings.users.sessions)?;
-        (backend, Arc::new(Caller::of(peer, &engine.kernel, backend)?))
+        core.sessions.admit_session_of(peer.uid, core.config.settings.users.sessions)?;
+        (backend, Arc::new(Caller::of(peer, &core.kernel, backend)?))
     };
     let (sender, denials) = channel(runs::QUEUED_DENIALS);
     let (mut id, mut cgroups, mut has_own) = (String::new(), None, false);
     let (number, warnings) = {
         let _turn = shares::turn(peer.uid, Lane::Survey).await;
-        engine
-            .borrow()
+        core.borrow()
             .sessions
-            .admit_session_of(peer.uid, engine.borrow().settings.users.sessions)?;
-        let (new, kind, mut warnings) = describe(engine, &caller, new, claims).await?;
-        let admitted = engine.borrow().identity.admit();
+            .admit_session_of(peer.uid, core.borrow().config.settings.users.sessions)?;
+        let (new, kind, mut warnings) = describe(core, &caller, new, claims).await?;
+        let admitted = core.borrow().identity.admit();
         warnings.extend(admitted.await?);
         let hold = |session: &mut Session| {
             let saved = &session.saved;
@@ -63,7 +65,7 @@ pub async fn start(
             has_own = session.compiled.policy().own().is_some();
             session.watcher = Some(sender);
         };
-        let (number, more) = lifecycle::open(engine, new, kind, hold).await?;
+        let (number, more) = lifecycle::open(core, new, kind, hold).await?;
         (number, [warnings, more].concat())
     };
     // Rules of the user's could make a setuid program fail just where the user likes.
@@ -72,50 +74,50 @@ pub async fn start(
     let entered = async {
         let (cgroup, broker) = cgroups.context("the session has no cgroup")?;
         let broker = match broker {
-            Some(place) => Some(broker::start(engine, &admitted.session, place).await?),
+            Some(place) => Some(broker::start(core, &admitted.session, place).await?),
             None => None,
         };
-        let confirmed = engine.borrow().recorder.confirm();
+        let confirmed = core.borrow().recorder.confirm();
         confirmed.await?;
         let mut door = hand_over(peer, admitted, broker).await?;
         let child = door.receive::<()>().await?.and(door.writer());
         let child = child.context("`run` started no command")?;
-        enter(engine, &caller, child, (number, cgroup), backend, no_new_privs).await?;
+        enter(core, &caller, child, (number, cgroup), backend, no_new_privs).await?;
         door.send(&Reply::Done { notes: Vec::new() }).await
     };
     let entered = tokio::time::timeout(ENTRY_TIMEOUT, entered).await;
     let entered = entered.context("the command did not start in time").flatten();
-    entered.inspect_err(|_| runs::release(engine, Some(number)))?;
-    runs::watch(engine, peer, Some(number), denials).await
+    entered.inspect_err(|_| runs::release(core, Some(number)))?;
+    runs::watch(core, peer, Some(number), denials).await
 }
 
 /// For `policy test`: the session that the same user's `run` would get.
 pub async fn rehearsal(
-    engine: &Shared,
+    core: &Shared,
     peer: &Peer,
     new: NewSession,
     claims: Claims,
 ) -> Result<Rehearsal> {
     let caller = {
-        let engine = engine.borrow();
-        Arc::new(Caller::of(peer, &engine.kernel, engine.kernel.backend(engine.backend)?)?)
+        let core = core.borrow();
+        Arc::new(Caller::of(peer, &core.kernel, core.kernel.backend(core.config.backend)?)?)
     };
     let _turn = shares::turn(peer.uid, Lane::Survey).await;
-    let (new, kind, warnings) = describe(engine, &caller, new, claims).await?;
-    Ok(Rehearsal { warnings, ..rehearse(engine, new, kind).await? })
+    let (new, kind, warnings) = describe(core, &caller, new, claims).await?;
+    Ok(Rehearsal { warnings, ..rehearse(core, new, kind).await? })
 }
 
 /// The session as the host's rules see it, with all that the user brought as a layer of its own.
 async fn describe(
-    engine: &Shared,
+    core: &Shared,
     caller: &Arc<Caller>,
     mut new: NewSession,
     claims: Claims,
 ) -> Result<(NewSession, Kind, Vec<String>)> {
     let account = caller::account(caller.status.credentials.uid).await?;
     let (policy, settings) = {
-        let engine = engine.borrow();
-        (Arc::clone(&engine.policy), engine.settings.users.clone())
+        let core = core.borrow();
+        (Arc::clone(&core.config.policy), core.config.settings.users.clone())
     };
     new.agent = clip(&new.agent.replace(Occasion::TAG, "@"), MAX_AGENT_CHARS);
     let (run, credentials) = (caller.process.try_clone()?, caller.status.credentials.clone());
@@ -131,7 +133,7 @@ async fn describe(
     };
     let (vouched, account, mut new) = tokio::task::spawn_blocking(work).await??;
     new.bindings.own = None;
-    let judges = engine.borrow().judges.clone();
+    let judges = core.borrow().judges.clone();
     let Tried { outline, warnings, cost } = match &new.policy {
         Some(source) => judges.try_policy(source, &new.bindings, &new.agent).await?,
         None => Tried::default(),
@@ -145,7 +147,7 @@ async fn describe(
         cost,
         credentials,
     };
-    engine.borrow().sessions.admit_policy_of(&starter, crate::judges::WHOLE_ALLOWANCE)?;
+    core.borrow().sessions.admit_policy_of(&starter, crate::judges::WHOLE_ALLOWANCE)?;
     let (terms, own) = (
         starter.terms(&new.agent, outline),
         std::mem::replace(&mut new.bindings, vouched.bindings),
@@ -171,17 +173,17 @@ async fn hand_over(peer: &mut Peer, admitted: Admitted, broker: Option<OwnedFd>)
 }
 
 async fn enter(
-    engine: &Shared,
+    core: &Shared,
     caller: &Caller,
     pid: u32,
     (number, cgroup): (u32, Cgroup),
     backend: Backend,
     no_new_privs: bool,
 ) -> Result<()> {
-    let child = caller.child(pid, &engine.borrow().kernel, backend)?;
+    let child = caller.child(pid, &core.borrow().kernel, backend)?;
     ensure!(child.status.no_new_privs || !no_new_privs, "the command must set no_new_privs");
     // Moving a process waits for every processor.
     let moved = move || child.process.move_to(&cgroup).map(|()| child.process);
     let child = tokio::task::spawn_blocking(moved).await??;
-    Ok(engine.borrow().kernel.admit(number, &child)?)
+    Ok(core.borrow().kernel.admit(number, &child)?)
 }
