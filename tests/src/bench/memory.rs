@@ -14,22 +14,33 @@ fn resident(world: &Fixture, daemon: &Daemon) -> f64 {
     figure(world.sh(&format!("sleep 1; awk '{sum}' /proc/{}/smaps", daemon.pid()))) * MB_PER_KIB
 }
 
+/// The core's share of its pages and that of each of its children, again without the maps.
+fn together(world: &Fixture, daemon: &Daemon) -> f64 {
+    let sum = "/^[0-9a-f]+-/ { is_map = /bpf-map/ } /^Pss:/ && !is_map { sum += $2 } END { print sum }";
+    let all = format!("for pid in {0} $(pgrep -P {0}); do cat /proc/$pid/smaps; done", daemon.pid());
+    figure(world.sh(&format!("sleep 1; {all} | awk '{sum}'"))) * MB_PER_KIB
+}
+
 pub fn sessions(report: &mut Report, world: &Fixture) {
-    let daemon = world.own_daemon(&["--policy", "workspace"]);
-    report.row("daemon, idle", resident(world, &daemon), "MB", Target::AtMost(30.0));
+    // The metrics bring the edge in, and each session's call its judge.
+    let call = r#"{"event": "before", "id": "a", "tool": "Bash", "params": {"command": "ls src"}}"#;
+    world.sh(&format!("echo '{call}' > call; echo 'metrics: {{listen: 9464}}' > $R/settings")).ok();
+    let settings = world.root.join("settings");
+    let daemon = world.own_daemon(&["--policy", "workspace", "--config", settings.to_str().unwrap()]);
+    report.row("core and edge, idle", together(world, &daemon), "MB", Target::AtMost(30.0));
     let mut crowds = Vec::new();
     for (first, last) in [(1, 10), (11, 100)] {
         // Each in a workspace of its own, so that no two share a table.
         let start = format!(
             "for n in $(seq {first} {last}); do mkdir w$n
-                (cd w$n; bailiff run -- sh -c 'echo > ready; until [ -e ../end ]; do sleep 2; done') &
-                until [ -e w$n/ready ]; do sleep 0.01; done
+                (cd w$n; bailiff run -- sh -c 'bailiff-hook generic < ../call > ready; until [ -e ../end ]; do sleep 2; done') &
+                until [ -s w$n/ready ]; do sleep 0.01; done
             done; wait"
         );
         crowds.push(world.spawn_with(&[], &start));
         world.await_file(&format!("w{last}/ready"));
-        let what = format!("  with {last} sessions");
-        report.row(&what, resident(world, &daemon), "MB", Target::AtMost(30.0));
+        let what = format!("  with a judge and {last} sessions");
+        report.row(&what, together(world, &daemon), "MB", Target::AtMost(50.0));
     }
     let maps = "id=$(printf %s $BAILIFF_STATE_DIR | sha256sum | cut -c -12)
         probe map_bytes {/sys/fs/bpf/bailiff-$id,/run/bailiff-$id-pins}/current/*";
