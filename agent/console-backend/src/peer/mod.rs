@@ -49,8 +49,18 @@ impl Peers {
         let mut processes: Vec<u32> = listed.lines().filter_map(|pid| pid.parse().ok()).collect();
         processes.sort_by_key(|pid| std::cmp::Reverse((*pid == latest, *pid)));
         let name = PathBuf::from(format!("socket:[{}]", socket.inode));
-        let holder =
-            host.ungoverned(&cgroup, processes)?.into_iter().find(|pid| holds(*pid, &name));
+        let among = |processes: Vec<u32>| {
+            Ok::<_, Failure>(
+                host.ungoverned(&cgroup, processes)?.into_iter().find(|pid| holds(*pid, &name)),
+            )
+        };
+        // The host asks the kernel about each process, on the thread that hooks wait for. Mostly it
+        // is the same browser again, and the hundreds beside it need not be looked at.
+        let is_latest = processes.first() == Some(&latest) && holds(latest, &name);
+        let holder = match is_latest.then(|| among(vec![latest])).transpose()?.flatten() {
+            None => among(processes)?,
+            found => found,
+        };
         let pid = holder.ok_or_else(refusal)?;
         *lock(&self.latest) = (cgroup, pid);
         Ok(Peer { pid, uid: socket.uid })
