@@ -24,7 +24,7 @@ fn together(world: &Fixture, daemon: &Daemon) -> f64 {
 pub fn sessions(report: &mut Report, world: &Fixture) {
     // The metrics bring the edge in, and each session's call its judge.
     let call = r#"{"event": "before", "id": "a", "tool": "Bash", "params": {"command": "ls src"}}"#;
-    world.sh(&format!("echo '{call}' > call; echo 'metrics: {{listen: 9464}}' > $R/settings")).ok();
+    world.sh(&format!("echo '{call}' > call; echo 'metrics: {{listen: 127.0.0.1:9464}}' > $R/settings")).ok();
     let settings = world.root.join("settings");
     let daemon = world.own_daemon(&["--policy", "workspace", "--config", settings.to_str().unwrap()]);
     report.row("core and edge, idle", together(world, &daemon), "MB", Target::AtMost(30.0));
