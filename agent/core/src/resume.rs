@@ -115,6 +115,12 @@ fn take_over(core: &mut Core) -> Result<()> {
             _ => {}
         }
     }
+    // A user must not stay under the host's earlier policy by having one of their own fail.
+    let stuck = core.sessions.values().filter(|s| s.saved.starter.is_some() && !s.is_empty());
+    let stuck = stuck.filter(|session| session.kept_table.is_some() && !session.saved.frozen);
+    for number in Vec::from_iter(stuck.map(|session| session.saved.spec.number)) {
+        crate::conduct::freeze(core, number, "its policy could not be compiled again");
+    }
     core.tidy();
     Ok(())
 }
