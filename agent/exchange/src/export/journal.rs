@@ -36,7 +36,6 @@ pub fn entry(record: &Record, message: &str) -> Result<Vec<u8>, Error> {
         ("BAILIFF_TARGET", typed.target.as_deref()),
         ("BAILIFF_DECISION", typed.decision.as_ref().map(Decision::as_str)),
         ("BAILIFF_RULE", typed.rule.as_deref()),
-        ("BAILIFF_OUTCOME", typed.decision.as_ref().map(|_| typed.outcome().as_str())),
     ];
     for (name, value) in fields {
         value.into_iter().for_each(|value| field(&mut entry, name, &clip(value, MAX_FIELD_CHARS)));
