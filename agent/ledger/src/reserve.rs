@@ -14,6 +14,9 @@ const FILE: &str = "ledger.reserve";
 /// Twice the largest content, which one step cannot divide.
 const BYTES: u64 = 2 * crate::MAX_CONTENT_BYTES as u64;
 
+/// About what the database's log grows to between checkpoints.
+const LEFT_FREE: u64 = 4 << 20;
+
 /// The size of the filesystem, and how much of it is free.
 fn space(dir: &Path) -> Option<(u64, u64)> {
     let disk = statvfs(dir).ok().filter(|disk| disk.blocks() > 0)?;
@@ -28,10 +31,11 @@ pub fn keep(dir: &Path) {
     file.into_iter().for_each(|file| fill(dir, &file));
 }
 
-/// It leaves the ledger at least as much as it takes, or it would itself block the next commit.
+/// It leaves the ledger some room, or it would itself block the next commit.
 fn fill(dir: &Path, file: &File) {
     let (Some((size, free)), Ok(metadata)) = (space(dir), file.metadata()) else { return };
-    let wanted = BYTES.min(size / 4).min(free.saturating_add(metadata.len()) / 2);
+    let unused = free.saturating_add(metadata.len());
+    let wanted = BYTES.min(size / 4).min(unused - LEFT_FREE.min(unused / 2));
     if wanted > metadata.len() {
         let _ = fallocate(file, FallocateFlags::empty(), 0, wanted as i64);
     }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bailiff_ledger::{Entry, Writer};
 use bailiff_policy::{Bindings, Compiled, Policy, Source};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -20,6 +21,7 @@ pub fn cases() -> Vec<Case> {
         custom("dead_broker_is_reported", dead_broker_is_reported).needs(Need::Seccomp),
         custom("full_ring_is_counted", full_ring).needs(Need::SlowInGuest),
         custom("full_disk_blocks_calls_and_recovers", full_disk).needs(Need::SlowInGuest),
+        custom("pruning_makes_room_on_a_full_disk", prune_on_a_full_disk).needs(Need::SlowInGuest),
         custom("second_daemon_is_refused", second_daemon),
         custom("reload", reload).needs(Need::SlowInGuest),
         custom("reload_of_a_crowded_host", crowded_reload).needs(Need::Host),
@@ -199,6 +201,63 @@ fn full_disk(world: &Fixture) {
     session.wait().ok().has("the ledger cannot be written").lacks(CANARY);
     assert!(effects(world.records().iter().filter(|record| record["op"] == "write")) >= 2999);
     assert_eq!(world.denials()[0]["rule"], "deny-secret-files");
+    world.assert_ledger_sound();
+}
+
+/// Five days of 700 kB each, from the first of January on.
+fn write_old_days(state: &std::path::Path) {
+    let mut writer = Writer::open(state).unwrap();
+    // One file, read again and again: the ledger compresses each copy by itself, and an archive all.
+    let page = Vec::from_iter((0..56u8).flat_map(|n| bailiff_ledger::leaf_hash(&[n])));
+    for day in 1..=5 {
+        let time = format!("2020-01-0{day}T12:00:00Z").parse().unwrap();
+        let call = |n: u32| Entry {
+            call_id: Some(n.to_string()),
+            content: Some(page.clone()),
+            ..Entry::new("call", time)
+        };
+        writer.commit(&Vec::from_iter((0..400).map(call))).unwrap();
+    }
+}
+
+fn prune_on_a_full_disk(world: &Fixture) {
+    world.sh("mkdir $R/state; mount -t tmpfs -o size=24m,mode=711 none $R/state").ok();
+    write_old_days(&world.root.join("state"));
+    let mut daemon = world.own_daemon(&[]);
+    let is_blocked = || {
+        let answer = world.sh(&format!("id=a; {CALL} 2>&1")).out;
+        assert!(answer.is_empty() || answer.contains("the ledger cannot be written"), "{answer}");
+        !answer.is_empty()
+    };
+    let unused = || {
+        let sum =
+            "echo $(( $(stat -f -c '%a * %S' $R/state) + $(stat -c %s $R/state/ledger.reserve) ))";
+        world.sh(sum).ok().out.trim().parse::<u64>().unwrap()
+    };
+    let fill = || world.sh("cat /dev/zero >> $R/state/filler || true").ok();
+    let prune = |options: &str| {
+        let before = unused();
+        world.sh(&format!("bailiff audit prune {options}")).ok();
+        assert!(unused() > before + 300_000, "{options}: from {before} to {} bytes", unused());
+    };
+    for options in [
+        "--before 2020-01-02",
+        "--before 2020-01-03 --no-archive",
+        "--before 2020-01-04 --archive $R/elsewhere",
+        "--content-before 2020-01-05",
+    ] {
+        // The database's log may have room for a few more records.
+        wait_until("calls are blocked", || {
+            fill();
+            is_blocked()
+        });
+        prune(options);
+        wait_until("calls flow again", || !is_blocked());
+    }
+    world.governed("", "true").ok();
+    daemon.end(Signal::SIGTERM);
+    fill();
+    prune("--before 2020-01-06");
     world.assert_ledger_sound();
 }
 
