@@ -10,6 +10,9 @@ export GUEST_SHARES := $(CURDIR):$(CONFORMANCE_SYSROOT)
 CASES ?=
 # Only these parts of the benchmarks.
 PARTS ?=
+# Only these fuzz targets, and each for so long.
+TARGETS ?=
+SECONDS_EACH ?= 180
 SUITE := $(CURDIR)/target/debug/examples/conformance
 ROOT := scripts/as-root.sh
 GUEST := $(ROOT) tests/guest/boot.sh
@@ -49,6 +52,11 @@ bench:
 	    $(addprefix --example ,bench collect console_speed decide intent_accuracy scale scan_speed)
 	$(ROOT) tests/tools/bench.sh $(PARTS)
 
+.PHONY: fuzz
+fuzz:
+	@scripts/packages.sh fuzz
+	tests/fuzz/run.sh $(SECONDS_EACH) $(TARGETS)
+
 .PHONY: screenshot
 screenshot: suite
 	$(ROOT) tests/browser/scene.sh target/debug/bailiff node tests/browser/screenshot.mjs docs/console.png
@@ -56,6 +64,7 @@ screenshot: suite
 lint:
 	@scripts/packages.sh test
 	cargo fmt --all --check
+	rustfmt --check --edition 2024 tests/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
 	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c tests/tools/churn.c

@@ -1,5 +1,5 @@
 #!/bin/bash
-# packages.sh build|deb|test|slow|bench|service
+# packages.sh build|deb|test|slow|bench|service|fuzz
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
@@ -15,6 +15,7 @@ if [ "$1" = slow ]; then
         libmaven-{compiler,install,jar,resources}-plugin-java)
 fi
 [ "$1" != bench ] || packages+=(ripgrep socat)
+[ "$1" != fuzz ] || packages+=(g++ bubblewrap)
 [ "$1" != service ] || packages+=(mmdebstrap lintian)
 
 if ! command -v cargo >/dev/null; then
