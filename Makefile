@@ -65,6 +65,7 @@ lint:
 	@scripts/packages.sh test
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 tests/fuzz/targets/*.rs
+	scripts/layers.py
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	clang -target bpf -fsyntax-only -Wall -Wextra -Werror -idirafter /usr/include/x86_64-linux-gnu ebpf/bailiff.c ebpf/probe.c
 	clang -fsyntax-only -Wall -Wextra -Werror tests/tools/floor.c tests/tools/churn.c
