@@ -16,7 +16,7 @@ export const searchLink = (conditions) => `#/search${search(conditions)}`;
 /** @param {LedgerRecord} record */
 export const time = (record) => h("time", { datetime: record.time, title: record.time }, moment(record.time));
 
-/** The outcomes that get a badge. @type {Map<string, [Tone, string]>} */
+/** The outcomes that get a badge. @type {Map<string, [import("./widgets.js").Tone, string]>} */
 const BADGES = new Map([
   ["approved", ["good", "approved"]],
   ["warned", ["wait", "warned"]],
