@@ -75,7 +75,7 @@ lint:
 
 unit:
 	@scripts/packages.sh test
-	cargo test --locked --workspace --lib --bins --tests
+	RUSTC_WRAPPER=$(CURDIR)/scripts/unoptimised-tests.sh cargo test --locked --workspace --lib --bins --tests
 
 suite:
 	@scripts/packages.sh test

@@ -140,7 +140,7 @@ mod tests {
         let state = state.path();
         let ((policy, tables), compiled) = saved(800);
         assert!(policy.store(&tables, state).unwrap());
-        let file = json!((policy, tables));
+        let file = json!((&policy, &tables));
         assert!(file.to_string().len() < 300);
         drop((policy, tables));
         crate::sessions::write(state, "live", &file).unwrap();

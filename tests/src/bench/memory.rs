@@ -16,17 +16,24 @@ fn resident(world: &Fixture, daemon: &Daemon) -> f64 {
 
 /// The core's share of its pages and that of each of its children, again without the maps.
 fn together(world: &Fixture, daemon: &Daemon) -> f64 {
-    let sum = "/^[0-9a-f]+-/ { is_map = /bpf-map/ } /^Pss:/ && !is_map { sum += $2 } END { print sum }";
-    let all = format!("for pid in {0} $(pgrep -P {0}); do cat /proc/$pid/smaps; done", daemon.pid());
+    let sum =
+        "/^[0-9a-f]+-/ { is_map = /bpf-map/ } /^Pss:/ && !is_map { sum += $2 } END { print sum }";
+    let all =
+        format!("for pid in {0} $(pgrep -P {0}); do cat /proc/$pid/smaps; done", daemon.pid());
     figure(world.sh(&format!("sleep 1; {all} | awk '{sum}'"))) * MB_PER_KIB
 }
 
 pub fn sessions(report: &mut Report, world: &Fixture) {
     // The metrics bring the edge in, and each session's call its judge.
     let call = r#"{"event": "before", "id": "a", "tool": "Bash", "params": {"command": "ls src"}}"#;
-    world.sh(&format!("echo '{call}' > call; echo 'metrics: {{listen: 127.0.0.1:9464}}' > $R/settings")).ok();
+    world
+        .sh(&format!(
+            "echo '{call}' > call; echo 'metrics: {{listen: 127.0.0.1:9464}}' > $R/settings"
+        ))
+        .ok();
     let settings = world.root.join("settings");
-    let daemon = world.own_daemon(&["--policy", "workspace", "--config", settings.to_str().unwrap()]);
+    let daemon =
+        world.own_daemon(&["--policy", "workspace", "--config", settings.to_str().unwrap()]);
     report.row("core and edge, idle", together(world, &daemon), "MB", Target::AtMost(30.0));
     let mut crowds = Vec::new();
     for (first, last) in [(1, 10), (11, 100)] {
