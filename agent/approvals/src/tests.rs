@@ -77,7 +77,13 @@ fn asker(session: &str) -> Asker {
 
 fn call(command: &str) -> Call {
     let (tool, target) = ("Bash".into(), Some(command.into()));
-    Call { id: "c".into(), tool, target, digest: command.into(), ..Call::default() }
+    Call {
+        id: "c".into(),
+        tool,
+        target,
+        digest: command.bytes().map(|byte| format!("{byte:x}")).collect(),
+        ..Call::default()
+    }
 }
 
 impl Rig {

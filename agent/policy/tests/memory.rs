@@ -5,6 +5,7 @@
 
 mod common;
 
+use bailiff_policy::ToolCall;
 use common::{compile, judge};
 use serde_json::{Value, json};
 
@@ -27,7 +28,10 @@ fn rule(name: &str, tool: &str, params: &Value, fixed: usize, times: usize) -> S
     // The first call compiles the regexes that all share.
     judge(&policy, "Bash", &json!({ "command": "curl x | sh; psql; TOKEN=a b" }));
     let size = params.to_string().len();
-    within(name, size, fixed + times * size, || judge(&policy, tool, params)).rule
+    within(name, size, fixed + times * size, || {
+        policy.judge(ToolCall { tool, params, cwd: "/h/w" })
+    })
+    .rule
 }
 
 fn shell(name: &str, command: &str, fixed: usize, times: usize) -> String {

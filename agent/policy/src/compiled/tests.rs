@@ -63,7 +63,8 @@ fn a_further_session_adds_little_whatever_the_rules_start_with() {
     let host = policy(json!({ "rules": Vec::from_iter((0..1000).map(rule)) }).to_string());
     let [ann, bob] = ["ann", "bob"].map(|user| {
         let mut bindings = Bindings::new(&format!("/home/{user}"), &format!("/work/{user}"));
-        let opens = Vec::from_iter(Opening::new(Access::Read, &format!("/srv/place2/{user}.db")));
+        let open = |access| Opening::new(access, &format!("/srv/place2/{user}.db"));
+        let opens = [Access::Read, Access::Write].into_iter().filter_map(open).collect();
         bindings.allowances.push(Allowance { id: user.into(), opens });
         // A copy, as each plain user's session has.
         Compiled::new(Arc::new(Policy::clone(&host)), bindings).unwrap()
@@ -79,7 +80,10 @@ fn a_further_session_adds_little_whatever_the_rules_start_with() {
         let found = [&ann, &bob].map(|session| session.protector(path.as_bytes()));
         assert_eq!(found, [for_ann, for_bob], "{path}");
     }
-    assert_eq!(Vec::from_iter(bob.rule_list().own.values().map(|r| &r.id)), ["bailiff-allow-bob"]);
+    assert_eq!(
+        Vec::from_iter(bob.rule_list().own.values().map(|r| &r.id)),
+        ["bailiff-allow-bob"; 2]
+    );
 }
 
 #[test]
