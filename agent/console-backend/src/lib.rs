@@ -11,6 +11,8 @@ mod failure;
 mod fleet;
 mod formats;
 mod host;
+#[cfg(feature = "http")]
+mod http;
 mod peer;
 mod permissions;
 mod records;

@@ -12,9 +12,9 @@ use bailiff_console_backend::{Answer, Conditions, Download, ExportFormat, Failur
 use futures_util::stream;
 use serde::Deserialize;
 
+use crate::assets;
 use crate::core::App;
 use crate::guard::{EXPORT, Sender, Visitor, guard};
-use crate::{assets, failure};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -118,7 +118,7 @@ fn respond(answer: crate::Result<Answer>) -> Response {
             Ok(Body::from_stream(stream::try_unfold(download, next)).into_response())
         }
     });
-    response.unwrap_or_else(failure::response)
+    response.unwrap_or_else(IntoResponse::into_response)
 }
 
 #[cfg(test)]

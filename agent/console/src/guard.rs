@@ -9,12 +9,12 @@ use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use bailiff_console_backend::{self as backend, Answer, Call, Client};
 
 use crate::allowance::{ACTING, LOOKING};
 use crate::core::{App, Core};
-use crate::{Failure, Result, failure};
+use crate::{Failure, Result};
 
 pub const EXPORT: &str = "/api/v1/export";
 const MAX_BODY_BYTES: usize = 128 << 10;
@@ -44,7 +44,7 @@ pub async fn guard(
 ) -> Response {
     let mut response = match admit(&app, client, request).await {
         Ok(request) => in_json(next.run(request).await).await,
-        Err(failure) => failure::response(failure),
+        Err(failure) => failure.into_response(),
     };
     response.headers_mut().extend(
         HEADERS
@@ -122,7 +122,8 @@ async fn in_json(response: Response) -> Response {
     let said = to_bytes(body, 2 * MAX_BODY_BYTES).await.unwrap_or_default();
     let cause =
         if said.is_empty() { status.to_string().into() } else { String::from_utf8_lossy(&said) };
-    let mut response = failure::response(Failure::Invalid(cause.chars().take(500).collect()));
+    let mut response =
+        IntoResponse::into_response(Failure::Invalid(cause.chars().take(500).collect()));
     if matches!(status, StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED) {
         *response.status_mut() = status;
         response
@@ -164,7 +165,9 @@ impl FromRequestParts<()> for Visitor {
 
     async fn from_request_parts(parts: &mut Parts, (): &()) -> std::result::Result<Self, Response> {
         let found = parts.extensions.remove::<Result<Self>>();
-        found.unwrap_or_else(|| Err(Failure::internal("no sender"))).map_err(failure::response)
+        found
+            .unwrap_or_else(|| Err(Failure::internal("no sender")))
+            .map_err(IntoResponse::into_response)
     }
 }
 

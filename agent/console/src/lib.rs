@@ -9,7 +9,6 @@ mod allowance;
 mod api;
 mod assets;
 mod core;
-mod failure;
 mod guard;
 mod server;
 mod standalone;

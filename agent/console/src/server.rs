@@ -13,7 +13,7 @@ use tokio::net::{TcpListener, TcpStream};
 
 use crate::core::{App, Core};
 use crate::guard::Sender;
-use crate::{Failure, Result, failure};
+use crate::{Failure, Result};
 
 /// A connection that has not sent a request's head by then is closed.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -50,8 +50,7 @@ async fn admit(app: &App, address: SocketAddr) -> Result<Client> {
 /// Says why, at no cost but one write.
 fn turn_away(stream: TcpStream, failure: &Failure) {
     use std::io::{Read, Write};
-    let (status, body) =
-        (failure::status(failure), serde_json::json!({ "error": failure.to_string() }));
+    let (status, body) = (failure.status(), serde_json::json!({ "error": failure.to_string() }));
     let head =
         format!("content-type: application/json\r\ncontent-length: {}", body.to_string().len());
     if let Ok(mut stream) = stream.into_std() {

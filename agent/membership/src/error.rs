@@ -62,6 +62,13 @@ impl From<bailiff_attest::Invalid> for Error {
     }
 }
 
+#[cfg(feature = "openssl")]
+impl From<openssl::error::ErrorStack> for Error {
+    fn from(error: openssl::error::ErrorStack) -> Self {
+        bailiff_attest::Invalid::from(error).into()
+    }
+}
+
 /// Fails with `cause` unless it holds.
 pub fn require(holds: bool, cause: impl Display) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::invalid(cause)) }
