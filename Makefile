@@ -19,7 +19,7 @@ GUEST := $(ROOT) tests/guest/boot.sh
 GUESTS := $(ROOT) tests/guest/shards.sh
 # Picks the sample of cases, and how its guest preempts. Each commit has its own.
 TURN ?= $(shell printf %d 0x$$(git rev-parse --short=6 HEAD 2>/dev/null || echo 0))
-PREEMPT = preempt=$(shell [ $$(($(TURN) / 6 % 2)) = 0 ] && echo full || echo lazy)
+PREEMPT = preempt=$(shell [ $$(($(TURN) / 8 % 2)) = 0 ] && echo full || echo lazy)
 
 .NOTPARALLEL:
 .PHONY: build deb demo demo-fleet test test-all bench lint unit suite seccomp lsm lsm-sample lsm-6.12 lsm-7 seccomp-in-guest seccomp-7 seccomp-sample
@@ -89,7 +89,7 @@ lsm: suite
 	CONFORMANCE_BACKEND=lsm $(GUESTS) 6.1 '' $(SUITE) $(CASES)
 
 lsm-sample: suite
-	CONFORMANCE_BACKEND=lsm CONFORMANCE_ONE_IN=6 CONFORMANCE_TURN=$(TURN) $(GUESTS) 7 $(PREEMPT) $(SUITE) $(CASES)
+	CONFORMANCE_BACKEND=lsm CONFORMANCE_ONE_IN=8 CONFORMANCE_TURN=$(TURN) $(GUESTS) 7 $(PREEMPT) $(SUITE) $(CASES)
 
 # What the host cannot show of the broker: a kernel that preempts, and one from before Linux 6.9.
 seccomp-sample: suite

@@ -20,7 +20,9 @@ fn main() -> ExitCode {
         let is_shared = suite.reason_to_skip(&case).is_none() && !case.is_for_guests();
         shared += usize::from(is_shared);
         let is_left_out = is_shared && (shared + number("TURN", 0)) % number("ONE_IN", 1) != 0;
-        if is_left_out { left_out.push((case, true)) } else { chosen.push((case, false)) }
+        // Only the cases that run are dealt out in turn, so that slow neighbours go to different guests.
+        let is_run = !is_left_out && suite.reason_to_skip(&case).is_none();
+        if is_run { &mut chosen } else { &mut left_out }.push((case, is_left_out));
     }
     let cases = chosen.into_iter().chain(left_out).skip(shard).step_by(shards);
     let trials = cases.map(|(case, is_left_out)| {
