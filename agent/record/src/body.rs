@@ -7,6 +7,7 @@ use crate::kinds::call::{Call, CallResult, Usage};
 use crate::kinds::effect::Effect;
 use crate::kinds::evidence::{Anchor, Handover, Identity, Import, Key, Prune, Seal};
 use crate::kinds::host::{Admin, Alert, Fleet, Gap, Policy};
+use crate::kinds::request::HttpRequest;
 use crate::kinds::session::{Approval, Grant, Session, Trust};
 use crate::layout::Members;
 
@@ -74,6 +75,7 @@ kinds! {
     "file" => File(Effect),
     "connect" => Connect(Effect),
     "guard" => Guard(Effect),
+    "request" => Request(HttpRequest),
     "session" => Session(Session),
     "approval" => Approval(Approval),
     "grant" => Grant(Grant),
@@ -106,7 +108,7 @@ from_members! {
     Call(Call), Result(CallResult), Usage(Usage), Session(Session), Approval(Approval),
     Grant(Grant), Trust(Trust), Alert(Alert), Policy(Policy), Admin(Admin), Fleet(Fleet), Gap(Gap),
     Import(Import), Key(Key), Handover(Handover), Prune(Prune), Identity(Identity), Anchor(Anchor),
-    Seal(Seal)
+    Seal(Seal), Request(HttpRequest)
 }
 
 impl Body {

@@ -83,6 +83,7 @@ impl Record {
             Body::Call(call) => call.reason.as_deref(),
             Body::Trust(trust) => trust.reason.as_deref(),
             Body::Alert(alert) => alert.reason.as_deref(),
+            Body::Request(request) => request.reason.as_deref(),
             body => body.effect()?.reason.as_deref(),
         }
     }
@@ -104,7 +105,7 @@ impl Record {
             Body::File(file) if file.op == Some(Op::Read) => vec!["file_read"],
             Body::File(_) => vec!["file_write"],
             Body::Exec(_) => vec!["command"],
-            Body::Connect(_) => vec!["network"],
+            Body::Connect(_) | Body::Request(_) => vec!["network"],
             _ => Vec::new(),
         }
     }
@@ -117,6 +118,7 @@ impl Record {
             Body::Approval(approval) => approval.uid,
             Body::Alert(alert) => alert.uid,
             Body::Admin(admin) => admin.uid,
+            Body::Request(request) => request.uid,
             body => body.effect()?.uid,
         }
     }
@@ -128,6 +130,7 @@ impl Record {
             Body::Grant(grant) => grant.pid,
             Body::Alert(alert) => alert.pid,
             Body::Admin(admin) => admin.pid,
+            Body::Request(request) => request.pid,
             body => body.effect()?.pid,
         }
     }

@@ -34,6 +34,7 @@ pub use kinds::call::{
 pub use kinds::effect::Effect;
 pub use kinds::evidence::{Anchor, Handover, Identity, Import, Key, Origin, Prune, Seal};
 pub use kinds::host::{Admin, Alert, Fleet, Gap, Lost, Policy};
+pub use kinds::request::HttpRequest;
 pub use kinds::session::{Approval, Grant, Session, Trust};
 pub use layout::Layout;
 pub use offer::Offered;

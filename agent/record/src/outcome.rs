@@ -65,6 +65,7 @@ impl Record {
     pub fn outcome(&self) -> Outcome {
         let (enforced, is_approved) = match (&self.body, self.body.effect()) {
             (Body::Call(call), _) => (call.enforced, call.approved || call.auto_approved),
+            (Body::Request(request), _) => (request.enforced, request.approved),
             (_, Some(effect)) => (effect.enforced, effect.approved),
             _ => (self.layout.other("enforced").and_then(|json| json.parse()), false),
         };

@@ -6,4 +6,5 @@ pub mod call;
 pub mod effect;
 pub mod evidence;
 pub mod host;
+pub mod request;
 pub mod session;
