@@ -1,6 +1,6 @@
 #!/bin/bash
-# Runs eslint and tsc on the console's pages and on their browser test, with the linters that
-# lint-plugin.sh has installed.
+# Runs eslint and tsc on the console's pages, their browser test and the test servers, with the linters
+# that lint-plugin.sh has installed.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 "$here/browser.sh"
@@ -10,6 +10,7 @@ rm -rf console
 mkdir -p console/node_modules
 cp -r "$here/../../agent/console/assets" console/pages
 cp -r "$here/../browser" console/test
+cp -r "$here/../servers" console/test/
 ln -s ../../../browser/node_modules/playwright-core console/node_modules/
 echo '{ "type": "module" }' >console/package.json
 # tsc knows which globals there are. Text can become markup or code only through the rest.
@@ -22,4 +23,4 @@ END
 node_modules/.bin/eslint --max-warnings 0 --config console/eslint.config.js console/pages console/test
 check=(node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --skipLibCheck --module nodenext --target es2024)
 "${check[@]}" --lib es2024,dom console/pages/types.d.ts console/pages/app.js
-"${check[@]}" --lib esnext,dom --types node console/test/*.mjs
+"${check[@]}" --lib esnext,dom --types node console/test/*.mjs console/test/servers/*.mjs

@@ -6,6 +6,7 @@ mod attribution;
 mod audit;
 mod conduct;
 pub mod console;
+pub mod credentials;
 mod crowds;
 mod edge;
 mod everyday;
@@ -85,6 +86,7 @@ pub fn all() -> Vec<Case> {
         ("adapters", adapters::cases()),
         ("attribution", attribution::cases()),
         ("grants", grants::cases()),
+        ("credentials", credentials::cases()),
         ("approvals", approvals::cases()),
         ("console", console::cases()),
         ("edge", edge::cases()),
