@@ -26,5 +26,5 @@ export async function git(request, response, url) {
     if (name === "Status") response.statusCode = parseInt(value);
     else response.setHeader(name, value);
   }
-  response.end(stdout.subarray(end + 4));
+  return response.end(stdout.subarray(end + 4));
 }

@@ -25,7 +25,7 @@ const OPEN = /^\/open(?=\/|$)/;
 /** @type {import("./http.mjs").Handler} */
 async function anythingElse(request, response) {
   const size = (await body(request)).length;
-  json(response, 200, { login: "tester", method: request.method, path: request.url, size });
+  return json(response, 200, { login: "tester", method: request.method, path: request.url, size });
 }
 
 /** Logs the request, and says whether it may go on.

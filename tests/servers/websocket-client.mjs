@@ -8,7 +8,7 @@ const socket = new WebSocket(url, /** @type {any} */ ({ headers: { authorization
 process.exitCode = 1;
 socket.onopen = () => socket.send(message);
 socket.onerror = () => console.error("the WebSocket failed");
-socket.onmessage = ({ data }) => {
+socket.onmessage = (/** @type {{ data: string }} */ { data }) => {
   console.log(data);
   if (data !== message) return;
   process.exitCode = 0;
