@@ -12,13 +12,21 @@ import { echoes } from "./echoes.mjs";
 import { git } from "./git.mjs";
 import { body, json } from "./http.mjs";
 import { isLoggedIn } from "./login.mjs";
+import { events, model } from "./model.mjs";
 import { npm } from "./npm.mjs";
 import { pypi } from "./pypi.mjs";
 import { streams } from "./streams.mjs";
-import { websocket } from "./websocket.mjs";
+import { converse, echo } from "./websocket.mjs";
 
 /** @type {Record<string, import("./http.mjs").Handler>} */
-const SITES = { "github.com": git, "registry.npmjs.org": npm, "upload.pypi.org": pypi, "pypi.test": pypi };
+const SITES = {
+  "github.com": git,
+  "registry.npmjs.org": npm,
+  "upload.pypi.org": pypi,
+  "pypi.test": pypi,
+  "api.anthropic.com": model,
+  "api.openai.com": model,
+};
 const PATHS = { ...echoes, ...streams };
 const OPEN = /^\/open(?=\/|$)/;
 
@@ -46,7 +54,7 @@ async function answer(request, response) {
     return json(response, 401, { message: "Bad credentials" });
   }
   const url = new URL(`https://${request.headers[":authority"] ?? request.headers.host}${request.url.replace(OPEN, "")}`);
-  return (SITES[url.hostname] ?? PATHS[url.pathname] ?? anythingElse)(request, response, url);
+  return (PATHS[url.pathname] ?? SITES[url.hostname] ?? anythingElse)(request, response, url);
 }
 
 /** @param {string} name */
@@ -69,8 +77,9 @@ function serve(server, port) {
   );
   server.on("upgrade", (request, socket) => {
     socket.on("error", console.error);
-    if (admit(request)) websocket(request, socket).catch(console.error);
-    else socket.end("HTTP/1.1 401 Unauthorized\r\ncontent-length: 0\r\n\r\n");
+    if (!admit(request)) socket.end("HTTP/1.1 401 Unauthorized\r\ncontent-length: 0\r\n\r\n");
+    else if (request.headers.host === "api.openai.com") converse(request, socket, events).catch(console.error);
+    else echo(request, socket).catch(console.error);
   });
   return new Promise((listening) => server.listen(port, "::", listening));
 }

@@ -1,4 +1,4 @@
-// A WebSocket that first says what Authorization it was opened with, and then echoes.
+// WebSockets: an echo, and a conversation.
 
 import { createHash } from "node:crypto";
 
@@ -27,27 +27,54 @@ function parse(bytes) {
   return { first: bytes[0], payload: Buffer.from(payload), rest: bytes.subarray(start + size) };
 }
 
-/** @type {(request: import("./http.mjs").Request, socket: import("node:stream").Duplex) => Promise<void>} */
-export async function websocket({ headers }, socket) {
+/** @typedef {import("./http.mjs").Request} Request */
+/** @typedef {import("node:stream").Duplex} Socket */
+
+/** @type {(request: Request, socket: Socket) => void} */
+function accept({ headers }, socket) {
   const key = `${headers["sec-websocket-key"]}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`;
   const accept = createHash("sha1").update(key).digest("base64");
   socket.write("HTTP/1.1 101 Switching Protocols\r\nupgrade: websocket\r\nconnection: upgrade\r\n");
   socket.write(`sec-websocket-accept: ${accept}\r\n\r\n`);
+}
 
-  const login = Buffer.from(headers.authorization ?? "none");
-  for (let at = 0; at < login.length; at += FRAGMENT) {
-    const first = (at === 0 ? TEXT : 0) | (at + FRAGMENT >= login.length ? FINAL : 0);
-    socket.write(frame(first, login.subarray(at, at + FRAGMENT)));
-  }
-
+/** The frames of data. It answers pings, and the close.
+ * @param {Socket} socket */
+async function* frames(socket) {
   /** @type {Buffer} */
   let unread = Buffer.alloc(0);
   for await (const chunk of socket) {
     unread = Buffer.concat([unread, chunk]);
     for (let next = parse(unread); next; next = parse(unread)) {
       unread = next.rest;
-      socket.write(frame(next.first === (FINAL | PING) ? FINAL | PONG : next.first, next.payload));
-      if (next.first === (FINAL | CLOSE)) socket.end();
+      if (next.first === (FINAL | PING)) socket.write(frame(FINAL | PONG, next.payload));
+      else if (next.first === (FINAL | CLOSE)) socket.end(frame(next.first, next.payload));
+      else yield next;
     }
+  }
+}
+
+/** First says, in fragments, what Authorization it was opened with.
+ * @type {(request: Request, socket: Socket) => Promise<void>} */
+export async function echo(request, socket) {
+  accept(request, socket);
+  const login = Buffer.from(request.headers.authorization ?? "none");
+  for (let at = 0; at < login.length; at += FRAGMENT) {
+    const first = (at === 0 ? TEXT : 0) | (at + FRAGMENT >= login.length ? FINAL : 0);
+    socket.write(frame(first, login.subarray(at, at + FRAGMENT)));
+  }
+  for await (const { first, payload } of frames(socket)) socket.write(frame(first, payload));
+}
+
+/** Sends the replies to each message of text.
+ * @type {(request: Request, socket: Socket, reply: (path: string, message: string) => Promise<string[]>) => Promise<void>} */
+export async function converse(request, socket, reply) {
+  accept(request, socket);
+  const fragments = [];
+  for await (const { first, payload } of frames(socket)) {
+    fragments.push(payload);
+    if (!(first & FINAL)) continue;
+    const replies = await reply(String(request.url), Buffer.concat(fragments.splice(0)).toString());
+    for (const text of replies) socket.write(frame(FINAL | TEXT, Buffer.from(text)));
   }
 }

@@ -16,14 +16,15 @@
 //! | Any other | The `method`, the `path` and the body's `size` |
 //!
 //! github.com serves the repositories in `$R/server/git`, registry.npmjs.org is a registry, and
-//! upload.pypi.org and pypi.test are one index. Port 8443 speaks only HTTP/1.1.
+//! upload.pypi.org and pypi.test are one index. api.anthropic.com and api.openai.com pass requests
+//! to the scripted model. Port 8443 speaks only HTTP/1.1.
 
 use std::path::PathBuf;
 use std::sync::Once;
 
 use serde_json::Value;
 
-use crate::harness::{Fixture, wait_until};
+use crate::harness::{Daemon, Fixture, wait_until};
 
 /// It holds the canary, so that every check of a ledger looks for it.
 pub const SECRET: &str = "made-up-CANARY-7Hq2xV9mK4pL8sT3wZ6b";
@@ -34,33 +35,47 @@ const TRUSTED: &str = "api.test other.test sub.api.test pypi.test github.com api
 /// One from `$R/internal-root.pem`, one that has signed itself, and one made out to other names.
 const UNTRUSTED: &str = "internal.test untrusted.test misnamed.test";
 
+/// Gives every name the addresses 192.0.2.1 and 2001:db8::1, has the world trust `$R/root.pem`, and
+/// writes the secret to `$R/token`. The servers' keys are in `$R/../certificates`.
+pub fn name_the_sites(world: &Fixture) {
+    static CERTIFIED: Once = Once::new();
+    CERTIFIED.call_once_force(|_| {
+        let script = "$REPOSITORY/tests/servers/certificates.sh $R/../certificates";
+        world.sh(&format!("{script} {TRUSTED}")).ok();
+    });
+    std::fs::write(world.root.join("token"), format!("{SECRET}\n")).unwrap();
+    let script = format!(
+        "cd $R; chmod 600 token
+        for name in {TRUSTED} {UNTRUSTED}; do
+            printf '192.0.2.1 %s\\n2001:db8::1 %s\\n' $name $name
+        done >>etc/hosts
+        echo 'multi on' >etc/host.conf
+        cp -r ../certificates/ssl etc/
+        cp ../certificates/{{root,internal-root}}.pem ."
+    );
+    world.sh(&script).ok();
+}
+
+/// A daemon of the world's own, with this one credential.
+pub fn daemon_with(world: &Fixture, credential: &str) -> Daemon {
+    let settings = world.root.join("settings.yaml");
+    let credential = credential.replace("$R", world.root.to_str().unwrap());
+    std::fs::write(&settings, format!("credentials: {{{credential}}}")).unwrap();
+    world.own_daemon(&["--config", settings.to_str().unwrap()])
+}
+
 pub struct Server {
     directory: PathBuf,
 }
 
 impl Server {
-    /// Gives every name the addresses 192.0.2.1 and 2001:db8::1, and writes the secret to
-    /// `$R/token`. The server ends with the world.
+    /// Does [`name_the_sites`] first. The server ends with the world.
     pub fn start(world: &Fixture) -> Self {
-        static CERTIFIED: Once = Once::new();
-        CERTIFIED.call_once_force(|_| {
-            let script = "$REPOSITORY/tests/servers/certificates.sh $R/../certificates";
-            world.sh(&format!("{script} {TRUSTED}")).ok();
-        });
-        std::fs::write(world.root.join("token"), format!("{SECRET}\n")).unwrap();
+        name_the_sites(world);
         let mut node = world.spawn_with(
             &[],
-            &format!(
-                "cd $R; chmod 600 token; mkdir -m 700 server
-                for name in {TRUSTED} {UNTRUSTED}; do
-                    printf '192.0.2.1 %s\\n2001:db8::1 %s\\n' $name $name
-                done >>etc/hosts
-                echo 'multi on' >etc/host.conf
-                cp -r ../certificates/ssl etc/
-                cp ../certificates/{{root,internal-root}}.pem .
-                cd server
-                SECRET=$(<../token) exec node $REPOSITORY/tests/servers/main.mjs $R/../certificates"
-            ),
+            "mkdir -m 700 $R/server; cd $R/server
+            SECRET=$(<../token) exec node $REPOSITORY/tests/servers/main.mjs $R/../certificates",
         );
         let directory = world.root.join("server");
         let is_ready = || directory.join("ready").exists();
