@@ -213,11 +213,13 @@ SEPARATE int judge_open(struct work *w, u32 wants)
 	if (wants & JUST_CREATED)
 		place->flags = (place->flags & ~PLACE_MADE) | PLACE_OWN;
 	if (wants & WANTS_READ) {
+		if (judge_environment(w))
+			return -EACCES;
 		decide_source(w, OP_READ);
 		/* What was written to a copy would be lost. */
 		if (wants & WANTS_WRITE)
 			w->verdict &= ~VERDICT_MASKS;
-		/* `ps` tries every process's environment, so a refusal is not worth a record. */
+		/* Tools that list processes try these files of each, so a refusal is not worth a record. */
 		if (w->rule == GUARD_TRACE && !ENDS_WITH(w, "/mem"))
 			return -EACCES;
 		bool only_reads = !(wants & (WANTS_WRITE | JUST_CREATED));

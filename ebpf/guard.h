@@ -27,6 +27,12 @@ INLINE bool is_outside(struct work *w, u64 task)
 	return !thread || thread->session != w->thread.session;
 }
 
+INLINE bool is_call(u64 task)
+{
+	struct thread *thread = thread_of(task);
+	return thread && thread->flags & THREAD_CALL;
+}
+
 /* Whether code put into `task` would gain rights: those of another call's grant, or the runtime's. */
 INLINE bool outranks(struct work *w, u64 task)
 {
@@ -86,6 +92,47 @@ SEPARATE int judge_socket(struct work *w, u32 family, u32 type, u32 protocol)
 		__builtin_memcpy(&wanted, literal, sizeof literal - 1);         \
 		*(u64 *)&(w)->place[SOURCE].text[PATH_BYTES - 8] >> 8 * (9 - sizeof literal) == wanted; \
 	})
+
+/* How many closed environments are recorded for one run of a program, which may be trying them all. */
+#define ENVIRONMENTS_RECORDED 8
+
+/* `ps` opens the environment of every process, whatever it was asked to show. */
+INLINE bool is_ps(struct work *w)
+{
+	struct dentry *program = READ(READ(READ((struct task_struct *)w->task, mm), exe_file), f_path.dentry);
+	char name[4] = {};
+	bpf_probe_read_kernel_str(name, sizeof name, READ(program, d_name.name));
+	return name[0] == 'p' && name[1] == 's' && !name[2];
+}
+
+/* Whether the read of a closed environment is worth a record. Its refusal does not depend on this. */
+SEPARATE int is_notable_environment(struct work *w, u64 owner)
+{
+	if (!w || is_ps(w) || !is_news(w, owner ^ GUARD_ENVIRONMENT))
+		return false;
+	for (u32 count = 0; count < ENVIRONMENTS_RECORDED; count++)
+		if (is_news(w, (u64)GUARD_ENVIRONMENT << 8 | count))
+			return true;
+	return false;
+}
+
+/* Refuses to open the source if it is the environment of a process that may know more than this one. */
+SEPARATE int judge_environment(struct work *w)
+{
+	if (!w)
+		return -EACCES;
+	struct place *place = &w->place[SOURCE];
+	if (place->magic != PROC_SUPER_MAGIC || !place->inode || !ENDS_WITH(w, "/environ"))
+		return 0;
+	u64 owner = task_of_proc_inode(place->inode);
+	if (!owner)
+		return 0;
+	/* Unlike its memory, the environment of the session's command is closed whatever program that is. */
+	if (!is_outside(w, owner) && !outranks(w, owner) && (is_call(owner) || !(w->thread.flags & THREAD_CALL)))
+		return 0;
+	take_guard(w, GUARD_ENVIRONMENT, is_guarded(owner));
+	return is_notable_environment(w, owner) ? report(w, OP_READ, false) : result(w);
+}
 
 /* Sets a verdict, and is true, if the source is a kernel file that a guard closes to `op`. */
 SEPARATE int is_guarded_file(struct work *w, u32 op)

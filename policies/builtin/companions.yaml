@@ -15,3 +15,12 @@ rules:
     match:
       effects: [exec]
       paths: ["/(anonymous)/**"]
+
+  # Beside the kernel's guard of the same name, which takes a file tool for the runtime itself.
+  - id: bailiff-environment
+    decision: deny
+    at: hook
+    reason: The environment of the runtime, or of another process, may hold secrets. Run `env` in a shell to see your own.
+    match:
+      categories: [file_read]
+      paths: ["/proc/**/environ"]

@@ -121,9 +121,10 @@ pub enum Guard {
     Kernel = abi::GUARD_KERNEL,
     RawSocket = abi::GUARD_RAW_SOCKET,
     Terminal = abi::GUARD_TERMINAL,
+    Environment = abi::GUARD_ENVIRONMENT,
 }
 
-const GUARDS: [(Guard, &str, &str); 9] = [
+const GUARDS: [(Guard, &str, &str); 10] = [
     (
         Guard::Unresolvable,
         "bailiff-unresolvable",
@@ -164,6 +165,11 @@ const GUARDS: [(Guard, &str, &str); 9] = [
         Guard::Terminal,
         "bailiff-terminal",
         "Input pushed into the terminal would run outside the session. Print it instead.",
+    ),
+    (
+        Guard::Environment,
+        "bailiff-environment",
+        "The environment of the runtime, of a call with a grant and of any process outside the session may hold secrets. Run `env` to see your own, and ask the user for anything else.",
     ),
 ];
 

@@ -14,6 +14,8 @@ use crate::source::{Document, Error};
 const RESERVED_PREFIX: &str = "bailiff-";
 /// The id under which `defaultPolicy` decides.
 pub(crate) const DEFAULT_RULE: &str = "default";
+/// Keeps file tools from the environments of processes.
+pub(crate) const ENVIRONMENT_RULE: &str = "bailiff-environment";
 /// The rule under which the kernel allows what a grant gives.
 pub const GRANT_RULE: &str = "bailiff-grant";
 /// How the id of an allowance's rule starts.
@@ -38,7 +40,7 @@ pub enum RuleOrigin {
     Protection,
     /// A check that no file holds: one of the kernel's guards, or a limit on what can be judged.
     Guard,
-    /// Closes the way round a policy's rules about host names or programs.
+    /// Closes the way round a policy's rules about host names or programs, or round a guard.
     Companion,
     /// Allows what any program needs, where the default blocks.
     Baseline,

@@ -33,7 +33,7 @@ pub const JSON_SCHEMA: &str = include_str!("../../../policies/policy.schema.json
 pub(crate) const SELF_PROTECTION: Preset = embedded!("builtin/self-protection");
 /// Tried after the rules of a policy whose default blocks.
 pub(crate) const BASELINE: Preset = embedded!("builtin/baseline");
-/// Tried before a policy that blocks by host name, or by program.
+/// Tried before a policy that blocks by host name, or by program; one of them before any.
 pub(crate) const COMPANIONS: Preset = embedded!("builtin/companions");
 /// What each ring closes.
 pub(crate) const RINGS: Preset = embedded!("builtin/rings");

@@ -6,7 +6,7 @@ use std::time::Instant;
 use bailiff_attribution::Owner;
 use bailiff_conduct::{Consequence, Doing, Observation, Overdue, Process};
 use bailiff_effects::Observed;
-use bailiff_enforce::{Kernel, Member, Report};
+use bailiff_enforce::{Guard, Kernel, Member, Report, Ruling};
 use bailiff_policy::{Decision, Period};
 use bailiff_record::{Alert, Record};
 use jiff::Timestamp;
@@ -55,6 +55,8 @@ impl Session {
             is_routine: (event.copy_instead && op == "link")
                 || report.is_hidden
                 || report.is_masked
+                // Monitors and `systemctl` try such files as a matter of course.
+                || event.ruling == Ruling::Guard(Guard::Environment)
                 || self.is_runtimes_read(observed, owner),
             is_own: report.is_own,
         };

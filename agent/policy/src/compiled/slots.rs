@@ -7,7 +7,7 @@ use bailiff_abi::MAX_SLOTS;
 
 use super::masks::{self, Traits};
 use crate::bindings::Bindings;
-use crate::origin::{DEFAULT_RULE, RuleOrigin};
+use crate::origin::{DEFAULT_RULE, ENVIRONMENT_RULE, RuleOrigin};
 use crate::policy::Policy;
 use crate::preset::{BASELINE, COMPANIONS, FACTS, Preset, SAFETY, SELF_PROTECTION};
 use crate::rule::{Decision, Rule};
@@ -94,6 +94,7 @@ impl Shape {
         let awake: Vec<_> = awake.collect();
         let is_needed = |companion: &Rule| match companion.criteria.sockets {
             Some(_) => masks::blocks_by_name(policy, &awake, bindings),
+            None if companion.id == ENVIRONMENT_RULE => true,
             None => awake.iter().any(|rule| masks::blocks_by_program(rule)),
         };
         let builtin = BUILTIN.as_ref().map_err(Error::clone)?;

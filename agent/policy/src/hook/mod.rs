@@ -210,6 +210,10 @@ impl Compiled {
         {
             return false;
         }
+        // A command may read its own environment, and only the kernel knows whose a file is.
+        if category == Category::Command && rule.id == crate::origin::ENVIRONMENT_RULE {
+            return false;
+        }
         let as_effect = claim.op.is_some_and(|op| m.covers(op, found.is_secret));
         match claim.weight {
             Weight::Effect => as_effect && (m.names_targets() || m.categories.is_some()),
