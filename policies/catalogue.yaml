@@ -9,6 +9,7 @@
 # closed  is denied.
 # except  takes what is public out of the product's other patterns.
 # command starts an agent runtime that has no profile. As a session's command, it reads its own login.
+# variables are those with which such a runtime logs in, beside model providers' keys. They are not masked.
 products:
   # Keys
 
@@ -320,10 +321,12 @@ products:
     masked: ["~/.local/share/opencode/{auth.json,mcp-auth.json}"]
   - name: GitHub Copilot
     command: copilot
+    variables: [COPILOT_GITHUB_TOKEN, GH_TOKEN, GITHUB_TOKEN]
     source: https://github.com/github/docs/blob/0357347d7392/content/copilot/how-tos/copilot-cli/set-up-copilot-cli/authenticate-copilot-cli.md
     masked: ["~/.copilot/config.json", "~/.config/github-copilot/{apps.json,hosts.json}"]
   - name: Cursor
     command: cursor-agent
+    variables: [CURSOR_API_KEY]
     source: https://github.com/steipete/CodexBar/blob/27c7f334e3c4/docs/cursor.md # not the maker's
     masked: ["~/.config/cursor/auth.json"]
     closed: ["~/.config/Cursor/User/globalStorage/state.vscdb*"]
@@ -337,6 +340,7 @@ products:
     masked: ["~/.config/goose/secrets.yaml"]
   - name: Amp
     command: amp
+    variables: [AMP_API_KEY]
     source: https://jackin.tailrocks.com/guides/authentication/agents/amp/ # not the maker's
     masked: ["~/.local/share/amp/secrets.json"]
   - name: Qwen Code
@@ -345,6 +349,7 @@ products:
     masked: ["~/.qwen/{oauth_creds.json,mcp-oauth-tokens.json}"]
   - name: Continue
     command: cn
+    variables: [CONTINUE_API_KEY]
     source: https://docs.continue.dev/model-setup/configuration
     masked: ["~/.continue/{.env,auth.json,config.yaml,config.json}"]
   # Its library would send a placeholder as a token, where a public model needs none.

@@ -5,6 +5,12 @@
 # `bailiff policy presets` lists the others.
 preset: safety
 
+# `bailiff run` gives a command placeholders in place of the variables that look secret.
+# To let one through, name it in `keep`. See /usr/share/doc/bailiff/docs/secrets.md
+environment:
+  secrets: mask
+  keep: []
+
 #rules:
 #  - id: payroll
 #    decision: deny

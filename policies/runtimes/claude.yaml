@@ -14,6 +14,24 @@ state:
 # More state, in /tmp and in $TMPDIR.
 temporary: [claude-**, cc-socks/**]
 login: [$STATE/.credentials.json]
+# It cannot do without these, so `environment: { secrets: mask }` leaves them.
+loginVariables:
+  - { names: [ANTHROPIC_API_KEY], credential: anthropic }
+  - names:
+      - ANTHROPIC_AUTH_TOKEN
+      - ANTHROPIC_AWS_API_KEY
+      - ANTHROPIC_CUSTOM_HEADERS
+      - ANTHROPIC_FOUNDRY_API_KEY
+      - ANTHROPIC_FOUNDRY_AUTH_TOKEN
+      - ANTHROPIC_IDENTITY_TOKEN
+      - AWS_BEARER_TOKEN_BEDROCK
+      - CLAUDE_CODE_CLIENT_KEY_PASSPHRASE
+      - CLAUDE_CODE_OAUTH_REFRESH_TOKEN
+      - CLAUDE_CODE_OAUTH_TOKEN
+  - names: [AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN, AWS_CONTAINER_AUTHORIZATION_TOKEN]
+    with: [CLAUDE_CODE_USE_BEDROCK, CLAUDE_CODE_USE_ANTHROPIC_AWS, CLAUDE_CODE_USE_MANTLE]
+  - names: [AZURE_CLIENT_SECRET, AZURE_CLIENT_CERTIFICATE_PASSWORD]
+    with: [CLAUDE_CODE_USE_FOUNDRY]
 # What it obeys, and may save for itself.
 settings:
   - ~/.claude.json

@@ -8,6 +8,10 @@ stateDirectory: ~/.codex
 state: [$STATE/**, ~/.cache/codex**]
 temporary: [codex**]
 login: [$STATE/auth.json, $STATE/.credentials.json, $STATE/.env]
+# It cannot do without these, so `environment: { secrets: mask }` leaves them.
+loginVariables:
+  - { names: [OPENAI_API_KEY, CODEX_API_KEY], credential: openai }
+  - names: [CODEX_ACCESS_TOKEN, OPENAI_IDENTITY_TOKEN, AZURE_OPENAI_API_KEY, AWS_BEARER_TOKEN_BEDROCK]
 # What it obeys, and may save for itself.
 settings: ["$STATE/{config.toml,*.config.toml,hooks.json,hooks/**,rules/**,plugins/**}"]
 hosts: ["api.openai.com:443", "chatgpt.com:443", "auth.openai.com:443"]

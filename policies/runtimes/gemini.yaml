@@ -12,6 +12,11 @@ login:
   - $STATE/.gemini/gemini-credentials.json
   - $STATE/.gemini/mcp-oauth-tokens.json
   - $STATE/.gemini/.env
+# It cannot do without these, so `environment: { secrets: mask }` leaves them.
+loginVariables:
+  - names: [GEMINI_API_KEY, GOOGLE_API_KEY, GOOGLE_CLOUD_ACCESS_TOKEN, GEMINI_CLI_CUSTOM_HEADERS]
+  # For the editor that it was started from.
+  - names: [GEMINI_CLI_IDE_AUTH_TOKEN]
 # What it obeys, and may save for itself.
 settings:
   - $STATE/.gemini/{settings.json,trustedFolders.json,hooks/**,extensions/**,policies/**}

@@ -29,7 +29,11 @@ pub async fn start(core: &Shared, peer: &mut Peer, new: NewSession) -> Result<bo
     let admitted = core.borrow().identity.admit();
     let tpm_trouble = admitted.await?;
     let (sender, denials) = channel(QUEUED_DENIALS);
-    let hold = |session: &mut Session| session.watcher = Some(sender);
+    let mut environment = None;
+    let hold = |session: &mut Session| {
+        environment = session.compiled.policy().environment().cloned();
+        session.watcher = Some(sender);
+    };
     let (number, warnings) = lifecycle::open(core, new, Kind::Started(peer.pid), hold).await?;
     let warnings = warnings.into_iter().chain(tpm_trouble).collect();
     let (started, confirmed) = {
@@ -44,7 +48,7 @@ pub async fn start(core: &Shared, peer: &mut Peer, new: NewSession) -> Result<bo
         confirmed.await?;
         let ((session, ticket), transient) =
             (started.context("the session has ended")?, core.borrow().config.transient);
-        peer.send(&Reply::Started { session, ticket, transient, warnings }).await
+        peer.send(&Reply::Started { session, ticket, transient, warnings, environment }).await
     };
     announce.await.inspect_err(|_| release(core, Some(number)))?;
     watch(core, peer, Some(number), denials).await

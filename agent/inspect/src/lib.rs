@@ -8,4 +8,7 @@ mod secrets;
 
 pub use intent::{Call, Classification, Evidence, Intent, classify};
 pub use mask::{MAX_MASKED_BYTES, mask};
-pub use secrets::{Error, Finding, Scanner, pattern_names, redact, redact_arguments, redact_json};
+pub use secrets::{
+    Error, Finding, PLACEHOLDER, Scanner, mask_variable, pattern_names, redact, redact_arguments,
+    redact_json,
+};

@@ -134,6 +134,9 @@ pub enum Reply {
         ticket: Ticket,
         transient: bool,
         warnings: Vec<String>,
+        /// What the session's policy says of its variables.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        environment: Option<bailiff_policy::Environment>,
     },
     Admitted(Admitted),
     Records(Page),

@@ -25,6 +25,9 @@ pub struct Admitted {
     /// The daemon enters no process without it.
     pub no_new_privs: bool,
     pub warnings: Vec<String>,
+    /// What the host's policy says of its variables.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub environment: Option<bailiff_policy::Environment>,
 }
 
 /// Some of a user's records, oldest first.

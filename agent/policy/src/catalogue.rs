@@ -20,6 +20,8 @@ pub(crate) struct Product {
     pub except: Vec<String>,
     /// For an agent runtime that has no profile: the name that it is started by.
     pub command: Option<String>,
+    /// The variables with which it logs in, beside the keys of model providers.
+    pub variables: Vec<String>,
 }
 
 #[derive(Debug, Deserialize)]

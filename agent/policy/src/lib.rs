@@ -20,6 +20,7 @@ mod grant;
 mod hook;
 mod host;
 mod lint;
+mod logins;
 mod misread;
 mod origin;
 mod places;
@@ -53,6 +54,7 @@ pub use hook::{
     Abridged, Destination, Examined, Grant, OwnVerdict, REAL_PATHS_KEY, Step, ToolCall, Verdict,
     declared_paths, target_of, written_paths,
 };
+pub use logins::LoginVariables;
 pub use origin::{ALLOWANCE_PREFIX, GRANT_RULE, RuleOrigin, USER_PREFIX};
 pub use places::Found;
 pub use policy::{Policy, Source};
@@ -61,7 +63,9 @@ pub use profile::Profile;
 pub use routine::Routine;
 pub use rule::{Decision, Review, Rule};
 pub use scope::Layer;
-pub use settings::{Operators, Resources, Ring, Role, ScanAction, Terms};
+pub use settings::{
+    Environment, Operators, Resources, Ring, Role, ScanAction, SecretVariables, Terms,
+};
 pub use source::{Error, MAX_POLICY_BYTES};
 pub use state::{
     Adjustment, Admitted, AgentState, Balance, Change, Counter, History, MAX_SCORE, Occasion,

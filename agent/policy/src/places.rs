@@ -157,6 +157,15 @@ impl Bindings {
     }
 }
 
+/// The login variables that the catalogue has for the runtime that `command` starts, if it is one.
+pub(crate) fn catalogued_variables(command: &str) -> Option<Vec<String>> {
+    if !CATALOGUED_RUNTIMES.contains(&command) {
+        return None;
+    }
+    let mut products = SHIPPED.iter().flat_map(|shipped| &shipped.catalogue.products);
+    Some(products.find(|product| product.command.as_deref() == Some(command))?.variables.clone())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,6 +6,7 @@ use regex::RegexSet;
 use serde::Deserialize;
 
 use crate::bindings::{Bindings, Variable};
+use crate::logins::LoginVariables;
 use crate::places::Found;
 use crate::source::Error;
 
@@ -28,6 +29,7 @@ pub struct Profile {
     pub endpoint_variables: Vec<String>,
     /// The environment variable that moves its state directory.
     pub state_variable: String,
+    pub(crate) login_variables: Vec<LoginVariables>,
     state_directory: String,
     programs: Vec<String>,
     state: Vec<String>,

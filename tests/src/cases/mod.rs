@@ -9,6 +9,7 @@ pub mod console;
 pub mod credentials;
 mod crowds;
 mod edge;
+mod environment;
 mod everyday;
 mod exec;
 mod faults;
@@ -54,6 +55,7 @@ pub fn all() -> Vec<Case> {
         ("network", network::cases()),
         ("presets", presets::cases()),
         ("secrets", secrets::cases()),
+        ("environment", environment::cases()),
         ("later", later::cases()),
         ("older", older::cases()),
         ("everyday", everyday::cases()),

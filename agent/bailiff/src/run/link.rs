@@ -31,6 +31,8 @@ pub struct Link {
     connection: Option<Connection>,
     notices: Notices,
     has_dead_broker: bool,
+    /// What the policy that the daemon holds the session to says of its variables.
+    pub environment: Option<bailiff_policy::Environment>,
 }
 
 impl Link {
@@ -44,6 +46,7 @@ impl Link {
             connection: None,
             notices,
             has_dead_broker: false,
+            environment: None,
         }
     }
 
@@ -54,11 +57,13 @@ impl Link {
     ) -> Result<(Self, Ticket)> {
         let order = Order::Start { state_dir: paths.state.clone(), session: Box::new(session) };
         let mut link = Self::new(paths, backend);
-        let Reply::Started { session, ticket, transient, warnings } = link.exchange(&order)? else {
+        let Reply::Started { session, ticket, transient, warnings, environment } =
+            link.exchange(&order)?
+        else {
             return Err(unexpected());
         };
         warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
-        Ok((Self { session, transient, ..link }, ticket))
+        Ok((Self { session, transient, environment, ..link }, ticket))
     }
 
     /// For a plain user. Also says whether the command must set `no_new_privs`.
@@ -74,11 +79,11 @@ impl Link {
         else {
             return Err(unexpected());
         };
-        let Admitted { session, backend, no_new_privs, warnings } = admitted;
+        let Admitted { session, backend, no_new_privs, warnings, environment } = admitted;
         connection.send(&Order::Enter)?;
         let admission = Admission::receive(connection.as_fd(), backend)?;
         warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
-        Ok((Self { session, transient: false, ..link }, admission, no_new_privs))
+        Ok((Self { session, transient: false, environment, ..link }, admission, no_new_privs))
     }
 
     pub fn fd(&self) -> Option<BorrowedFd<'_>> {

@@ -2,6 +2,7 @@
 
 pub mod broker;
 pub mod claims;
+mod environment;
 mod hooks;
 mod leftovers;
 mod link;
@@ -53,8 +54,9 @@ pub fn run(options: &Run) -> Result<u8> {
         output.to_str().inspect(|path| session.bindings.add_path(Variable::Caches, path));
     }
     session.backend = options.backend.wanted();
-    let runtime = session.bindings.runtime.as_deref();
-    let mut hook_check = HookCheck::new(runtime, &surroundings, arguments);
+    let runtime = session.bindings.runtime.clone();
+    let own_policy = session.policy.clone().filter(|_| !is_root);
+    let mut hook_check = HookCheck::new(runtime.as_deref(), &surroundings, arguments);
     hook_check.look();
 
     let paths = Paths::from_environment();
@@ -63,6 +65,7 @@ pub fn run(options: &Run) -> Result<u8> {
     if is_root {
         let ticket;
         (link, ticket) = Link::start(paths, session, options.backend)?;
+        environment::protect(&mut command, link.environment.as_ref(), None, runtime.as_deref())?;
         signals = Signals::take_over()?;
         let (mut broker, user) = (bailiff_paths::own_program(), user.map(|user| user.credentials));
         broker.arg("broker");
@@ -72,6 +75,8 @@ pub fn run(options: &Run) -> Result<u8> {
         let (admission, no_new_privs);
         let claims = claims::of(&surroundings, arguments);
         (link, admission, no_new_privs) = Link::start_own(paths, session, claims)?;
+        let (host, own) = (link.environment.as_ref(), own_policy.as_ref());
+        environment::protect(&mut command, host, own, runtime.as_deref())?;
         signals = Signals::take_over()?;
         let lifeline = Lifeline::new(admission.broker.as_ref())?;
         let child = admission.launch(command, no_new_privs, signals.before);

@@ -50,6 +50,7 @@ pub async fn start(
     };
     let (sender, denials) = channel(runs::QUEUED_DENIALS);
     let (mut id, mut cgroups, mut has_own) = (String::new(), None, false);
+    let mut environment = None;
     let (number, warnings) = {
         let _turn = shares::turn(peer.uid, Lane::Survey).await;
         core.borrow()
@@ -63,6 +64,7 @@ pub async fn start(
             let broker = saved.starter.as_ref().and_then(|starter| starter.broker.clone());
             (id, cgroups) = (saved.id.clone(), saved.spec.cgroup.clone().map(|own| (own, broker)));
             has_own = session.compiled.policy().own().is_some();
+            environment = session.compiled.policy().environment().cloned();
             session.watcher = Some(sender);
         };
         let (number, more) = lifecycle::open(core, new, kind, hold).await?;
@@ -70,7 +72,7 @@ pub async fn start(
     };
     // Rules of the user's could make a setuid program fail just where the user likes.
     let no_new_privs = has_own || (backend == Backend::Seccomp && !caller.status.is_admin);
-    let admitted = Admitted { session: id, backend, no_new_privs, warnings };
+    let admitted = Admitted { session: id, backend, no_new_privs, warnings, environment };
     let entered = async {
         let (cgroup, broker) = cgroups.context("the session has no cgroup")?;
         let broker = match broker {

@@ -9,6 +9,7 @@ mod values;
 mod xml;
 
 use values::Settings;
+pub(crate) use values::{has, is_boolean, is_measure, words};
 
 /// A larger file gets no mask.
 pub const MAX_MASKED_BYTES: usize = 4 << 20;

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 
-const PLACEHOLDER: &str = "masked-by-bailiff";
+use crate::PLACEHOLDER;
+
 /// `masked:by-bailiff`, for the keys whose tools decode the value as they load it.
 const ENCODED_PLACEHOLDER: &str = "bWFza2VkOmJ5LWJhaWxpZmY=";
 const MAX_SHOWN_BYTES: usize = 256;
@@ -44,12 +45,12 @@ pub struct Key<'a> {
     pub settings: Settings,
 }
 
-fn has(list: &str, word: &str) -> bool {
+pub fn has(list: &str, word: &str) -> bool {
     list.split_ascii_whitespace().any(|listed| listed == word)
 }
 
 /// The words of `camelCase`, `snake_case` and their like, in lower case.
-fn words(name: &str) -> Vec<String> {
+pub fn words(name: &str) -> Vec<String> {
     let (mut words, mut previous) = (vec![String::new()], ' ');
     for letter in name.chars() {
         if !letter.is_ascii_alphabetic() || (letter.is_uppercase() && previous.is_lowercase()) {
@@ -108,8 +109,12 @@ fn is_number(value: &str) -> bool {
         && digits.parse::<f64>().is_ok()
 }
 
-fn is_boolean(value: &str) -> bool {
+pub fn is_boolean(value: &str) -> bool {
     has("true false yes no on off null none", &value.to_ascii_lowercase())
+}
+
+pub fn is_measure(word: &str) -> bool {
+    has(MEASURES, word)
 }
 
 /// `${NAME}`, which the tool fills in from its environment.
@@ -130,7 +135,7 @@ impl<'a> Key<'a> {
         let is_secret = |word: &String| {
             has(SECRET_WORDS, word) || SECRET_STEMS.split(' ').any(|stem| word.contains(stem))
         };
-        let is_measure = words.len() > 1 && words.last().is_some_and(|last| has(MEASURES, last));
+        let is_measure = words.len() > 1 && words.last().is_some_and(|last| is_measure(last));
         let is_own = words.iter().any(is_secret) && !is_measure && name != "always-auth";
         Key { name, is_secret: self.is_secret || is_own, settings: self.settings }
     }

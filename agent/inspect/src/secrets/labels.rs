@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Hit, ends_with, values};
+use super::{Hit, ends_with, placeholder, values};
 
 pub(super) const NAME: &str = "labelled";
 const MAX_LABEL_BYTES: usize = 80;
@@ -75,7 +75,7 @@ pub(super) fn whole_value(name: &str, text: &str) -> Option<Hit<'static>> {
 
 fn hit(label: Label, text: &str, span: Range<usize>) -> Option<Hit<'static>> {
     let value = &text[span.clone()];
-    if values::is_reference(value) || values::is_path(value) {
+    if values::is_reference(value) || placeholder::is_exactly(value) || values::is_path(value) {
         return None;
     }
     let looks_real = values::looks_real(value);

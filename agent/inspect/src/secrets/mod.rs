@@ -6,9 +6,11 @@
 mod entropy;
 mod json;
 mod labels;
+mod placeholder;
 mod redaction;
 mod shapes;
 mod values;
+mod variables;
 
 use std::fmt;
 use std::ops::Range;
@@ -16,7 +18,9 @@ use std::ops::Range;
 use regex::{Regex, RegexBuilder};
 use serde::Serialize;
 
+pub use placeholder::PLACEHOLDER;
 pub use redaction::{redact, redact_arguments, redact_json};
+pub use variables::mask_variable;
 
 const MAX_FINDINGS: usize = 100;
 const MAX_PATTERN_BYTES: usize = 2048;
@@ -141,6 +145,11 @@ impl Scanner {
         wanted: impl Fn(&str) -> bool,
         report: &mut dyn FnMut(Hit<'_>),
     ) {
+        let report: &mut dyn FnMut(Hit<'_>) = &mut |hit| {
+            if !placeholder::is_exactly(&text[hit.span.clone()]) {
+                report(hit);
+            }
+        };
         for (pattern, regex) in &self.added {
             let spans = shapes::spans(regex, text, 0).map(|(_, secret)| secret);
             spans.for_each(|span| report(Hit { pattern, span, looks_real: true }));

@@ -35,7 +35,7 @@ impl Scanner {
     /// `None` if there is nothing to take out.
     pub(super) fn redact_labelled(&self, label: &str, text: &str) -> Option<String> {
         let spans = self.spans(label, text);
-        (!spans.is_empty()).then(|| replace(text, 0..text.len(), &merged(spans)))
+        (!spans.is_empty()).then(|| replace_all(text, spans, MARK))
     }
 
     /// As [`redact_arguments`], with the added patterns too.
@@ -56,7 +56,7 @@ impl Scanner {
             (start, previous) = (end + 1, word);
         }
         let spans = merged(spans);
-        places.into_iter().map(|place| replace(&line, place, &spans)).collect()
+        places.into_iter().map(|place| replace(&line, place, &spans, MARK)).collect()
     }
 
     fn spans(&self, label: &str, text: &str) -> Vec<Range<usize>> {
@@ -78,12 +78,17 @@ fn merged(mut spans: Vec<Range<usize>>) -> Vec<Range<usize>> {
     spans
 }
 
+/// `text` with `mark` in place of each of `spans`, which may overlap.
+pub(super) fn replace_all(text: &str, spans: Vec<Range<usize>>, mark: &str) -> String {
+    replace(text, 0..text.len(), &merged(spans), mark)
+}
+
 /// One part of `text`, with a mark for each of the ordered `spans` that reaches into it.
-fn replace(text: &str, part: Range<usize>, spans: &[Range<usize>]) -> String {
+fn replace(text: &str, part: Range<usize>, spans: &[Range<usize>], mark: &str) -> String {
     let (mut clean, mut at) = (String::with_capacity(part.len()), part.start);
     let first = spans.partition_point(|span| span.end <= part.start);
     for span in spans[first..].iter().take_while(|span| span.start < part.end) {
-        clean.extend([&text[at..span.start.max(at)], MARK]);
+        clean.extend([&text[at..span.start.max(at)], mark]);
         at = span.end.min(part.end);
     }
     clean + &text[at..part.end]

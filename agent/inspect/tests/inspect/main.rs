@@ -5,6 +5,7 @@ mod intent;
 mod masks;
 mod redaction;
 mod scanning;
+mod variables;
 
 const BASE62: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
 const HEX: &str = "0123456789abcdef";

@@ -2,6 +2,7 @@
 
 mod agents;
 mod by_tool;
+mod environment;
 mod expand;
 mod ranks;
 mod resources;
@@ -22,6 +23,7 @@ use crate::rule::{Rule, keywords};
 use crate::source::{Error, Fields};
 use agents::Agent;
 use by_tool::ByTool;
+pub use environment::{Environment, SecretVariables};
 use expand::Expansion;
 pub use ranks::{Operators, Ring, Role};
 use ranks::{Rings, Roles};
@@ -72,6 +74,8 @@ pub(crate) struct Settings {
     budget: Option<Budget>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub circuit_breaker: Option<Breakers>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    environment: Option<Environment>,
 }
 
 impl Settings {
@@ -91,6 +95,7 @@ impl Settings {
         "trust",
         "budget",
         "circuitBreaker",
+        "environment",
     ];
 
     /// Gives the restrictions that they expand to as well. `rules` are the file's own.
@@ -132,6 +137,7 @@ impl Settings {
             trust: fields.read("trust", Trust::read)?.flatten(),
             budget: fields.read("budget", Budget::read)?,
             circuit_breaker: fields.read("circuitBreaker", Breakers::read)?.flatten(),
+            environment: fields.read("environment", Environment::read)?,
         };
         expansion.add_settings(&settings, fields)?;
         // A fact that a rule asks about is found without being asked for twice.

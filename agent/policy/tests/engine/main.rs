@@ -6,6 +6,7 @@ mod agents;
 #[path = "../common/mod.rs"]
 mod common;
 mod conditions;
+mod environment;
 mod facts;
 mod input;
 mod schema;

@@ -43,6 +43,7 @@ fn the_schema_has_every_key() {
         ("budget: {?}", "/$defs/budget/anyOf/1"),
         ("trust: {?}", "/properties/trust/anyOf/1"),
         ("circuitBreaker: {?}", "/properties/circuitBreaker/anyOf/1"),
+        ("environment: {?}", "/properties/environment/anyOf/1"),
     ] {
         let error = parse(&text.replace('?', "qqqqqqqqq: 1")).unwrap_err();
         let known: Vec<_> = error.split_once("one of: ").unwrap().1.split(", ").collect();

@@ -1,6 +1,7 @@
 //! Plain users who start sessions through the service. `dev` and `eve` are two of them.
 
 mod advice;
+mod environment;
 mod floods;
 mod judges;
 mod privacy;
@@ -13,6 +14,7 @@ pub fn cases() -> Vec<Case> {
     [
         running::cases(),
         tightening::cases(),
+        environment::cases(),
         advice::cases(),
         privacy::cases(),
         floods::cases(),
