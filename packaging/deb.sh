@@ -27,7 +27,8 @@ put 755 "$(dirname "$binary")/bailiff-hook" usr/bin/bailiff-hook
 strip --remove-section=.comment "$root"/usr/bin/*
 install -D -m 644 -t "$root/lib/systemd/system" systemd/*.service systemd/*.timer
 sed -i 's|=/usr/local/bin/|=/usr/bin/|' "$root"/lib/systemd/system/*.service
-put 644 packaging/etc/policy.yaml etc/bailiff/policy.yaml
+# Not a conffile, for dpkg would put it in the place of an older one that nobody had edited.
+put 644 packaging/etc/policy.yaml usr/share/bailiff/policy.yaml
 # It may come to hold a webhook's address or secret.
 put 600 packaging/etc/bailiff.yaml etc/bailiff/bailiff.yaml
 

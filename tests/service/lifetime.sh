@@ -93,7 +93,7 @@ reinstalling_continues_the_ledger() {
 without_the_package() {
     mkdir -p /tmp/source/target/release
     dpkg-deb --fsys-tarfile "$packages"/new/*.deb | tar -xC /tmp/source/target/release --strip-components=3 ./usr/bin
-    cp -r "$here/../../systemd" /tmp/source/
+    cp -r "$here"/../../{systemd,packaging} /tmp/source/
     works follow installing 'Without the package' /tmp/source
     hash -r
     status_has .ok

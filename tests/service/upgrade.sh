@@ -28,6 +28,8 @@ has_every_walk() {
         grep -oP "\"target\":\"$walks/\K\d+" | sort -n)
 }
 
+only_a_first_installation_masks() { "$here/policy.sh" "$released" "$package"; }
+
 the_release_is_installed() {
     install "$here"/stand-ins/{asker,walker} /usr/bin/
     furnish alice $asking
@@ -163,6 +165,6 @@ the_fleets_orders_still_arrive() {
     await no_cgroup_is_left
 }
 
-steps set_up_the_host the_release_is_installed it_joins_a_fleet sessions_run_and_a_call_waits \
+steps set_up_the_host only_a_first_installation_masks the_release_is_installed it_joins_a_fleet sessions_run_and_a_call_waits \
     the_upgrade_keeps_them the_approval_still_waits_and_is_used_once the_new_hook_takes_over \
     every_denial_is_recorded_and_collected judge_and_edge_are_confined the_fleets_orders_still_arrive
