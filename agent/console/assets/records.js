@@ -29,10 +29,11 @@ const BADGES = new Map([
 ]);
 
 /** Nothing for what was simply allowed. @param {LedgerRecord} record @returns {Child} */
-export function verdict({ kind, _outcome, status, outcome, alert, cause }) {
+export function verdict({ kind, _outcome, status, outcome, alert, cause, error }) {
   if (kind === "alert" || kind === "gap") return badge("bad", words(alert ?? cause ?? kind));
   if (outcome && outcome !== "done") return badge("bad", outcome);
   if (kind === "result") return status === "error" && badge("wait", "failed");
+  if (kind === "request" && error) return badge("wait", "failed");
   const shown = BADGES.get(_outcome);
   return shown ? badge(...shown) : null;
 }
@@ -59,6 +60,8 @@ export function subject(record) {
       return record.message ?? code(target);
     case "result":
       return record.status;
+    case "request":
+      return [code(target), record.status && ` → ${record.status}`, remark(record.credential && ["· credential ", code(record.credential)]), remark(record.error)];
     case "gap":
       return lost ? `up to ${counted(lost, "event")} lost` : "no event was lost";
     case "key":

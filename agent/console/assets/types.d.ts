@@ -21,14 +21,16 @@ type Pulse = { records: number; sessions: number; pending: number; healthy: bool
 type Done = { notes: string[] };
 
 type RecordText =
-  | "session" | "call_id" | "target" | "decision" | "rule" | "reason" | "tool" | "op" | "event" | "status" | "alert"
+  | "session" | "call_id" | "target" | "decision" | "rule" | "reason" | "tool" | "op" | "event" | "alert"
   | "message" | "cause" | "command" | "destination" | "host" | "agent" | "call_agent" | "by" | "note" | "risk"
-  | "intent" | "attribution" | "operator" | "action" | "outcome" | "via" | "approval" | "error";
+  | "intent" | "attribution" | "operator" | "action" | "outcome" | "via" | "approval" | "error" | "credential";
 type RecordNumber = "image" | "parent_image" | "pid" | "count" | "lost" | "duration_ms" | "exit_code" | "cost_usd";
 type LedgerRecord = Partial<Record<RecordText, string> & Record<RecordNumber, number>> & {
   seq: number;
   time: string;
   kind: string;
+  /** A word, or for a request HTTP's number. */
+  status?: string | number;
   _outcome: string;
   _stopped: boolean;
   r6?: { request?: { cwd?: string }; resource?: { files?: string[] }; role?: { agent?: string } };
@@ -57,7 +59,7 @@ interface Session {
 }
 type Sessions = { live: Session[]; ended: Session[]; before: number | null; trouble?: string };
 
-type Outcome = { effects: number; denials: number } & Record<"denial" | "result" | "approval", LedgerRecord | null>;
+type Outcome = Record<"effects" | "denials" | "requests" | "refusals", number> & Record<"denial" | "result" | "approval", LedgerRecord | null>;
 type Row = { record: LedgerRecord; outcome: Outcome | null };
 
 interface Call {
@@ -103,7 +105,7 @@ type Axis = { start: string; step: number; periods: number };
 type TrustLine = { agent: string; before: number | null; scores: (number | null)[] };
 type Standing = { agent: string; trust: number; tier: string; ring: number; role: string; tracked: boolean };
 type Activity = Axis &
-  Record<"calls" | "effects" | "denials", Record<string, number[]>> &
+  Record<"calls" | "effects" | "requests" | "denials", Record<string, number[]>> &
   Record<"rules" | "agents" | "tools", Ranking> & { trust: TrustLine[]; standings: Standing[] };
 
 interface Status {

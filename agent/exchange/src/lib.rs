@@ -5,6 +5,7 @@
 pub mod export;
 pub mod import;
 pub mod report;
+mod requests;
 pub mod session;
 pub mod users;
 pub mod words;

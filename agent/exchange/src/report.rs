@@ -98,7 +98,9 @@ pub fn report(reader: &Reader, filter: &Filter, zone: &TimeZone) -> Result<Value
         totals.stopped_effects += if outcome.is_stopped() { times } else { 0 };
         totals.unenforced_effects += if outcome.is_unenforced() { times } else { 0 };
     })?;
-    Ok(totals.json())
+    let mut report = totals.json();
+    report["requestStats"] = crate::requests::by_credential(reader, filter)?;
+    Ok(report)
 }
 
 /// Calls `each` with every match whose rule denies or asks. No other is ever stopped, and the

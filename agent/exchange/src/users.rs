@@ -110,6 +110,7 @@ fn is_anothers(record: &Record, uid: u32) -> bool {
         Body::Exec(effect) | Body::File(effect) | Body::Connect(effect) => {
             effect.uid.is_some_and(|actor| actor != uid)
         }
+        Body::Request(request) => request.uid.is_some_and(|actor| actor != uid),
         _ => false,
     })
 }

@@ -16,6 +16,12 @@ pub fn action(record: &Record) -> String {
             text.extend(effect.host.as_ref().map(|host| format!(" ({host})")));
             effect.count
         }
+        (Body::Request(request), _) => {
+            text.extend(request.status.map(|status| format!(" -> {status}")));
+            text.extend(request.credential.as_ref().map(|name| format!(" (credential {name})")));
+            text.extend(request.error.as_ref().map(|error| format!(": {}", clip(error, 200))));
+            None
+        }
         (Body::Gap(gap), _) => {
             text.extend(gap.lost_events().map(|lost| format!(" ({lost} events lost)")));
             None

@@ -97,13 +97,13 @@ impl<'a> Head<'a> {
         self.status.get().or_else(|| is_blocked().then_some("blocked"))
     }
 
-    /// A call's categories, or the one that follows from a kernel effect.
+    /// A call's categories, or the one that follows from a kernel effect or a request.
     pub fn categories(&self) -> impl Iterator<Item = &str> {
         let of_effect = match &*self.kind {
             "file" if self.op.get() == Some("read") => Some("file_read"),
             "file" => Some("file_write"),
             "exec" => Some("command"),
-            "connect" => Some("network"),
+            "connect" | "request" => Some("network"),
             _ => None,
         };
         let listed = self

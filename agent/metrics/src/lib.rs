@@ -17,8 +17,9 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::Histogram;
 pub use scrape::{Readings, text};
 
-const KINDS: [&str; 5] = ["call", "exec", "file", "connect", "guard"];
+const KINDS: [&str; 6] = ["call", "exec", "file", "connect", "guard", "request"];
 const CALL: usize = 0;
+const REQUEST: usize = 5;
 const DECISIONS: [Decision; 4] = [Decision::Allow, Decision::Warn, Decision::Ask, Decision::Deny];
 /// In seconds. The hook's usual deadline is one of them.
 const BUCKETS: [f64; 14] =
@@ -89,6 +90,11 @@ pub fn events<'a>(events: impl Iterator<Item = &'a Event>) {
 /// A tool call was judged.
 pub fn call(decision: Decision, is_blocked: bool) {
     METERS.get().inspect(|meters| meters.count(CALL, decision, is_blocked));
+}
+
+/// An HTTP request through the gateway was judged.
+pub fn request(decision: Decision, is_blocked: bool) {
+    METERS.get().inspect(|meters| meters.count(REQUEST, decision, is_blocked));
 }
 
 /// An alert was raised.

@@ -98,7 +98,7 @@ impl Record {
         own.or_else(|| self.outcome().is_stopped().then_some(&Status::Blocked))
     }
 
-    /// A call's categories, or the one that follows from an effect.
+    /// A call's categories, or the one that follows from an effect or a request.
     pub fn categories(&self) -> Vec<&str> {
         match &self.body {
             Body::Call(call) => call.categories.iter().flatten().map(String::as_str).collect(),
@@ -132,6 +132,14 @@ impl Record {
             Body::Admin(admin) => admin.pid,
             Body::Request(request) => request.pid,
             body => body.effect()?.pid,
+        }
+    }
+
+    /// The run of a program that had the effect or made the request.
+    pub fn image(&self) -> Option<u64> {
+        match &self.body {
+            Body::Request(request) => request.image,
+            body => body.effect()?.image,
         }
     }
 

@@ -21,7 +21,7 @@ pub struct Conditions {
     /// A tool call's id
     #[arg(long, value_name = "ID")]
     pub call: Option<String>,
-    /// Such as call, result, exec, file, connect, guard, session, policy, approval, alert or gap
+    /// Such as call, result, exec, file, connect, guard, request, session, policy, approval, alert or gap
     #[arg(long, value_parser = lower_case)]
     pub kind: Option<String>,
     #[arg(long, value_name = "NAME")]
@@ -35,7 +35,7 @@ pub struct Conditions {
     pub status: Option<String>,
     #[arg(long, value_name = "ID")]
     pub rule: Option<String>,
-    /// The whole path, command or address, such as '**/.env' or 'git *'
+    /// The whole path, command, address or request, such as '**/.env' or 'git *'
     #[arg(long, value_name = "GLOB")]
     pub target: Option<String>,
     /// A time ago, such as 30m, 7d or 6mo; or a date or time, in UTC unless it has an offset

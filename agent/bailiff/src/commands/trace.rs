@@ -1,4 +1,4 @@
-//! `audit trace`: one tool call as a tree of its processes and their effects.
+//! `audit trace`: one tool call as a tree of its processes, their effects and their requests.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -74,8 +74,8 @@ impl Forest {
             _ => action(record),
         } + &verdict(record);
         self.nodes.push(Node { label, children: Vec::new() });
-        let effect = record.body.effect();
-        let (started, image) = effect.map_or((None, None), |own| (own.parent_image, own.image));
+        let started = record.body.effect().and_then(|effect| effect.parent_image);
+        let image = record.image();
         let parent = started.or(image).and_then(|image| self.images.get(&image));
         match parent.or(self.roots.last()).filter(|_| !matches!(record.body, Body::Call(_))) {
             Some(&parent) => self.nodes[parent].children.push(index),

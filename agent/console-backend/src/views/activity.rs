@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{EFFECTS, Surveyed, read};
+use super::{EFFECTS, Surveyed, read, requests};
 use crate::Backend;
 use crate::failure::{Failure, Result};
 use crate::host::{Question, Visitor};
@@ -111,17 +111,18 @@ pub async fn activity(app: &Arc<Backend>, visitor: Visitor, window: Window) -> R
         (calls.clone(), Grouping::By(Facet::Agent)),
         (calls, Grouping::By(Facet::Tool)),
         (Facet::Kind.is("trust"), Grouping::By(Facet::Agent)),
+        (requests(), Grouping::By(Facet::Decision)),
     ];
     let mut view = app
         .survey(move |survey| {
-            let [calls, effects, denials, rules, agents, tools, trust] =
+            let [calls, effects, denials, rules, agents, tools, trust, requests] =
                 survey.histogram(&periods, &series)?;
             Ok(json!({
                 "start": Timestamp::from_second(periods.start).ok(), "step": periods.step,
                 "periods": periods.count,
                 "calls": counts(&calls), "effects": counts(&effects), "denials": counts(&denials),
                 "rules": ranking(&rules), "agents": ranking(&agents), "tools": ranking(&tools),
-                "trust": trust_lines(survey, &trust)?,
+                "trust": trust_lines(survey, &trust)?, "requests": counts(&requests),
             }))
         })
         .await?;

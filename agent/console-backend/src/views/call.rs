@@ -1,4 +1,4 @@
-//! One tool call: what it declared, and what the kernel saw.
+//! One tool call: what it declared, and what the kernel and the gateway saw.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -8,7 +8,7 @@ use bailiff_ledger::{Facet, Grouping, Set, Survey};
 use bailiff_record::Body;
 use serde_json::{Value, json};
 
-use super::{EFFECTS, Shown, Surveyed, content, read, record};
+use super::{Shown, Surveyed, content, deeds, read, record, requests};
 use crate::Backend;
 use crate::failure::{Failure, Result};
 use crate::host::Visitor;
@@ -28,6 +28,7 @@ fn effects(survey: &mut Survey, all: &Set, range: &Range<u64>) -> Surveyed<Vec<S
     let shares = [
         (Facet::Decision.among(&["warn", "ask", "deny"]), MAX_EFFECTS / 3),
         (Facet::Kind.is("exec"), MAX_EFFECTS / 3),
+        (requests(), MAX_EFFECTS / 6),
         (Facet::Kind.is("connect"), MAX_EFFECTS / 6),
         (Facet::Category.is("file_write"), MAX_EFFECTS / 6),
         (Set::EVERYTHING, MAX_EFFECTS),
@@ -51,9 +52,8 @@ pub async fn call(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Valu
     let own = Facet::Call.is(call.call_id()).and(session);
     let (mut view, result) = app
         .survey(move |survey| {
-            let (range, kernel) =
-                (extent(survey, &own, seq)?, own.and(Facet::Kind.among(&EFFECTS)));
-            let totals = survey.tally(&kernel, &Grouping::By(Facet::Kind), range.clone())?;
+            let (range, done) = (extent(survey, &own, seq)?, own.and(deeds()));
+            let totals = survey.tally(&done, &Grouping::By(Facet::Kind), range.clone())?;
             let totals: Value =
                 totals.into_iter().map(|(kind, tally)| (kind, tally.count)).collect();
             let mut of_kinds = |kinds: &[&str], limit| -> Surveyed<Vec<_>> {
@@ -63,7 +63,7 @@ pub async fn call(app: &Arc<Backend>, visitor: Visitor, seq: u64) -> Result<Valu
             };
             let result = of_kinds(&["result"], 1)?.pop();
             let others = of_kinds(&["alert", "approval", "grant"], MAX_OTHERS)?;
-            let effects = effects(survey, &kernel, &range)?;
+            let effects = effects(survey, &done, &range)?;
             let view =
                 json!({ "result": result, "effects": effects, "totals": totals, "others": others });
             Ok((view, result))

@@ -25,6 +25,15 @@ const EFFECTS: [&str; 4] = Body::EFFECT_KINDS;
 type Surveyed<T> = std::result::Result<T, Error>;
 type Tallies = BTreeMap<String, Tally>;
 
+fn requests() -> Set {
+    Facet::Kind.is("request")
+}
+
+/// What a call's processes did: the kernel's effects, and requests through the gateway.
+fn deeds() -> Set {
+    Facet::Kind.among(&[&EFFECTS[..], &["request"]].concat())
+}
+
 impl Backend {
     async fn survey<T: Send + 'static>(
         self: &Arc<Self>,

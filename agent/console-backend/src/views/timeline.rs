@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::call::extent;
-use super::{EFFECTS, Shown, Surveyed, count, newest, next_page, read};
+use super::{EFFECTS, Shown, Surveyed, count, deeds, newest, next_page, read, requests};
 use crate::Backend;
 use crate::failure::Result;
 
@@ -41,7 +41,7 @@ impl Show {
         session.and(match self {
             Self::Calls => Set::Any(vec![
                 Facet::Kind.among(&["call", "session", "approval", "alert"]),
-                Facet::Kind.among(&EFFECTS).and(objected).and(Set::Lacks(Facet::Call)),
+                deeds().and(objected).and(Set::Lacks(Facet::Call)),
             ]),
             Self::Problems => Set::Any(vec![objected, errors, Facet::Kind.is("alert")]),
             Self::All => Set::EVERYTHING,
@@ -59,13 +59,18 @@ fn outcomes(
     let (among, kernel) = (Grouping::Among(Facet::Call, ids.clone()), Facet::Kind.among(&EFFECTS));
     let mut tally = |set| survey.tally(&session.and(set), &among, range.clone());
     let (denied, effects) = (tally(Set::stopped().and(kernel.clone()))?, tally(kernel)?);
+    let (refused, sent) = (tally(Set::stopped().and(requests()))?, tally(requests())?);
     let (results, steps) = (tally(Facet::Kind.is("result"))?, tally(Facet::Kind.is("approval"))?);
-    let firsts = denied.values().chain(results.values()).map(|tally| tally.first);
+    let firsts =
+        denied.values().chain(refused.values()).chain(results.values()).map(|tally| tally.first);
     let records = read(survey, firsts.chain(steps.values().map(|tally| tally.last)).flatten())?;
     let outcome = |id: String| {
-        let [denial, result] = [&denied, &results].map(|of| records.get(&of.get(&id)?.first?));
+        let [denial, refusal, result] =
+            [&denied, &refused, &results].map(|of| records.get(&of.get(&id)?.first?));
+        let denial = denial.into_iter().chain(refusal).min_by_key(|record| record.seq);
         let outcome = json!({
             "effects": count(&effects, &id), "denials": count(&denied, &id), "denial": denial,
+            "requests": count(&sent, &id), "refusals": count(&refused, &id),
             "result": result, "approval": steps.get(&id).and_then(|steps| records.get(&steps.last?)),
         });
         (id, outcome)

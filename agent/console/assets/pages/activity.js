@@ -12,7 +12,8 @@ const SPANS = [["1h", "Hour"], ["24h", "Day"], ["7d", "Week"], ["30d", "Month"]]
 /** Each chart's groups, with their names and colours. */
 const CALLS = [["allow", "allowed", "blue"], ["warn", "warned", "amber"], ["ask", "asked", "violet"], ["deny", "denied", "red"]];
 const EFFECTS = [["file", "files", "teal"], ["exec", "programs", "blue"], ["connect", "connections", "violet"], ["guard", "guarded", "grey"]];
-const DENIALS = [["call", "calls", "amber"], ["file", "files", "red"], ["exec", "programs", "blue"], ["connect", "connections", "violet"], ["guard", "guarded", "grey"]];
+const DENIALS = [["call", "calls", "amber"], ["file", "files", "red"], ["exec", "programs", "blue"], ["connect", "connections", "violet"], ["request", "requests", "teal"], ["guard", "guarded", "grey"]];
+const REQUESTS = CALLS.filter(([decision]) => decision !== "warn");
 
 /** @param {Record<string, number[]>} chart */
 const total = (chart) => sum(Object.values(chart).flat());
@@ -47,18 +48,19 @@ export function activityPage({ query }) {
       data = await get("activity", { span, offset: -new Date().getTimezoneOffset() });
     },
     view() {
-      const { calls, effects, denials, rules, agents, tools, trust, standings } = data;
-      const [atHook, asked] = [sum(denials.call ?? []), sum(calls.ask ?? [])];
+      const { calls, effects, requests, denials, rules, agents, tools, trust, standings } = data;
+      const [atHook, atGateway, asked] = [sum(denials.call ?? []), sum(denials.request ?? []), sum(calls.ask ?? [])];
       return [
         heading("Activity", "Counts of records. A burst of one effect is one record.", tabs("Period", SPANS, span, (value) => `#/activity?span=${value}`)),
         h("div.tiles", {},
           tile("Tool calls", number(total(calls)), `${number(asked)} asked a person`),
           tile("Kernel effects", number(total(effects)), `${number(sum(effects.exec ?? []))} programs started`),
           tile("Denied at the hook", number(atHook), "before they ran"),
-          tile("Denied in the kernel", number(total(denials) - atHook), "as they happened")),
+          tile("Denied in the kernel", number(total(denials) - atHook - atGateway), atGateway ? `and ${number(atGateway)} at the gateway` : "as they happened")),
         h("div.columns", {},
           card("Tool calls", null, stacked(calls, CALLS, { kind: "call" })),
           card("Kernel effects", null, stacked(effects, EFFECTS, {})),
+          total(requests) > 0 && card("Requests through the gateway", null, stacked(requests, REQUESTS, { kind: "request" })),
           card("Denials", null, stacked(denials, DENIALS, { decision: "deny" })),
           card("Denials by rule", null, ranked(rules, "red", (rule) => ({ rule }))),
           card("Trust", null, trust.length

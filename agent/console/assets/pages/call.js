@@ -10,7 +10,7 @@ import { badge, facts } from "../widgets.js";
 const READS_SHOWN = 3;
 /** Deeper processes are drawn at this depth. */
 const MAX_DEPTH = 10;
-const NOUNS = new Map([["exec", "program"], ["file", "file operation"], ["connect", "connection"], ["guard", "guarded action"]]);
+const NOUNS = new Map([["exec", "program"], ["file", "file operation"], ["connect", "connection"], ["guard", "guarded action"], ["request", "request"]]);
 
 /** @typedef {{record: LedgerRecord, depth: number, below: Branch[]}} Branch */
 
@@ -89,5 +89,5 @@ export function callDetail(detail) {
   const totals = [...NOUNS].filter(([kind]) => detail.totals[kind]).map(([kind, noun]) => counted(detail.totals[kind], noun));
   return h("div.sides", {},
     h("section.declared", {}, h("h3", {}, "What it declared"), declared(detail)),
-    h("section.seen", {}, h("h3", {}, "What the kernel saw", h("span.quiet", {}, totals.join(" · "))), seen(detail)));
+    h("section.seen", {}, h("h3", {}, detail.totals.request ? "What the kernel and the gateway saw" : "What the kernel saw", h("span.quiet", {}, totals.join(" · "))), seen(detail)));
 }

@@ -23,14 +23,16 @@ const MAX_OPEN = 6;
 const isRedundant = ({ record }) => record.kind === "approval" && record.call_id !== undefined && ["opened", "used"].includes(record.event ?? "");
 
 /** @param {LedgerRecord} call @param {Outcome} outcome */
-function callMarks(call, { effects, denials, result, approval }) {
+function callMarks(call, { effects, denials, requests, refusals, result, approval }) {
   const took = result?.duration_ms === undefined ? "" : ` · ${duration(result.duration_ms)}`;
   return [
     rule(call),
     verdict(call),
     approval && answered(approval),
     denials > 0 && badge("bad", `${number(denials)} denied by the kernel`),
+    refusals > 0 && badge("bad", `${number(refusals)} refused by the gateway`),
     result && verdict(result),
+    requests > 0 && h("span.whose", {}, counted(requests, "request")),
     effects > 0 && h("span.whose", {}, counted(effects, "effect") + took),
   ];
 }

@@ -1,7 +1,7 @@
 //! RFC 4180 rows that a spreadsheet shows as text, whichever separator it assumes.
 
 use bailiff_ledger::{Error, Record};
-use bailiff_record::Status;
+use bailiff_record::{Body, Status};
 use serde_json::Value;
 
 use crate::clip;
@@ -47,6 +47,8 @@ pub fn row(record: &Record) -> Result<String, Error> {
     for column in COLUMNS {
         let value = match column {
             "origin" => members.get(column).map(|origin| origin["format"].clone()),
+            // The column says how a record ended. HTTP's number goes with the other members.
+            "status" if matches!(typed.body, Body::Request(_)) => None,
             _ => members.shift_remove(column),
         };
         row += &match (column, value) {

@@ -28,6 +28,8 @@ pub fn entry(record: &Record, message: &str) -> Result<Vec<u8>, Error> {
     field(&mut entry, "PRIORITY", priority);
     field(&mut entry, "SYSLOG_IDENTIFIER", "bailiff");
     field(&mut entry, "BAILIFF_SEQ", &record.seq.to_string());
+    let request = if let Body::Request(request) = &typed.body { Some(request) } else { None };
+    let status = request.and_then(|request| request.status).map(|status| status.to_string());
     let fields = [
         ("BAILIFF_KIND", Some(typed.kind())),
         ("BAILIFF_SESSION", typed.session.as_deref()),
@@ -36,6 +38,8 @@ pub fn entry(record: &Record, message: &str) -> Result<Vec<u8>, Error> {
         ("BAILIFF_TARGET", typed.target.as_deref()),
         ("BAILIFF_DECISION", typed.decision.as_ref().map(Decision::as_str)),
         ("BAILIFF_RULE", typed.rule.as_deref()),
+        ("BAILIFF_CREDENTIAL", request.and_then(|request| request.credential.as_deref())),
+        ("BAILIFF_HTTP_STATUS", status.as_deref()),
     ];
     for (name, value) in fields {
         value.into_iter().for_each(|value| field(&mut entry, name, &clip(value, MAX_FIELD_CHARS)));

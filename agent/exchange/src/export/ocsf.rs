@@ -1,9 +1,9 @@
 //! A record as an event of the Open Cybersecurity Schema Framework.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use bailiff_ledger::{Error, Record as Stored};
-use bailiff_record::{Body, Op, Outcome, Record, Status};
+use bailiff_record::{Body, HttpRequest, Op, Outcome, Record, Status};
 use serde_json::{Value, json};
 
 use crate::present;
@@ -20,6 +20,7 @@ const FILE: Class = (1001, "File System Activity");
 const PROCESS: Class = (1007, "Process Activity");
 const FINDING: Class = (2004, "Detection Finding");
 const NETWORK: Class = (4001, "Network Activity");
+const HTTP: Class = (4002, "HTTP Activity");
 const API: Class = (6003, "API Activity");
 
 /// The event for `record`. `host` names the ledger, and `message` is for people to read.
@@ -103,6 +104,7 @@ fn classify<'a>(record: &'a Record, host: &str, uid: &str) -> (Class, (u32, &'a 
             };
             (NETWORK, (1, "Open"), json!({ "dst_endpoint": endpoint }))
         }
+        Body::Request(request) => http(record, request),
         body @ (Body::Call(_) | Body::Result(_)) => {
             let request = record.call_id.as_ref().map(|id| json!({ "uid": id }));
             let own = json!({
@@ -124,6 +126,38 @@ fn classify<'a>(record: &'a Record, host: &str, uid: &str) -> (Class, (u32, &'a 
         }
         _ => (BASE, (OTHER, kind), json!({})),
     }
+}
+
+fn http<'a>(record: &Record, request: &'a HttpRequest) -> (Class, (u32, &'a str), Value) {
+    // In the order of the schema's numbers.
+    const METHODS: [&str; 9] =
+        ["Connect", "Delete", "Get", "Head", "Options", "Post", "Put", "Trace", "Patch"];
+    let method = request.method.as_deref();
+    let known = (1..).zip(METHODS).find(|(_, name)| method == Some(&name.to_uppercase()));
+    let authority = request.host.as_deref().unwrap_or_default();
+    let with_port =
+        authority.rsplit_once(':').and_then(|(name, port)| Some((name, port.parse().ok()?)));
+    let (name, port): (_, Option<u16>) =
+        with_port.map_or((authority, None), |(name, port)| (name, Some(port)));
+    let endpoint = match name.trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(ip) => json!({ "ip": ip, "port": port }),
+        Err(_) if name.is_empty() => json!({ "name": "unknown" }),
+        Err(_) => json!({ "hostname": name, "port": port }),
+    };
+    let url = record.target().split_once(' ').map(|(_, url)| url);
+    let url = (url.is_some() || request.path.is_some()).then(|| {
+        json!({ "url_string": url, "hostname": endpoint["hostname"], "port": port, "path": request.path })
+    });
+    let has_failed = record.outcome().is_stopped() || request.status.is_none_or(|code| code >= 400);
+    let own = json!({
+        "http_request": { "http_method": known.and(method), "url": url },
+        "http_response": request.status.map(|code| json!({ "code": code })),
+        "dst_endpoint": endpoint,
+        "status_id": if has_failed { 2 } else { 1 },
+        "status_detail": record.reason().or(request.error.as_deref()),
+        "unmapped": request.credential.as_ref().map(|name| json!({ "credential": name })),
+    });
+    (HTTP, known.unwrap_or((OTHER, method.unwrap_or("Other"))), own)
 }
 
 /// The action, the disposition and the severity.

@@ -68,6 +68,7 @@ fn main() {
         export::daily_files_gain_each_record_once,
         export::a_file_rotates_and_follows_no_link,
         export::a_target_cannot_forge_a_journal_field,
+        export::the_journal_has_a_requests_credential_and_status,
         report::what_was_stopped_is_counted_alike_for_calls_and_effects,
         report::calls_are_joined_with_their_results,
         skill::logs_are_read_as_people_save_them,

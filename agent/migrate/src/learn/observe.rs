@@ -97,6 +97,10 @@ impl Learner {
         if record.is_trial() {
             return Ok(());
         }
+        // No policy decides a request, and its connection has a record of its own.
+        if matches!(record.body, Body::Request(_)) {
+            return Ok(());
+        }
         if record.outcome().is_stopped() {
             self.refusals += 1;
             return Ok(());

@@ -1,6 +1,7 @@
 //! `audit`, on the ledger of real sessions.
 
 mod references;
+mod requests;
 mod upkeep;
 
 use nix::sys::signal::Signal;
@@ -28,6 +29,8 @@ pub fn cases() -> Vec<Case> {
         custom("follow_shows_what_arrives", follow),
         custom("bundles_and_rollback", bundles),
         custom("import_with_and_without_a_daemon", import),
+        custom("every_reader_knows_requests", requests::readers),
+        custom("the_console_shows_requests", requests::console),
         custom("retention_prunes_and_expires", upkeep::retention),
         custom("streams_miss_nothing", upkeep::streams),
         custom("faults_do_not_look_like_tampering", upkeep::faults_do_not_look_like_tampering),

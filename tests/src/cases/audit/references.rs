@@ -92,6 +92,19 @@ fn rare_records() -> Vec<Entry> {
         ),
         ("result", "", None, json!({ "status": "success", "duration_ms": 1.5, "cost_usd": 0.1 })),
         ("approval", "ls", None, json!({ "event": "opened" })),
+        (
+            "request",
+            "GET https://a.test/x",
+            Some("allow"),
+            json!({ "method": "GET", "host": "a.test:443", "path": "/x", "status": 200, "credential": "a" }),
+        ),
+        (
+            "request",
+            "PURGE https://[::1]:8443/<b>",
+            Some("ask"),
+            json!({ "method": "PURGE", "host": "[::1]:8443", "path": "/<b>", "status": 403, "enforced": true }),
+        ),
+        ("request", "", Some("deny"), json!({ "reason": "It is malformed.", "enforced": true })),
         ("usage", "", None, json!({ "tokens": 5 })),
     ];
     let entry = |(kind, target, decision, fields): (&str, &str, Option<&str>, Value)| Entry {
@@ -113,7 +126,7 @@ pub fn ocsf(world: &Fixture) {
     write(world, "validate.py", include_str!("validate_ocsf.py"));
     let validate = "PYTHONPATH=$CONFORMANCE_TOOLS/ocsf /usr/bin/python3 -B validate.py";
     world.sh("bailiff audit import log.jsonl; bailiff audit export --format ocsf -o events").ok();
-    world.sh(&format!("{validate} < events")).ok().has("[0, 1001, 1007, 2004, 4001, 6003]");
+    world.sh(&format!("{validate} < events")).ok().has("[0, 1001, 1007, 2004, 4001, 4002, 6003]");
     world
         .sh(&format!("sed 's/\"severity_id\"/\"severity_no\"/' events | {validate}"))
         .has("invalid at");

@@ -75,6 +75,15 @@ fn actions(world: &Fixture) -> Vec<String> {
         .collect()
 }
 
+/// Runs a script of `tests/browser`, once `furnish.sh` has given Chromium what it needs.
+pub fn browse(world: &Fixture, script: &str) {
+    let path = std::env::var_os("PATH").unwrap();
+    let mut files = std::env::split_paths(&path).map(|directory| directory.join("node"));
+    let node = files.find(|file| file.is_file()).expect("there is no node in PATH");
+    let script = format!("'{}' $REPOSITORY/tests/browser/{script}", node.display());
+    world.spawn_with(&["timeout", "180"], &script).wait_long().ok();
+}
+
 /// `tests/browser/console.mjs` plays the people. It tells the agent to go on by making files.
 fn browser(world: &Fixture) {
     let _daemon = daemon(world);
@@ -88,11 +97,7 @@ fn browser(world: &Fixture) {
         for n in 1 2; do call hostile$n 'echo deployed '$n' <img src=x onerror=alert(1)> \u001b[2J \u202egpj.exe\u200b \u0441url\nrm x' & done
         wait; printf -v long %04000d 0; call long 'echo deployed #'$long; await never",
     );
-    let path = std::env::var_os("PATH").unwrap();
-    let mut files = std::env::split_paths(&path).map(|directory| directory.join("node"));
-    let node = files.find(|file| file.is_file()).expect("there is no node in PATH");
-    let script = format!("'{}' $REPOSITORY/tests/browser/console.mjs", node.display());
-    world.spawn_with(&["timeout", "180"], &script).wait_long().ok();
+    browse(world, "console.mjs");
 
     let output = session.wait().has("rejected by root: Not this one");
     assert_eq!(output.code, 128 + 9);

@@ -68,6 +68,10 @@ pub fn report(filter: &Filter, json: bool) -> Result<()> {
             },
         )?;
     }
+    section(&["CREDENTIAL", "REQUESTS", "DENIED", "FAILED"], &rows("requestStats"), |row| {
+        let counts = ["count", "denyCount", "errorCount"].map(|name| row[name].to_string());
+        [name(row, "credential")].into_iter().chain(counts).collect()
+    })?;
     section(&["TOOL", "ERRORS", "MOST OFTEN"], &rows("errors"), |row| {
         let message = row["topMessages"][0].as_str().unwrap_or("-");
         vec![name(row, "tool"), row["count"].to_string(), clip(message, 80)]

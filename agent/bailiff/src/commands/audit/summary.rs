@@ -13,7 +13,8 @@ use super::report::{name, section};
 use super::text;
 use bailiff_terminal::{print, table};
 
-const KINDS: [&str; 8] = ["call", "exec", "file", "connect", "guard", "approval", "alert", "gap"];
+const KINDS: [&str; 9] =
+    ["call", "exec", "file", "connect", "guard", "request", "approval", "alert", "gap"];
 const DECISIONS: [&str; 4] = ["allow", "warn", "ask", "deny"];
 const ROWS_SHOWN: usize = 10;
 
