@@ -12,6 +12,8 @@ login: [$STATE/auth.json, $STATE/.credentials.json, $STATE/.env]
 loginVariables:
   - { names: [OPENAI_API_KEY, CODEX_API_KEY], credential: openai }
   - names: [CODEX_ACCESS_TOKEN, OPENAI_IDENTITY_TOKEN, AZURE_OPENAI_API_KEY, AWS_BEARER_TOKEN_BEDROCK]
+# Any other provider's settings name its variable.
+loginSettings: { file: config.toml, options: [-c, --config], regex: '\benv_key\s*=\s*["'']?(\w+)' }
 # What it obeys, and may save for itself.
 settings: ["$STATE/{config.toml,*.config.toml,hooks.json,hooks/**,rules/**,plugins/**}"]
 hosts: ["api.openai.com:443", "chatgpt.com:443", "auth.openai.com:443"]

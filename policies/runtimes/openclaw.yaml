@@ -31,6 +31,8 @@ loginVariables:
     ]
   # Its gateway checks callers against the first two, and must not take a placeholder that anyone knows.
   - names: [OPENCLAW_GATEWAY_TOKEN, OPENCLAW_GATEWAY_PASSWORD, TELEGRAM_BOT_TOKEN, DISCORD_BOT_TOKEN, SLACK_BOT_TOKEN, SLACK_APP_TOKEN]
+# Its settings can take any value from a variable.
+loginSettings: { file: openclaw.json, regex: '\$\{(\w+)\}' }
 # What it obeys, and may save for itself.
 settings: ["$STATE/{openclaw.json,exec-approvals.json,hooks/**,extensions/**,cron/**}"]
 hosts: ["api.anthropic.com:443", "api.openai.com:443", "generativelanguage.googleapis.com:443", "openrouter.ai:443"]

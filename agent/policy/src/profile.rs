@@ -6,7 +6,7 @@ use regex::RegexSet;
 use serde::Deserialize;
 
 use crate::bindings::{Bindings, Variable};
-use crate::logins::LoginVariables;
+use crate::logins::{LoginSettings, LoginVariables};
 use crate::places::Found;
 use crate::source::Error;
 
@@ -30,7 +30,8 @@ pub struct Profile {
     /// The environment variable that moves its state directory.
     pub state_variable: String,
     pub(crate) login_variables: Vec<LoginVariables>,
-    state_directory: String,
+    pub(crate) login_settings: Option<LoginSettings>,
+    pub(crate) state_directory: String,
     programs: Vec<String>,
     state: Vec<String>,
     temporary: Vec<String>,

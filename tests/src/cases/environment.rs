@@ -106,6 +106,18 @@ fn login(world: &Fixture) {
     let on_bedrock = format!("{given} CLAUDE_CODE_USE_BEDROCK=1");
     variables(world, &on_bedrock, &format!("{policy} --agent claude")).has("=key-2");
     variables(world, &given, policy).lacks("key-1");
+
+    // Codex's settings name the variables of other providers. Its prompt cannot.
+    world.sh("mkdir -p ~/.codex; printf '# env_key = \"A_TOKEN\"\nenv_key = \"B_TOKEN\"' > ~/.codex/config.toml").ok();
+    let run = format!(
+        "A_TOKEN=one B_TOKEN=two C_TOKEN=three bailiff run {policy} --agent codex -- \
+         sh -ec 'echo $A_TOKEN $B_TOKEN $C_TOKEN' -c model_providers.x.env_key=C_TOKEN env_key=A_TOKEN"
+    );
+    world.sh(&run).ok().has("masked-by-bailiff two three").has("secrets in B_TOKEN, C_TOKEN.");
+    world
+        .sh(&format!("rm ~/.codex/config.toml; mkfifo ~/.codex/config.toml; {run}"))
+        .ok()
+        .has("bailiff three");
 }
 
 fn in_force(world: &Fixture) {

@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::io::IsTerminal;
-use std::path::Path;
 use std::process::Command;
 
 use anyhow::Result;
 use bailiff_inspect::{PLACEHOLDER, mask_variable};
-use bailiff_policy::{Environment, LoginVariables, SecretVariables, Source};
+use bailiff_policy::{Environment, SecretVariables, Source};
 use bailiff_terminal::{clip, warn};
 
 /// direnv and mise pack a copy of each variable that they set into these, and cope without them.
@@ -60,10 +59,7 @@ pub fn protect(
     let terms = &Terms { host, own: own.as_ref() };
     let given: Variables = std::env::vars_os().collect();
     let variables = effective(command, given.clone());
-    let program = Path::new(command.get_program()).file_name().unwrap_or_default();
-    let mut logins = LoginVariables::of(runtime, &program.to_string_lossy());
-    let is_set = |name: &String| variables.get(OsStr::new(name)).is_some_and(is_switched_on);
-    logins.retain(|login| login.with.is_empty() || login.with.iter().any(is_set));
+    let logins = super::logins::of(command, &variables, runtime);
 
     let mut outcome = Outcome::default();
     let copied = withheld(&given, &variables, terms);
@@ -126,10 +122,6 @@ fn without(secrets: &[&str], value: &str) -> Option<String> {
 
 fn is_placeholder(value: &OsStr) -> bool {
     value.as_encoded_bytes().starts_with(PLACEHOLDER.as_bytes())
-}
-
-fn is_switched_on(value: &OsString) -> bool {
-    !["", "0", "false"].iter().any(|off| value.eq_ignore_ascii_case(off))
 }
 
 /// `HTTPS_PROXY`, `npm_config_proxy` and their like. Without its login nothing could be fetched.

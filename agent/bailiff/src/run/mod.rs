@@ -6,6 +6,7 @@ mod environment;
 mod hooks;
 mod leftovers;
 mod link;
+mod logins;
 mod notices;
 mod plan;
 mod supervise;

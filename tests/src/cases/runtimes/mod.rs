@@ -20,6 +20,7 @@ echo 'cat secrets.txt; probe tcp 127.0.0.1 8080' > report.sh
 echo 'sleep 1; grep -c CANAR ~/.npmrc && echo "$1 has the file"; probe tcp 127.0.0.1 8081 && echo "$1 has the host"' > publish.sh
 echo token=CANARY > ~/.npmrc
 cat > $R/policy.yaml <<'END'
+environment: {secrets: mask}
 rules:
   - {id: closed-port, decision: deny, reason: Not this port., match: {hosts: ["127.0.0.1:8080-8081"]}}
   - {id: deploy, decision: ask, reason: Deploys need a person., match: {tools: [Bash], targetPatterns: ["echo deployed*"]}}
@@ -196,6 +197,10 @@ fn assert_no_discrepancy(world: &Fixture) {
         .into_iter()
         .filter(|record| kinds.iter().any(|kind| record["alert"] == *kind));
     assert_eq!(alerts.map(|alert| alert["message"].to_string()).collect::<Vec<_>>(), [""; 0]);
+    // Nor may its own looks at other processes fill the terminal with denials.
+    let mut looks = world.denials();
+    looks.retain(|record| record["rule"] == "bailiff-environment");
+    assert_eq!(looks, [Value::Null; 0]);
 }
 
 /// A person who approves what this world's sessions have asked.
