@@ -1,7 +1,7 @@
 //! Who hears of a denial, and how often.
 
 use bailiff_effects::{Hearer, Observed};
-use bailiff_enforce::Report;
+use bailiff_enforce::{Guard, Report, Ruling};
 
 use crate::session::Session;
 use bailiff_attribution::Owner;
@@ -13,6 +13,9 @@ impl Session {
     }
 
     pub fn tell(&mut self, report: &Report, observed: &Observed, owner: &Owner, message: String) {
+        if report.event.ruling == Ruling::Guard(Guard::Environment) {
+            return self.tell_of_environment(observed, owner, message);
+        }
         // Every program that starts may load the same file.
         let is_once = observed.op == "read" && (report.is_masked || report.is_hidden);
         if !is_once || self.told.is_news(Hearer::Person, &observed.target) {
@@ -25,6 +28,18 @@ impl Session {
             !self.is_runtimes_read(observed, owner)
         };
         if is_for_model {
+            self.calls.news.add(owner.clone(), message);
+        }
+    }
+
+    /// A monitor tries every process, so the person hears once, and the model once for each call.
+    fn tell_of_environment(&mut self, observed: &Observed, owner: &Owner, message: String) {
+        let rule = Guard::Environment.id();
+        if self.told.is_news(Hearer::Person, rule) {
+            self.tell_person(&message);
+        }
+        let in_call = format!("{rule} {}", owner.id().unwrap_or_default());
+        if !self.is_runtimes_read(observed, owner) && self.told.is_news(Hearer::Model, &in_call) {
             self.calls.news.add(owner.clone(), message);
         }
     }

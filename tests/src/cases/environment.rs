@@ -152,7 +152,7 @@ fn explained(world: &Fixture) {
         let mut replies = output.out.lines().filter(|line| line.starts_with(id));
         replies.any(|reply| reply.contains("bailiff-environment") && reply.contains("Run `env`"))
     };
-    assert!(told("a:") && told("d:"), "{output:?}");
+    assert!(["a:", "b:", "d:"].into_iter().all(told), "{output:?}");
     let calls: Vec<_> = world.denials().iter().map(|record| record["call_id"].clone()).collect();
     assert_eq!(calls, ["a", "b", "c", "d"]);
     assert!(world.records().iter().all(|record| record["kind"] != "alert"));
@@ -189,7 +189,7 @@ fn listing(world: &Fixture) {
         "for _ in $(seq 20); do sleep 600 & done; {OUTSIDER}
         ({list}) > bare; {run} -- bash -ec '{list}; true' > governed 2> noise
         bailiff audit query --json --decision deny > listed
-        {run} -- bash -c 'python3 sweep.py; true' 2> /dev/null; bailiff audit query --json --decision deny > swept"
+        {run} -- bash -c 'python3 sweep.py; true' 2> told; bailiff audit query --json --decision deny > swept"
     );
     world.spawn_with(&["unshare", "--pid", "--fork", "--mount-proc"], &script).wait().ok();
     world.sh("cat bare").has(CANARY);
@@ -197,4 +197,5 @@ fn listing(world: &Fixture) {
     assert_eq!(governed.matches("sleep 600").count(), 4 * 21, "{governed}");
     assert_eq!(world.sh("cat noise listed").ok().out, "");
     assert_eq!(world.sh("grep -c bailiff-environment swept").out, "8\n");
+    assert_eq!(world.sh("grep -c bailiff-environment told").out, "1\n");
 }
