@@ -64,18 +64,32 @@ INLINE void start_with_port(struct work *w)
 	prepend_byte(&w->place[SOURCE], ':');
 }
 
-/* Adds the rules that match one of the destination's names, and keeps the latest for the record. True if it has one. */
-SEPARATE int scan_name(struct work *w, u32 slot)
+/* Puts one of the destination's names, if it has one, in the source's text with the port. */
+INLINE struct label *spell_name(struct work *w, u32 slot)
 {
-	if (!w)
-		return 0;
 	struct label_key key = host_key(w->thread.session, &w->address, slot % NAME_SLOTS);
 	struct label *name = slot < NAME_SLOTS ? bpf_map_lookup_elem(&labels, &key) : bpf_map_lookup_elem(&learned, &key);
 	if (!name || (slot >= NAME_SLOTS && name->stamp < bpf_ktime_get_boot_ns()))
-		return 0;
+		return NULL;
 	start_with_port(w);
 	prepend_label(&w->place[SOURCE], name);
 	prepend_byte(&w->place[SOURCE], '=');
+	return name;
+}
+
+INLINE void spell_address(struct work *w)
+{
+	start_with_port(w);
+	for (int word = 3; word >= 0; word--)
+		prepend_hex(&w->place[SOURCE], bpf_ntohl(w->address.words[word]), 8);
+}
+
+/* Adds the rules that match one of the destination's names, and keeps the latest for the record. True if it has one. */
+SEPARATE int scan_name(struct work *w, u32 slot)
+{
+	struct label *name = w ? spell_name(w, slot) : NULL;
+	if (!name)
+		return 0;
 	scan_more(w, SOURCE, SUBJECT_HOST);
 	if (!w->names++ || name->stamp > w->row) {
 		w->row = name->stamp;
@@ -104,9 +118,7 @@ SEPARATE int judge_address(struct work *w, u32 is_datagram)
 		;
 	for (u32 slot = NAME_SLOTS; slot < 2 * NAME_SLOTS; slot++)
 		scan_name(w, slot);
-	start_with_port(w);
-	for (int word = 3; word >= 0; word--)
-		prepend_hex(place, bpf_ntohl(words[word]), 8);
+	spell_address(w);
 	scan_more(w, SOURCE, SUBJECT_HOST);
 	prepare(w, SOURCE, OP_CONNECT, OP_CONNECT);
 	bool is_trusted = w->table_flags & TABLE_TRUSTS_LOOPBACK && is_loopback(&w->address);

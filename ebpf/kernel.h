@@ -21,6 +21,7 @@ typedef __u64 u64;
 typedef struct { u32 val; } kuid_t;
 typedef struct { u32 val; } kgid_t;
 typedef struct { int counter; } atomic_t;
+typedef struct { long long counter; } atomic64_t;
 
 struct hlist_node { struct hlist_node *next; };
 struct hlist_head { struct hlist_node *first; };
@@ -145,7 +146,7 @@ struct io_worker { struct io_wq_work *cur_work; };
 struct io_kiocb { const struct cred *creds; struct io_wq_work work; };
 
 typedef struct { struct net *net; } possible_net_t;
-struct sock_common { possible_net_t skc_net; };
+struct sock_common { possible_net_t skc_net; atomic64_t skc_cookie; };
 struct sock { struct sock_common __sk_common; };
 struct socket { short type; struct sock *sk; };
 struct msghdr { void *msg_name; int msg_namelen; };

@@ -54,6 +54,12 @@ MAP(unchanged, LRU_HASH, struct label_key, sizeof(u64), 8192, 0);
 MAP(grants, HASH, struct seen_key, sizeof(struct grant), 4096, BPF_F_NO_PREALLOC);
 /* By session, table and the hash of an effect. */
 MAP(passes, HASH, struct seen_key, sizeof(struct pass), 1024, BPF_F_NO_PREALLOC);
+/* By session, and whether it is for IPv6. */
+MAP(gateways, HASH, struct seen_key, sizeof(struct gateway), 2 * MAX_SESSIONS, BPF_F_NO_PREALLOC);
+/* By session and the hash of a host and port: the connections that go to the gateway. See redirect.h. */
+MAP(routes, HASH, struct seen_key, 1, 65536, BPF_F_NO_PREALLOC);
+/* By socket cookie. */
+MAP(redirects, LRU_HASH, u64, sizeof(struct redirect), 8192, 0);
 /* By user, and whether the events are urgent. */
 MAP(shares, LRU_HASH, u64, sizeof(struct share), 1024, 0);
 MAP(callers, LRU_HASH, u32, sizeof(struct caller), 1024, 0);

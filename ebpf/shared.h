@@ -195,6 +195,25 @@ struct session {
 	struct address resolver[MAX_RESOLVERS];
 };
 
+/* Where a session's gateway listens on loopback, in one family. */
+struct gateway {
+	/* The listening socket's. */
+	__u64 cookie;
+	__u32 net_ns;
+	__u32 port;
+};
+
+/* A connection that was sent to a gateway: whose it is, and where it was aimed. */
+struct redirect {
+	struct thread thread;
+	struct address address;
+	__u32 port;
+	__u32 gateway_port;
+	__u32 uid;
+	/* The daemon has accepted it. */
+	__u32 is_taken;
+};
+
 enum label_kind {
 	/* The path at which a directory was mounted when the session started. */
 	LABEL_ANCHOR,

@@ -18,14 +18,14 @@ TOP = Path(__file__).resolve().parent.parent
 # By directory in agent/, lowest first. A crate may import its own layer and those below.
 LAYERS = {
     "types": "abi protocol record terminal",
-    "logic": """allowances approvals attribution authority conduct grants inspect migrate policy
-        shell""",
-    "mechanism": """attest confine console-backend effects enforce exchange git identity ledger membership
-        metrics paths recorder review settings store supervise surroundings webhook""",
+    "logic": """allowances approvals attribution authority conduct credentials grants inspect migrate
+        policy shell""",
+    "mechanism": """attest confine console-backend effects enforce exchange git identity keyring ledger
+        membership metrics paths recorder review settings store supervise surroundings webhook""",
     "messages": "messages",
-    "the core's libraries": "callers edge-supervisor judges sessions",
+    "the core's libraries": "callers edge-supervisor gateway-supervisor judges sessions",
     "the edge's libraries": "console fleet",
-    "processes": "core edge hook judge tpm-worker",
+    "processes": "core edge gateway hook judge tpm-worker",
     "command line": "bailiff",
 }
 LAYER_OF = {crate: layer for layer, crates in LAYERS.items() for crate in crates.split()}

@@ -10,7 +10,7 @@ rules:
         - "/({proc,sysfs})/**"
         # Named one by one, so that each is followed where it is a link into /run.
         - "/etc/{resolv.conf,hosts,localtime}"
-        - "{$AGENT_INSTALL,$BAILIFF_PROGRAM}"
+        - "{$AGENT_INSTALL,$BAILIFF_PROGRAM,$BAILIFF_ROOTS}"
 
   - id: bailiff-devices
     decision: allow

@@ -1,6 +1,6 @@
 # Rules that keep another kind of rule sound. Each is added only beside that kind.
 rules:
-  # Beside rules that block by host name. These services would answer a lookup out of sight.
+  # Beside rules that block by host name, and credentials. These services would answer a lookup out of sight.
   - id: bailiff-lookup-services
     decision: deny
     hide: true

@@ -4,7 +4,7 @@ rules:
     description: Reading or writing these is recorded only when it is denied.
     decision: allow
     match:
-      paths: ["/{dev,proc}/**", "/({proc,devpts})/**", $BAILIFF_CONFIG, /run/nscd/socket]
+      paths: ["/{dev,proc}/**", "/({proc,devpts})/**", $BAILIFF_CONFIG, $BAILIFF_ROOTS, /run/nscd/socket]
       exceptPaths: ["/dev/shm/**"]
 
   - id: bailiff-system

@@ -2,7 +2,7 @@
 rules:
   - id: bailiff-state
     decision: deny
-    reason: The ledger and its keys are closed to the sessions that they record.
+    reason: The ledger, its keys and the sources of credentials are closed to sessions.
     match:
       paths: ["$BAILIFF_STATE{,/**}"]
 
@@ -11,7 +11,7 @@ rules:
     reason: A session cannot change how it is governed. Ask the administrator.
     match:
       categories: [file_write]
-      paths: [$BAILIFF_CONFIG, $BAILIFF_PROGRAM, $HOOK_CONFIG]
+      paths: [$BAILIFF_CONFIG, $BAILIFF_PROGRAM, $BAILIFF_ROOTS, $HOOK_CONFIG]
 
   - id: bailiff-admin-socket
     decision: deny

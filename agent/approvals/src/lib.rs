@@ -12,6 +12,8 @@ mod request;
 mod tests;
 
 pub use action::Action;
-pub use approvals::{Answer, Approvals, Conclusion, RefusedEffect, Ruling, Spent, Submission};
+pub use approvals::{
+    Answer, Approvals, AskedRequest, Conclusion, RefusedEffect, Ruling, Spent, Submission,
+};
 pub use context::{Context, Host, Store};
 pub use request::{Asker, Internal, Request, Status};

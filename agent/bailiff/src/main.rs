@@ -56,6 +56,7 @@ fn main() -> ExitCode {
         Command::Collector(options) => commands::fleet::collector(&options),
         Command::TpmWorker => bailiff_tpm_worker::serve(),
         Command::Edge => bailiff_edge::serve(),
+        Command::Gateway => bailiff_gateway::serve(),
         Command::Judge => bailiff_judge::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
         Command::Broker { pins } => {

@@ -69,7 +69,7 @@ fn set_limits(profile: Profile, memory: u64) -> io::Result<()> {
     }
     let descriptors = match profile {
         Profile::Judge => 16,
-        Profile::Edge => 4096,
+        Profile::Edge | Profile::Gateway => 4096,
     };
     // The cap on data leaves out shared and read-only mappings, so the whole space has one too.
     let space = memory.saturating_add((field("VmSize:")? << 10) + OTHER_MAPPINGS);

@@ -20,6 +20,8 @@ pub enum Profile {
     /// TCP, UDP, and reading the files that everyone may read. No Unix socket can be connected, so
     /// bailiff's own are out of reach.
     Edge,
+    /// The sockets that it is handed. Like a judge, it can open nothing by itself.
+    Gateway,
 }
 
 #[rustfmt::skip]
@@ -52,8 +54,13 @@ const EDGE: &[c_long] = &[
     SYS_mmap, SYS_mprotect, SYS_uname, SYS_sysinfo,
     SYS_connect, SYS_bind, SYS_listen, SYS_accept, SYS_accept4, SYS_getsockname, SYS_getpeername,
     SYS_getsockopt, SYS_setsockopt, SYS_sendmmsg, SYS_recvmmsg,
-    SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_wait, SYS_epoll_pwait, SYS_epoll_pwait2, SYS_eventfd2,
     SYS_pipe2, SYS_dup,
+];
+
+/// Waiting for many sockets at once.
+#[rustfmt::skip]
+const WAITING: &[c_long] = &[
+    SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_wait, SYS_epoll_pwait, SYS_epoll_pwait2, SYS_eventfd2,
 ];
 
 /// For each call, the rules of which one must hold. Without any, the call always matches.
@@ -86,6 +93,15 @@ fn refused(profile: Profile) -> Result<Calls, BackendError> {
         calls.extend(always(LOOKING).chain(always(&[SYS_open, SYS_openat, SYS_ioctl])));
         return Ok(calls);
     }
+    calls.insert(SYS_ioctl, vec![when(&[(1, Ne, FIONBIO as c_int), (1, Ne, FIONREAD as c_int)])?]);
+    if profile == Profile::Gateway {
+        calls.extend(always(LOOKING).chain(always(&[SYS_open, SYS_openat])));
+        // That would connect a socket anew.
+        for (call, flags) in [(SYS_sendto, 3), (SYS_sendmsg, 2)] {
+            calls.insert(call, vec![when(&[(flags, bits(MSG_FASTOPEN), MSG_FASTOPEN)])?]);
+        }
+        return Ok(calls);
+    }
     for (call, flags) in [(SYS_open, 1), (SYS_openat, 2)] {
         let writing = [O_WRONLY, O_RDWR, O_CREAT, O_TRUNC].map(|it| when(&[(flags, bits(it), it)]));
         calls.insert(call, writing.into_iter().collect::<Result<_, _>>()?);
@@ -102,7 +118,6 @@ fn refused(profile: Profile) -> Result<Calls, BackendError> {
         sockets.push(when(&[is_ip.clone(), (1, bits(0xf), kind)])?);
     }
     calls.insert(SYS_socket, sockets);
-    calls.insert(SYS_ioctl, vec![when(&[(1, Ne, FIONBIO as c_int), (1, Ne, FIONREAD as c_int)])?]);
     Ok(calls)
 }
 
@@ -115,17 +130,17 @@ fn allowed(profile: Profile) -> Result<Calls, BackendError> {
     calls.insert(SYS_tgkill, vec![when(&[(0, Eq, std::process::id().cast_signed())])?]);
     // The limits are hard ones, so it can only read or lower them.
     calls.insert(SYS_prlimit64, vec![when(&[(0, Eq, 0)])?]);
-    match profile {
-        Profile::Judge => {
-            let no_code = when(&[(2, bits(PROT_EXEC), 0)])?;
-            calls.extend([SYS_mmap, SYS_mprotect].map(|call| (call, vec![no_code.clone()])));
-        }
-        Profile::Edge => {
-            calls.extend(always(EDGE).chain(always(LOOKING)));
-            // Tokio makes one. A pair for datagrams could send to any socket's path.
-            let streams = when(&[(0, Eq, AF_UNIX), (1, bits(0xf), SOCK_STREAM)])?;
-            calls.insert(SYS_socketpair, vec![streams]);
-        }
+    if profile == Profile::Edge {
+        calls.extend(always(EDGE).chain(always(LOOKING)));
+    } else {
+        let no_code = when(&[(2, bits(PROT_EXEC), 0)])?;
+        calls.extend([SYS_mmap, SYS_mprotect].map(|call| (call, vec![no_code.clone()])));
+    }
+    if profile != Profile::Judge {
+        calls.extend(always(WAITING));
+        // Tokio makes one. A pair for datagrams could send to any socket's path.
+        let streams = when(&[(0, Eq, AF_UNIX), (1, bits(0xf), SOCK_STREAM)])?;
+        calls.insert(SYS_socketpair, vec![streams]);
     }
     Ok(calls)
 }

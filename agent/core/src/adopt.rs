@@ -113,6 +113,7 @@ fn describe(surroundings: &Surroundings, uid: u32, policy: Option<Source>) -> Re
         policy,
         bindings,
         search_path,
+        credentials: None,
     })
 }
 
@@ -175,7 +176,7 @@ pub async fn attach(
     let remember = |session: &mut bailiff_sessions::Session| {
         home = session.saved.spec.cgroup.clone().map(|cgroup| (session.saved.id.clone(), cgroup));
     };
-    let (_, warnings) = lifecycle::open(core, new, Kind::Adopted(pid), remember).await?;
+    let warnings = lifecycle::open(core, new, Kind::Adopted(pid), remember).await?.warnings;
     let (id, cgroup) = home.context("the session has no cgroup")?;
     move_tree(&core.borrow(), pid, &cgroup)?;
     Ok([id]

@@ -10,11 +10,11 @@ use bailiff_enforce::Kernel;
 use bailiff_enforce::{Backend, Cgroup, Process, SessionSpec, Survey, View, release_memory};
 use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
 
-use crate::Shared;
 use crate::state::Core;
 use crate::survey::survey;
 use crate::users::Starter;
-use bailiff_messages::NewSession;
+use crate::{Shared, gateway};
+use bailiff_messages::{NewSession, Provision};
 use bailiff_paths::CONFIG_DIR;
 use bailiff_record::{Record, Session as Step, SessionEvent, word};
 use bailiff_review::{self as review, Reviews};
@@ -61,14 +61,20 @@ impl Kind {
     }
 }
 
-/// Gives the kernel's number for the new session, and any warnings. `ready` runs as soon as the
-/// session exists, before it can be taken for one that has ended.
+pub struct Opened {
+    /// The kernel's number for the session.
+    pub number: u32,
+    pub credentials: Provision,
+    pub warnings: Vec<String>,
+}
+
+/// `ready` runs as soon as the session exists, before it can be taken for one that has ended.
 pub async fn open(
     core: &Shared,
-    new: NewSession,
+    mut new: NewSession,
     kind: Kind,
     ready: impl FnOnce(&mut Session),
-) -> Result<(u32, Vec<String>)> {
+) -> Result<Opened> {
     let random = getrandom::u64().context("cannot get random numbers")?;
     let (id, number) = (format!("{:012x}", random >> 16), random as u32 | 1);
     let cgroup =
@@ -77,13 +83,15 @@ pub async fn open(
     if is_started {
         core.borrow().outside.fleet.admit(&new.agent)?;
     }
+    let choice =
+        gateway::choose(core, &id, &mut new, || kind.view(), kind.user().is_none()).await?;
     let is_transient = core.borrow().config.transient;
     let scope = is_started.then(|| cgroup().map(|origin| Place::find(&id, origin, is_transient)));
     let scope = scope.transpose()?;
     // A slow survey holds up no reload, and through that nobody else's start. It is made again
     // if the daemon's policy has changed meanwhile.
     let turn = core.borrow().config.reloading.clone();
-    let (_turn, bindings, survey, found) = loop {
+    let (turn, bindings, survey, found) = loop {
         let daemons = Arc::clone(&core.borrow().config.policy);
         let (bindings, survey) = prepare(core, &new, &kind, Arc::clone(&daemons)).await?;
         let (view, uid) = (kind.view()?, new.uid);
@@ -105,9 +113,16 @@ pub async fn open(
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
     let cgroup = core.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
     place.into_iter().for_each(|place| place.hold(cgroup.clone()));
+    drop(turn);
+    let (credentials, unserved) = match choice {
+        Some(choice) => gateway::start(core, number, choice).await,
+        None => Ok(Default::default()),
+    }
+    .inspect_err(|_| crate::runs::release(core, Some(number)))?;
     // On another thread, as `run` is waiting.
     tokio::task::spawn_blocking(release_memory);
-    Ok((number, [survey.warnings, unlimited, misplaced].concat()))
+    let warnings = [survey.warnings, unlimited, misplaced, unserved].concat();
+    Ok(Opened { number, credentials, warnings })
 }
 
 /// The bindings and the compiled policy that a session would start with.
@@ -133,6 +148,7 @@ pub async fn prepare(
         new.bindings.clone(),
         &policy,
     )?;
+    gateway::close_sources(&core.borrow(), new.uid, &mut bindings);
     let (agent, now) = (clip(&new.agent, MAX_AGENT_CHARS), jiff::ZonedDateTime::now());
     bindings.in_force = core.borrow().conduct.in_force(&policy, &agent, &now);
     bindings.allowances = core.borrow().allowances.of(new.uid, &bindings, now.timestamp());
@@ -234,6 +250,7 @@ fn enter(
         enrolment,
         frozen: false,
         starter,
+        access: None,
     };
     // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
     let entered = saved.write(&core.config.paths.state).and_then(|()| {
@@ -322,6 +339,7 @@ pub fn close(core: &mut Core, number: u32) {
     core.record_losses();
     core.record_repeats();
     crate::approvals::with(core, |approvals, at| approvals.tend_passes(at));
+    gateway::stop(core, number, "the session ended");
     let Some(mut session) = core.sessions.remove(&number) else { return };
     session.end_grants(&mut core.kernel, &core.recorder, bailiff_record::GrantEvent::Ended);
     for alert in session.tally.raise(&session.saved.id, session.calls.conclude()) {
@@ -347,5 +365,8 @@ fn discard(kernel: &mut Kernel, config: &Config, saved: &Saved) {
     }
     // A user can keep its listener alive from outside the session.
     saved.starter.iter().flat_map(|starter| starter.broker.clone()).for_each(Cgroup::discard);
+    if saved.access.is_some() {
+        bailiff_gateway_supervisor::roots::remove(&saved.id);
+    }
     saved.delete(&config.paths.state);
 }

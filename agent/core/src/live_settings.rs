@@ -7,20 +7,22 @@ use crate::alerts;
 use crate::lifecycle;
 use crate::parts::Config;
 use crate::parts::Outside;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use bailiff_enforce::Backend;
 use bailiff_enforce::Kernel;
 use bailiff_policy::Variable;
 
 use crate::configuration::enrolment_rules;
-use crate::{Shared, adopt, metrics};
+use crate::{Shared, adopt, gateway, metrics};
+use bailiff_sessions::Session;
 use bailiff_settings::EnrolmentRule;
 use bailiff_settings::Settings;
 use bailiff_settings::audit::Level;
 use bailiff_webhook::Announcer;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
-const LIVE: [&str; 6] = ["approvals", "audit", "enrol", "metrics", "users", "webhook"];
+const LIVE: [&str; 7] =
+    ["approvals", "audit", "credentials", "enrol", "metrics", "users", "webhook"];
 
 /// New settings, with all that could refuse them behind them.
 pub struct Plan {
@@ -81,12 +83,14 @@ pub async fn apply(core: &Shared, plan: Plan) -> (Vec<&'static str>, Vec<String>
         own.note_applied(&new, &applied);
         (own.file, own.approvals, own.audit) = (new.file, new.approvals, new.audit);
         (own.metrics, own.users, own.webhook) = (new.metrics, new.users, new.webhook);
+        own.credentials = new.credentials;
         if has_enrolled {
             own.enrol = new.enrol;
         }
     }
     warnings.extend(metrics::follow_settings(core));
-    warnings.extend(close_private_files(core).await);
+    warnings.extend(gateway::follow_settings(core).await);
+    warnings.extend(close_private_files(core, None).await);
     warnings.extend(restart_warning(&core.borrow().config));
     (applied, warnings)
 }
@@ -102,36 +106,44 @@ async fn retire(core: Shared, mut old: Announcer) {
 }
 
 /// Sessions that began under other settings must not read the secrets and copies that these name.
-/// Gives a warning for each session that still can.
-pub async fn close_private_files(core: &Shared) -> Vec<String> {
+/// With `user`, it is about the sources that a new session of theirs has named, and about their
+/// sessions alone. Gives a warning for each session that still can.
+pub async fn close_private_files(core: &Shared, user: Option<u32>) -> Vec<String> {
     let turn = core.borrow().config.reloading.clone();
-    let _turn = turn.write().await;
-    let sessions: Vec<_> =
-        core.borrow().sessions.iter().map(|(number, s)| (*number, s.saved.id.clone())).collect();
+    // A user's slow files must not hold up anyone else's start.
+    let _turn = if user.is_none() { Some(turn.write().await) } else { None };
+    let is_meant = |session: &&Session| user.is_none_or(|uid| session.saved.uid == uid);
+    let named = |session: &Session| (session.saved.spec.number, session.saved.id.clone());
+    let sessions: Vec<_> = core.borrow().sessions.values().filter(is_meant).map(named).collect();
     let mut warnings = Vec::new();
     for (number, id) in sessions {
         if let Err(error) = close_to_session(core, number).await {
-            warnings.push(format!("the settings' files are NOT closed to session {id}: {error:#}"));
+            warnings
+                .push(format!("the files with secrets are NOT closed to session {id}: {error:#}"));
         }
     }
     warnings
 }
 
 async fn close_to_session(core: &Shared, number: u32) -> Result<()> {
-    let (view, policy, bindings, search_path) = {
+    let (view, (policy, table), bindings, search_path) = {
         let core = core.borrow();
         let Some(session) = core.sessions.get(&number) else { return Ok(()) };
         let (saved, mut bindings) = (&session.saved, session.saved.bindings.clone());
         for path in core.config.settings.private_files().filter_map(|path| path.to_str()) {
             bindings.add_path(Variable::BailiffState, path);
         }
+        gateway::close_sources(&core, saved.uid, &mut bindings);
         if bindings == saved.bindings {
             return Ok(());
         }
-        (saved.view()?, Arc::clone(session.compiled.policy()), bindings, saved.search_path.clone())
+        let current = (Arc::clone(session.compiled.policy()), saved.table);
+        (saved.view()?, current, bindings, saved.search_path.clone())
     };
     let survey = crate::survey::survey(core, view, policy, bindings.clone(), search_path).await?;
     let mut core = core.borrow_mut();
+    let is_current = core.sessions.get(&number).is_none_or(|session| session.saved.table == table);
+    ensure!(is_current, "its rules were being changed; a reload closes them");
     lifecycle::apply(&mut core, number, &survey)?;
     let state = core.config.paths.state.clone();
     let Some(session) = core.sessions.get_mut(&number) else { return Ok(()) };

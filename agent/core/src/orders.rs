@@ -47,7 +47,9 @@ pub async fn serve(core: &Shared, peer: &mut Peer) -> Result<bool> {
         Order::StartOwn { .. } | Order::Enter | Order::Records(_) => {
             bail!("this order is for plain users")
         }
-        Order::BrokerDied => bail!("this order is for a session's own connection"),
+        Order::BrokerDied | Order::Supply(_) => {
+            bail!("this order is for a session's own connection")
+        }
         Order::Watch { session } => return runs::rejoin(core, peer, &session, None).await,
         Order::Exited { session, code } => {
             return runs::rejoin(core, peer, &session, Some(code)).await;

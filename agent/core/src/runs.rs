@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 use bailiff_enforce::Backend;
 use tokio::sync::mpsc::{Receiver, channel};
 
-use crate::Shared;
-use crate::lifecycle::{self, Kind};
+use crate::lifecycle::{self, Kind, Opened};
 use crate::peer::Peer;
+use crate::{Shared, gateway};
 use bailiff_messages::{DEAD_BROKER, Leftovers, NewSession, Order, Reply};
 use bailiff_record::{Alert, Record};
 use bailiff_sessions::Session;
@@ -34,7 +34,8 @@ pub async fn start(core: &Shared, peer: &mut Peer, new: NewSession) -> Result<bo
         environment = session.compiled.policy().environment().cloned();
         session.watcher = Some(sender);
     };
-    let (number, warnings) = lifecycle::open(core, new, Kind::Started(peer.pid), hold).await?;
+    let Opened { number, credentials, warnings } =
+        lifecycle::open(core, new, Kind::Started(peer.pid), hold).await?;
     let warnings = warnings.into_iter().chain(tpm_trouble).collect();
     let (started, confirmed) = {
         let core = core.borrow();
@@ -48,7 +49,16 @@ pub async fn start(core: &Shared, peer: &mut Peer, new: NewSession) -> Result<bo
         confirmed.await?;
         let ((session, ticket), transient) =
             (started.context("the session has ended")?, core.borrow().config.transient);
-        peer.send(&Reply::Started { session, ticket, transient, warnings, environment }).await
+        let credentials = Some(credentials);
+        peer.send(&Reply::Started {
+            session,
+            ticket,
+            transient,
+            warnings,
+            credentials,
+            environment,
+        })
+        .await
     };
     announce.await.inspect_err(|_| release(core, Some(number)))?;
     watch(core, peer, Some(number), denials).await
@@ -58,23 +68,27 @@ pub fn release(core: &Shared, number: Option<u32>) {
     number.and_then(|number| core.borrow_mut().sessions.get_mut(&number)?.watcher.take());
 }
 
-/// Passes a session's denials to its `run`, until that says that the command has ended.
+/// Passes a session's denials to its `run`, and asks that for secrets, until that says that the command has ended.
 pub async fn watch(
     core: &Shared,
     peer: &mut Peer,
     number: Option<u32>,
     mut denials: Receiver<String>,
 ) -> Result<bool> {
+    let mut wanted = gateway::attend(core, number);
     let ended = loop {
         tokio::select! {
+            Some(credential) = wanted.recv() => if peer.send(&Reply::Wanted(credential.into())).await.is_err() { break Ok(None) },
             // `run` is not reading while it is stopped, and must not hold up the session.
             Some(denial) = denials.recv() => if peer.send(&Reply::Denied(denial)).await.is_err() { break Ok(None) },
             order = peer.receive() => match order {
                 Ok(Some(Order::BrokerDied)) => note_dead_broker(core, number),
+                Ok(Some(Order::Supply(supply))) => gateway::take_supply(core, number, supply),
                 order => break order,
             },
         }
     };
+    drop(wanted);
     match ended {
         Ok(Some(Order::Exited { code, .. })) => exited(core, peer, number, code, denials).await,
         _ => {

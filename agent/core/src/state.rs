@@ -12,6 +12,7 @@ use bailiff_sessions::{Session, Sessions};
 use bailiff_settings::audit::Level;
 use bailiff_store::Store;
 
+use crate::gateway::{self, Gateways};
 use crate::judges::Judges;
 use crate::parts::{Agenda, Clients, Config, Events, Health, Job, Outside};
 use crate::{alerts, allowances, approvals, claim, conduct, lifecycle};
@@ -32,6 +33,7 @@ pub struct Core {
     pub approvals: Approvals,
     pub allowances: Allowances,
     pub conduct: Conduct,
+    pub gateways: Gateways,
     pub events: Events,
     pub outside: Outside,
     pub agenda: Agenda,
@@ -58,6 +60,7 @@ impl Core {
             approvals: restored.approvals,
             allowances: restored.allowances,
             conduct: Conduct::resume(restored.history),
+            gateways: Gateways::default(),
             events: Events::new()?,
             agenda: Agenda::default(),
             clients: Clients::default(),
@@ -180,6 +183,9 @@ impl Core {
         self.tidy();
         self.catch_up();
         self.record_repeats();
+        for number in Vec::from_iter(self.sessions.keys().copied()) {
+            gateway::stop(&mut self, number, "the daemon stopped");
+        }
         for session in self.sessions.values_mut() {
             session.end_grants(&mut self.kernel, &self.recorder, GrantEvent::Revoked);
         }

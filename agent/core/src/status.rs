@@ -81,6 +81,12 @@ pub fn status(core: &Core, uid: u32) -> Status {
     let (mut processes, deaths) = core.judges.status(uid);
     warnings.extend(deaths);
     processes.extend(edge);
+    for (number, session) in core.sessions.iter().filter(|(_, it)| is_own(it.saved.uid)) {
+        let gateway = core.gateways.of(*number).map(|gateway| gateway.status(session.saved.uid));
+        let (process, warning) = gateway.unwrap_or_default();
+        processes.extend(process);
+        warnings.extend(warning);
+    }
     let tpm = core.identity.status();
     warnings.extend(tpm.warnings());
     Status {

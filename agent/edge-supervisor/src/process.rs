@@ -1,13 +1,12 @@
 //! The thread that keeps the edge running while it is needed.
 
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 use anyhow::Result;
 use bailiff_enforce::Kernel;
+use bailiff_messages::ProcessStatus;
 use bailiff_messages::edge::Task;
-use bailiff_messages::{ProcessState, ProcessStatus};
-use bailiff_supervise::{Health, keep_running};
+use bailiff_supervise::keep_running;
 use bailiff_webhook::{Announcer, Webhook};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
@@ -15,8 +14,6 @@ use tokio::time::timeout;
 use crate::conversation::converse;
 use crate::handle::{DOWN, Handle, Needs, STARTING};
 
-/// How long `status` warns of a restart.
-const RECENT: Duration = Duration::from_secs(600);
 /// What the edge is told of the daemon's environment, in either case.
 const VARIABLES: [&str; 6] =
     ["all_proxy", "http_proxy", "https_proxy", "no_proxy", "ssl_cert_file", "ssl_cert_dir"];
@@ -82,26 +79,9 @@ impl Edge {
             return (None, None);
         }
         let health = self.handle.health.borrow().clone();
-        let (uid, is_stopped) = health.inspect().unzip();
-        let state = match is_stopped {
-            Some(false) => ProcessState::Running,
-            Some(true) => ProcessState::Stopped,
-            None => ProcessState::Down,
-        };
+        let process = ProcessStatus::of("edge", &health);
         let waiting = "the console, metrics, webhook and fleet link wait for it";
-        let warning = match (state, &health.last_ending) {
-            (ProcessState::Stopped, _) => Some(format!("is stopped; {waiting}")),
-            (ProcessState::Down, Some((_, why))) => {
-                Some(format!("is down, since it {why}; {waiting}"))
-            }
-            (_, Some((time, why))) if time.elapsed() < RECENT => {
-                Some(format!("was restarted, since it {why}"))
-            }
-            _ => None,
-        };
-        let Health { pid, restarts, last_ending } = health;
-        let (name, last_ending) = ("edge".into(), last_ending.map(|(_, why)| why));
-        let process = ProcessStatus { name, pid, uid, serves: None, state, restarts, last_ending };
+        let warning = process.warning(&health, waiting);
         (Some(process), warning.map(|warning| format!("the edge process {warning}")))
     }
 }

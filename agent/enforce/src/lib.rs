@@ -19,6 +19,7 @@ mod launch;
 mod limits;
 mod process;
 mod scope;
+mod sockets;
 #[allow(
     unsafe_code,
     reason = "the system calls that no crate wraps; each block says why it is sound"
@@ -30,10 +31,13 @@ pub use cgroup::Cgroup;
 pub use error::Error;
 pub use event::{Effect, Event, Guard, Question, Report, Ruling};
 pub use host::{Check, check_host, probe_lsm};
-pub use kernel::{Enrolment, Holder, Kernel, Member, Options, Owners, SessionSpec, Start};
+pub use kernel::{
+    Enrolment, Holder, Kernel, Member, Options, Owners, Redirect, Route, SessionSpec, Start,
+};
 pub use launch::{Admission, Credentials, Ticket, launch, launch_by_id, launch_with_lifeline};
 pub use process::{Process, Status};
 pub use scope::{Scope, has_systemd};
+pub use sockets::{Socket, find_socket};
 pub use sys::memory::{release_code, release_memory};
 pub use sys::process::{block_signals_except, detach, refuse_descriptors};
 pub use view::{OwnPolicy, Survey, View};

@@ -58,6 +58,11 @@ impl Holdings {
         self.held.iter().any(|held| held.number == number && is_it(held))
     }
 
+    /// What `number` stands for.
+    pub fn rights(&self, number: u16) -> Option<&Rights> {
+        self.held.iter().find(|held| held.number == number).map(|held| &held.rights)
+    }
+
     /// How many tables it may have in the kernel, beside the session's own.
     pub fn tables(&self) -> usize {
         let kinds = self.held.iter().map(|held| (held.rights.rule(), &held.rights.call().lifted));

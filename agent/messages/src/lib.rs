@@ -6,7 +6,9 @@
 mod allow;
 mod broker;
 mod console;
+mod credentials;
 pub mod edge;
+pub mod gateway;
 pub mod judge;
 mod process;
 pub mod redeem;
@@ -26,6 +28,7 @@ pub use allow::*;
 pub use bailiff_approvals::Ruling;
 pub use broker::{BrokerOrders, DEAD_BROKER};
 pub use console::*;
+pub use credentials::*;
 pub use process::*;
 pub use rehearsal::Rehearsal;
 pub use user::*;
@@ -53,6 +56,8 @@ pub enum Order {
     Records(Box<bailiff_ledger::Filter>),
     /// From `run`, on its session's connection.
     BrokerDied,
+    /// The same, in answer to [`Reply::Wanted`].
+    Supply(Supply),
     /// Picks a session's denials up again, from a new daemon.
     Watch {
         session: String,
@@ -120,6 +125,9 @@ pub struct NewSession {
     pub policy: Option<Source>,
     pub bindings: Bindings,
     pub search_path: String,
+    /// `None` for a process that is running already, and from an earlier release's `run`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub credentials: Option<Brought>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -137,10 +145,14 @@ pub enum Reply {
         /// What the session's policy says of its variables.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         environment: Option<bailiff_policy::Environment>,
+        #[serde(default)]
+        credentials: Option<Provision>,
     },
     Admitted(Admitted),
     Records(Page),
     Denied(String),
+    /// Asks `run` for a secret that only it can get.
+    Wanted(Box<bailiff_credentials::Credential>),
     /// If `leaving`, the daemon has no session left, and the connection closes when it has gone.
     Recorded {
         leaving: bool,
@@ -183,7 +195,7 @@ pub struct Status {
     pub lost_events: u64,
     #[serde(default)]
     pub approvals_pending: usize,
-    /// The judges and the edge. A plain user sees only their own judges.
+    /// The judges, the edge and the gateways. A plain user sees only their own judges and gateways.
     #[serde(default)]
     pub processes: Vec<ProcessStatus>,
     pub warnings: Vec<String>,

@@ -28,6 +28,8 @@ pub struct Admitted {
     /// What the host's policy says of its variables.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub environment: Option<bailiff_policy::Environment>,
+    #[serde(default)]
+    pub credentials: Option<crate::Provision>,
 }
 
 /// Some of a user's records, oldest first.

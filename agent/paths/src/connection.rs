@@ -31,6 +31,11 @@ impl Connection {
         self.stream.write_all(&line)
     }
 
+    /// The same connection, for another thread to send short messages on.
+    pub fn for_sending(&self) -> io::Result<Self> {
+        Ok(Self { stream: self.stream.try_clone()?, received: Vec::new() })
+    }
+
     /// Whether [`Connection::receive`] has a whole reply without reading.
     pub fn has_reply(&self) -> bool {
         self.received.contains(&b'\n')

@@ -44,6 +44,8 @@ keywords! {
         BailiffProgram = "$BAILIFF_PROGRAM",
         /// The socket that takes administrative requests.
         BailiffAdmin = "$BAILIFF_ADMIN",
+        /// The certificates that a session with credentials is given to trust.
+        BailiffRoots = "$BAILIFF_ROOTS",
     }
 }
 
@@ -123,6 +125,11 @@ impl Bindings {
         if let Some(host) = crate::host::pattern_of_url(url) {
             self.add_pattern(Variable::AgentHosts, host);
         }
+    }
+
+    /// Whether some of the session's connections go to a gateway.
+    pub(crate) fn has_gateway(&self) -> bool {
+        self.patterns.contains_key(&Variable::BailiffRoots)
     }
 
     pub(crate) fn add_pattern(&mut self, variable: Variable, pattern: String) {

@@ -32,12 +32,18 @@ pub struct Grants {
     /// Programs to run.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub programs: Vec<String>,
+    /// Credentials to use, by name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub credentials: Vec<String>,
 }
 
 impl Grants {
     /// Reads the `grants` of `rule`.
     pub(crate) fn parse(node: &Node, rule: &Rule) -> Result<Self, Error> {
-        let fields = node.fields("`grants`", &["read", "write", "hosts", "sockets", "programs"])?;
+        let fields = node.fields(
+            "`grants`",
+            &["read", "write", "hosts", "sockets", "programs", "credentials"],
+        )?;
         let list = |key: &str, check: fn(&str) -> Result<(), String>| {
             let item =
                 |item: &Node| item.pattern(key, |text| check(text).map(|()| text.to_owned()));
@@ -49,6 +55,7 @@ impl Grants {
             hosts: list("hosts", host::check)?,
             sockets: list("sockets", glob::check)?,
             programs: list("programs", glob::check)?,
+            credentials: fields.list("credentials", Node::word)?.unwrap_or_default(),
         };
         let is_shell = |tool: &String| identify(tool).1 == Category::Command;
         let tools = rule.criteria.tools.as_deref().unwrap_or_default();

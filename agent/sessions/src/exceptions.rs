@@ -52,6 +52,11 @@ impl Exceptions {
         self.holdings.tables()
     }
 
+    /// What the threads with this mark hold.
+    pub fn rights(&self, mark: u16) -> Option<&Rights> {
+        self.holdings.rights(mark)
+    }
+
     pub fn awaits_redeemer(&self) -> bool {
         !self.tokens.is_empty()
     }

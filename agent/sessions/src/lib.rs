@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 #![allow(missing_docs, reason = "only bailiff's own programs use this crate")]
 
+mod access;
 mod attribute;
 mod conduct;
 mod exceptions;
@@ -19,6 +20,7 @@ mod takeover;
 mod tally;
 mod telling;
 
+pub use access::Access;
 pub use exceptions::{Exceptions, Redeemer, Renewal};
 pub use placement::Place;
 pub use session::{FORMAT, Saved, Session, USER_FORMAT};

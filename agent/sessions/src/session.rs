@@ -12,6 +12,7 @@ use bailiff_policy::{Bindings, Compiled, Policy, Routine};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::Sender;
 
+use crate::access::Access;
 use crate::exceptions::Exceptions;
 use crate::starter::Starter;
 use crate::switching::Switching;
@@ -59,6 +60,9 @@ pub struct Saved {
     /// Earlier releases kept none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reviews: Option<Kept>,
+    /// Set if it has credentials.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access: Option<Access>,
 }
 
 pub struct Session {

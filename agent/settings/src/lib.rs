@@ -6,6 +6,7 @@
 pub mod approvals;
 pub mod audit;
 pub mod console;
+pub mod credentials;
 pub mod enrol;
 mod enrolment;
 pub mod length;
@@ -23,6 +24,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use bailiff_credentials::Credential;
 use bailiff_policy::yaml::{Node, json_comment};
 use bailiff_policy::{Error, MAX_POLICY_BYTES, Source};
 
@@ -37,6 +39,7 @@ const SECTIONS: &[&str] = &[
     "approvals",
     "audit",
     "console",
+    "credentials",
     "enrol",
     "metrics",
     "retention",
@@ -47,13 +50,14 @@ const SECTIONS: &[&str] = &[
 ];
 
 /// The keys outside `retention` whose values are lengths of time.
-const TIME_KEYS: &[&str] = &["ttl", "lifetime", "sealEvery", "timeout"];
+const TIME_KEYS: &[&str] = &["ttl", "lifetime", "renew", "sealEvery", "timeout"];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub file: Option<PathBuf>,
     pub approvals: approvals::Approvals,
     pub audit: audit::Audit,
+    pub credentials: Vec<Credential>,
     pub enrol: Vec<EnrolmentRule>,
     pub metrics: metrics::Metrics,
     pub console: console::Console,
@@ -86,18 +90,11 @@ impl Settings {
         let Some(file) = given.or(usual.symlink_metadata().is_ok().then_some(&*usual)) else {
             return Ok(Self::default());
         };
-        let mut bytes = Vec::new();
-        std::fs::File::open(file)
-            .and_then(|file| file.take(MAX_POLICY_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .with_context(|| format!("cannot read the settings {}", file.display()))?;
-        let Source { origin, text } = Source::from_bytes(&file.to_string_lossy(), &bytes)?;
-        let comment = json_comment(&text);
-        let placed = |error| Error { origin: origin.clone(), ..comment.clone().unwrap_or(error) };
-        let mut settings = Self::parse(&text).map_err(placed)?;
+        let (mut settings, comment) = read_yaml("the settings", file, Self::parse)?;
         settings.ambiguities.extend(comment);
         let retention::Retention { off, doubts, .. } = &mut settings.retention;
         let faults = settings.ambiguities.iter_mut().chain(off).chain(doubts);
-        faults.for_each(|fault| fault.origin.clone_from(&origin));
+        faults.for_each(|fault| fault.origin = file.to_string_lossy().into());
         Ok(Self { file: Some(real(file)), ..settings })
     }
 
@@ -121,6 +118,9 @@ impl Settings {
         }
         if let Some(node) = sections.get("audit") {
             settings.audit = audit::Audit::parse(node)?;
+        }
+        if let Some(node) = sections.get("credentials") {
+            settings.credentials = credentials::parse(node, credentials::Author::Host)?;
         }
         settings.enrol = sections.get("enrol").map(enrol::parse).transpose()?.unwrap_or_default();
         if let Some(node) = sections.get("metrics") {
@@ -169,6 +169,22 @@ impl Settings {
         let copies = self.retention.archive.iter().chain(&self.stream.files).map(PathBuf::as_path);
         self.file.as_deref().into_iter().chain(secret).chain(copies)
     }
+}
+
+/// Gives what `parse` makes of a file, and the fault of a comment that only JSON would allow in it.
+fn read_yaml<T>(
+    what: &str,
+    file: &Path,
+    parse: impl FnOnce(&str) -> Result<T, Error>,
+) -> Result<(T, Option<Error>)> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(file)
+        .and_then(|file| file.take(MAX_POLICY_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {what} {}", file.display()))?;
+    let Source { origin, text } = Source::from_bytes(&file.to_string_lossy(), &bytes)?;
+    let comment = json_comment(&text);
+    let placed = |error| Error { origin, ..comment.clone().unwrap_or(error) };
+    Ok((parse(&text).map_err(placed)?, comment))
 }
 
 /// A length of time with its unit. Whoever calls this reports an ambiguous one.

@@ -3,6 +3,7 @@
 mod calls;
 mod deciding;
 mod effects;
+mod requests;
 
 use anyhow::{Context as _, Result, ensure};
 use bailiff_policy::{Policy, RuleOrigin};
@@ -15,6 +16,7 @@ use crate::request::{Asker, Request, Status};
 pub use calls::{Answer, Conclusion, Spent, Submission};
 pub use deciding::Ruling;
 pub use effects::RefusedEffect;
+pub use requests::AskedRequest;
 
 const MAX_PENDING_PER_SESSION: usize = 64;
 const MAX_PENDING_PER_USER: usize = 256;
@@ -147,7 +149,7 @@ impl Approvals {
             "too many requests await a person already ({MAX_PENDING_PER_SESSION} a session, {MAX_PENDING_PER_USER} a user)"
         );
         let is_own = |rule: &String| RuleOrigin::of(rule) == RuleOrigin::User;
-        draft.internal.is_users =
+        draft.internal.is_users |=
             policy.own().is_some() && is_own(&draft.rule) && draft.lifts.iter().all(is_own);
         if policy.user.is_some() && draft.internal.actors.is_empty() {
             draft.internal.actors = policy.held_as(&[&draft.asker.agent]);

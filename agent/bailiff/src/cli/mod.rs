@@ -118,6 +118,8 @@ pub enum Command {
     #[command(hide = true)]
     Edge,
     #[command(hide = true)]
+    Gateway,
+    #[command(hide = true)]
     Broker { pins: PathBuf },
     #[command(hide = true)]
     BrokerStart { socket: PathBuf },
@@ -164,6 +166,12 @@ pub struct Run {
     /// Run as this user [default: whoever called sudo]
     #[arg(long, value_name = "NAME")]
     pub user: Option<String>,
+    /// Let the session use a secret in your environment without seeing it: github, github-fetch, npm, pypi, anthropic or openai
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub credential: Vec<String>,
+    /// The same for the credentials that a file of yours defines
+    #[arg(long, value_name = "FILE")]
+    pub credentials: Vec<PathBuf>,
     #[arg(long, value_enum, default_value_t)]
     pub backend: BackendChoice,
     #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]

@@ -2,15 +2,21 @@
 
 use std::io::ErrorKind;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::process::Command;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use bailiff_credentials::Credential;
 use bailiff_enforce::{Admission, Ticket};
 
+use super::credentials::Keyring;
 use super::notices::Notices;
 use crate::cli::BackendChoice;
 use crate::client::{Connection, ORDER_TIMEOUT, connect_or_start, unexpected};
-use bailiff_messages::{Admitted, Claims, DEAD_BROKER, NewSession, Order, Reply};
+use bailiff_messages::{
+    Admitted, Claims, DEAD_BROKER, NewSession, Order, Provision, Reply, Supply,
+};
 use bailiff_paths::Paths;
 use bailiff_terminal::warn;
 
@@ -33,10 +39,13 @@ pub struct Link {
     has_dead_broker: bool,
     /// What the policy that the daemon holds the session to says of its variables.
     pub environment: Option<bailiff_policy::Environment>,
+    keyring: Arc<Keyring>,
+    /// What the daemon has for the command, until that has been given it.
+    credentials: Option<Provision>,
 }
 
 impl Link {
-    fn new(paths: Paths, backend: BackendChoice) -> Self {
+    fn new(paths: Paths, backend: BackendChoice, keyring: Arc<Keyring>) -> Self {
         let (session, notices) = (String::new(), Notices::default());
         Self {
             paths,
@@ -47,6 +56,8 @@ impl Link {
             notices,
             has_dead_broker: false,
             environment: None,
+            keyring,
+            credentials: None,
         }
     }
 
@@ -54,16 +65,17 @@ impl Link {
         paths: Paths,
         session: NewSession,
         backend: BackendChoice,
+        keyring: Arc<Keyring>,
     ) -> Result<(Self, Ticket)> {
         let order = Order::Start { state_dir: paths.state.clone(), session: Box::new(session) };
-        let mut link = Self::new(paths, backend);
-        let Reply::Started { session, ticket, transient, warnings, environment } =
+        let mut link = Self::new(paths, backend, keyring);
+        let Reply::Started { session, ticket, transient, warnings, credentials, environment } =
             link.exchange(&order)?
         else {
             return Err(unexpected());
         };
         warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
-        Ok((Self { session, transient, environment, ..link }, ticket))
+        Ok((Self { session, transient, credentials, environment, ..link }, ticket))
     }
 
     /// For a plain user. Also says whether the command must set `no_new_privs`.
@@ -71,34 +83,63 @@ impl Link {
         paths: Paths,
         session: NewSession,
         claims: Claims,
+        keyring: Arc<Keyring>,
     ) -> Result<(Self, Admission, bool)> {
-        let mut link = Self::new(paths, BackendChoice::Auto);
+        let mut link = Self::new(paths, BackendChoice::Auto, keyring);
         let order = Order::StartOwn { session: Box::new(session), claims };
         let (Reply::Admitted(admitted), Some(connection)) =
             (link.exchange(&order)?, &mut link.connection)
         else {
             return Err(unexpected());
         };
-        let Admitted { session, backend, no_new_privs, warnings, environment } = admitted;
+        let Admitted { session, backend, no_new_privs, warnings, credentials, environment } =
+            admitted;
         connection.send(&Order::Enter)?;
         let admission = Admission::receive(connection.as_fd(), backend)?;
         warnings.iter().for_each(|warning| warn(format_args!("warning: {warning}")));
-        Ok((Self { session, transient: false, environment, ..link }, admission, no_new_privs))
+        Ok((
+            Self { session, transient: false, credentials, environment, ..link },
+            admission,
+            no_new_privs,
+        ))
+    }
+
+    pub fn provide(&mut self, command: &mut Command) -> Result<()> {
+        self.keyring.provide(self.credentials.take(), command)
+    }
+
+    /// On a thread of its own, since a command may take long and signals must still be passed on.
+    fn supply(&self, credential: Box<Credential>) {
+        let Some(Ok(mut daemon)) = self.connection.as_ref().map(Connection::for_sending) else {
+            return;
+        };
+        let keyring = Arc::clone(&self.keyring);
+        // Without an answer the daemon gives up, and says so.
+        let _ = std::thread::Builder::new().spawn(move || {
+            let secret = keyring.supply(&credential);
+            daemon.send(&Order::Supply(Supply { name: credential.name, secret }))
+        });
+    }
+
+    /// Whether something was read together with the answer to an order.
+    pub fn has_unread(&self) -> bool {
+        self.connection.as_ref().is_some_and(Connection::has_reply)
     }
 
     pub fn fd(&self) -> Option<BorrowedFd<'_>> {
         self.connection.as_ref().map(AsFd::as_fd)
     }
 
-    /// Shows the denials that have arrived. Call it when the connection is readable.
+    /// Shows the denials that have arrived, and supplies secrets. Call it when the connection is readable.
     pub fn read(&mut self) {
         while let Some(connection) = &mut self.connection {
             match connection.receive() {
                 Ok(Reply::Denied(denial)) => self.notices.show(denial),
+                Ok(Reply::Wanted(credential)) => self.supply(credential),
                 Ok(_) => {}
                 Err(_) => return self.connection = None,
             }
-            if !connection.has_reply() {
+            if !self.has_unread() {
                 return;
             }
         }
@@ -154,6 +195,7 @@ impl Link {
             loop {
                 match connection.receive() {
                     Ok(Reply::Denied(denial)) => self.notices.show(denial),
+                    Ok(Reply::Wanted(_)) => {}
                     Ok(Reply::Failed(cause)) => bail!(cause),
                     Ok(reply) => {
                         self.connection = Some(connection);

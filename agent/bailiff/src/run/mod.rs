@@ -2,6 +2,7 @@
 
 pub mod broker;
 pub mod claims;
+mod credentials;
 mod environment;
 mod hooks;
 mod leftovers;
@@ -13,6 +14,7 @@ mod supervise;
 mod user;
 
 use std::io::ErrorKind;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bailiff_enforce::broker::Lifeline;
@@ -21,6 +23,7 @@ use bailiff_policy::Variable;
 use crate::cli::Run;
 use bailiff_paths::{Paths, SOCKET_VARIABLE};
 use bailiff_terminal::warn;
+use credentials::Keyring;
 use hooks::HookCheck;
 use link::Link;
 pub use plan::Plan;
@@ -60,22 +63,28 @@ pub fn run(options: &Run) -> Result<u8> {
     let mut hook_check = HookCheck::new(runtime.as_deref(), &surroundings, arguments);
     hook_check.look();
 
+    let user = user.map(|user| user.credentials);
+    let keyring = Arc::new(Keyring::open(options, &command, &surroundings.home, user.clone())?);
+    session.credentials = Some(keyring.brought());
+
     let paths = Paths::from_environment();
     command.env(SOCKET_VARIABLE, &paths.socket);
     let (mut link, signals, launched);
     if is_root {
         let ticket;
-        (link, ticket) = Link::start(paths, session, options.backend)?;
+        (link, ticket) = Link::start(paths, session, options.backend, keyring)?;
+        link.provide(&mut command)?;
         environment::protect(&mut command, link.environment.as_ref(), None, runtime.as_deref())?;
         signals = Signals::take_over()?;
-        let (mut broker, user) = (bailiff_paths::own_program(), user.map(|user| user.credentials));
+        let mut broker = bailiff_paths::own_program();
         broker.arg("broker");
         launched =
             bailiff_enforce::launch_with_lifeline(&ticket, command, user, signals.before, broker);
     } else {
         let (admission, no_new_privs);
         let claims = claims::of(&surroundings, arguments);
-        (link, admission, no_new_privs) = Link::start_own(paths, session, claims)?;
+        (link, admission, no_new_privs) = Link::start_own(paths, session, claims, keyring)?;
+        link.provide(&mut command)?;
         let (host, own) = (link.environment.as_ref(), own_policy.as_ref());
         environment::protect(&mut command, host, own, runtime.as_deref())?;
         signals = Signals::take_over()?;

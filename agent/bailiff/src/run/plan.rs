@@ -69,6 +69,7 @@ impl Plan {
             policy,
             bindings,
             search_path: surroundings.search_path().to_owned(),
+            credentials: None,
         };
         Ok(Self { session, surroundings, command, user })
     }

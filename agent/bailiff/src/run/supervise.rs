@@ -54,6 +54,9 @@ impl Signals {
     pub fn supervise(&self, child: u32, mut broker: Lifeline, link: &mut Link) -> Result<u8> {
         let pid = Pid::from_raw(child as i32);
         let mut last_attempt = Instant::now();
+        if link.has_unread() {
+            link.read();
+        }
         loop {
             self.pass_on(pid)?;
             let flags = WaitPidFlag::WNOHANG | WaitPidFlag::WEXITED | WaitPidFlag::WSTOPPED;

@@ -51,7 +51,7 @@ pub async fn start(
     let (sender, denials) = channel(runs::QUEUED_DENIALS);
     let (mut id, mut cgroups, mut has_own) = (String::new(), None, false);
     let mut environment = None;
-    let (number, warnings) = {
+    let (number, credentials, warnings) = {
         let _turn = shares::turn(peer.uid, Lane::Survey).await;
         core.borrow()
             .sessions
@@ -67,12 +67,13 @@ pub async fn start(
             environment = session.compiled.policy().environment().cloned();
             session.watcher = Some(sender);
         };
-        let (number, more) = lifecycle::open(core, new, kind, hold).await?;
-        (number, [warnings, more].concat())
+        let opened = lifecycle::open(core, new, kind, hold).await?;
+        (opened.number, Some(opened.credentials), [warnings, opened.warnings].concat())
     };
     // Rules of the user's could make a setuid program fail just where the user likes.
     let no_new_privs = has_own || (backend == Backend::Seccomp && !caller.status.is_admin);
-    let admitted = Admitted { session: id, backend, no_new_privs, warnings, environment };
+    let admitted =
+        Admitted { session: id, backend, no_new_privs, warnings, credentials, environment };
     let entered = async {
         let (cgroup, broker) = cgroups.context("the session has no cgroup")?;
         let broker = match broker {

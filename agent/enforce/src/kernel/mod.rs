@@ -1,6 +1,7 @@
 //! The daemon's hold on the kernel: programs, sessions and events.
 
 mod arena;
+mod gateway;
 mod generation;
 mod grants;
 mod load;
@@ -22,6 +23,8 @@ use crate::control::Request;
 use crate::error::{During, Error, Result};
 use crate::event::{Event, Report};
 use crate::host::{Check, KERNEL_BTF, kernel_btf, kernel_version, lsm_check};
+use gateway::Gateways;
+pub use gateway::{Redirect, Route};
 use generation::Generation;
 use grants::Grants;
 pub use grants::Holder;
@@ -57,6 +60,7 @@ pub struct Kernel {
     pins: Pins,
     current: Generation,
     grants: Grants,
+    gateways: Gateways,
     start: Start,
     lsm: Check,
     /// The kernel's count when the entries were last gone through.
@@ -89,8 +93,9 @@ impl Kernel {
             pins.make_current(&current.directory)?;
         }
         let grants = Grants::open(&current.directory)?;
+        let gateways = Gateways::open(&current.directory)?;
         current.arena.forget_reads();
-        Ok(Self { pins, current, grants, start, lsm, exits_skipped: 0, unswept: 0 })
+        Ok(Self { pins, current, grants, gateways, start, lsm, exits_skipped: 0, unswept: 0 })
     }
 
     fn load(pins: &Pins, before: Option<&Path>, options: &Options) -> Result<(Generation, Check)> {

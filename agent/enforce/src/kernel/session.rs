@@ -51,7 +51,7 @@ pub struct Enrolment {
     pub unit: Option<String>,
 }
 
-fn as_ipv6<T: bytemuck::Pod>(address: IpAddr) -> T {
+pub(super) fn as_ipv6<T: bytemuck::Pod>(address: IpAddr) -> T {
     bytemuck::cast(match address {
         IpAddr::V4(v4) => v4.to_ipv6_mapped().octets(),
         IpAddr::V6(v6) => v6.octets(),
@@ -59,7 +59,7 @@ fn as_ipv6<T: bytemuck::Pod>(address: IpAddr) -> T {
 }
 
 impl Kernel {
-    fn links(&self, number: u32) -> PathBuf {
+    pub(super) fn links(&self, number: u32) -> PathBuf {
         self.current.directory.join("sessions-links").join(number.to_string())
     }
 
@@ -194,6 +194,7 @@ impl Kernel {
     /// Forgets a session. Any thread of it that is left is refused everything.
     pub fn remove_session(&mut self, spec: &SessionSpec) {
         self.revoke_all(spec.number);
+        self.gateways.remove(spec.number);
         let generation = &mut self.current;
         if let Some(session) = generation.sessions.get(&spec.number) {
             generation.sessions.remove(&spec.number);

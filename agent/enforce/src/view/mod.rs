@@ -126,6 +126,11 @@ impl View {
         outcome.during("enter the session's root directory")
     }
 
+    /// Each address in its hosts file, with each of its names.
+    pub fn hosts(&self) -> Result<Vec<(IpAddr, String)>> {
+        self.within(|| names::hosts(&read_small("/etc/hosts")))
+    }
+
     /// Compiles `policy`, following the links that stand in this view now. Bare program names are
     /// looked up on `search_path`.
     pub fn survey(

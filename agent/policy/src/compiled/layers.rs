@@ -71,6 +71,11 @@ impl Compiled {
         Ok(Self { linked: Some(Arc::new(linked)), own: None, kernel: Default::default(), ..self })
     }
 
+    /// Whether a user's own policy closes any address. [`Compiled::judge_effect`] may not know which.
+    pub fn own_limits_network(&self) -> bool {
+        self.linked.as_ref().is_some_and(|own| own.flags & abi::TABLE_LIMITS_NETWORK != 0)
+    }
+
     /// The host's policy, without a user's own.
     pub fn host_layer(&self) -> Self {
         Self { linked: None, own: None, kernel: Default::default(), ..self.clone() }

@@ -93,7 +93,7 @@ impl Shape {
         let awake = policy.rules.iter().chain(standby.clone()).filter(|r| !r.is_dormant(bindings));
         let awake: Vec<_> = awake.collect();
         let is_needed = |companion: &Rule| match companion.criteria.sockets {
-            Some(_) => masks::blocks_by_name(policy, &awake, bindings),
+            Some(_) => bindings.has_gateway() || masks::blocks_by_name(policy, &awake, bindings),
             None if companion.id == ENVIRONMENT_RULE => true,
             None => awake.iter().any(|rule| masks::blocks_by_program(rule)),
         };

@@ -4,18 +4,23 @@
 //! a message to itself. So the socket must have been made in a cgroup outside every session, and an
 //! ungoverned process of that cgroup must be seen to hold it. Whatever cannot be shown is refused.
 
-mod diag;
-
-use std::fs;
+use std::net::SocketAddrV4;
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-
-pub use diag::look_up;
+use std::{fs, io};
 
 use crate::failure::{Failure, Result};
 use crate::host::Host;
 use crate::{Client, lock};
+
+/// The open socket that is bound to `client` and connected to `server`.
+pub fn look_up(client: SocketAddrV4, server: SocketAddrV4) -> io::Result<Client> {
+    let socket = bailiff_enforce::find_socket(client.into(), server.into())?;
+    let cgroup = socket.cgroup.filter(|_| socket.is_open);
+    let cgroup = cgroup.ok_or_else(|| io::Error::other("it has closed, or has no cgroup"))?;
+    Ok(Client { address: client, uid: socket.uid, inode: socket.inode, cgroup })
+}
 
 /// A process outside every session, and the owner of its socket.
 #[derive(Debug, Clone, Copy)]

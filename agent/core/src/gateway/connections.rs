@@ -1,0 +1,275 @@
+//! Whose a connection to a gateway is, where it goes on to, and whether it is opened.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::OwnedFd;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use bailiff_attribution::Owner;
+use bailiff_credentials::{Endpoint, Head, Host, Proxy};
+use bailiff_enforce::Redirect;
+use bailiff_gateway_supervisor::access::Holder;
+use bailiff_gateway_supervisor::{Gateway, Onward, dial};
+use bailiff_grants::Rights;
+use bailiff_messages::gateway::{Dialled, Greeting, Pass, Refusal};
+use bailiff_policy::table::Op;
+use bailiff_policy::{Act, Aim, Finding};
+use bailiff_record::{Body, Record};
+use bailiff_sessions::Session;
+
+use super::requests;
+use crate::Shared;
+
+/// Reading all of a session's names from the kernel is slow, so it is done at most so often.
+const HOSTS_LAST: Duration = Duration::from_secs(1);
+const UNAUTHORISED: u32 = 401;
+
+type KnownHosts = Vec<(String, IpAddr)>;
+
+pub struct Referee {
+    pub core: Shared,
+    pub number: u32,
+    pub gateway: Rc<Gateway>,
+    pub holder: Holder,
+    proxies: Vec<Endpoint>,
+    known_hosts: RefCell<Option<(Instant, KnownHosts)>>,
+}
+
+pub struct Connection {
+    pub redirect: Redirect,
+    pub since: Instant,
+    pub owner: Owner,
+    /// What its process held when it connected, with the mark that it held it by.
+    grant: Option<(u16, Rights)>,
+    is_dialled: Cell<bool>,
+    pub opened: OnceCell<Opened>,
+}
+
+pub struct Opened {
+    pub server: Endpoint,
+    /// The further roots by which its server was verified.
+    pub roots: String,
+    pub way: Way,
+}
+
+/// How an opened connection reaches its server.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Way {
+    Direct,
+    HostsProxy,
+    /// The kernel has judged only the proxy's address.
+    SessionsProxy,
+}
+
+impl Connection {
+    /// Its call's rights, unless they have ended since. A mark can pass to another call.
+    pub fn rights<'a>(&self, session: &'a Session) -> Option<&'a Rights> {
+        let (mark, then) = self.grant.as_ref()?;
+        let now =
+            session.exceptions.rights(*mark).filter(|now| Rc::ptr_eq(now.call(), then.call()));
+        now.filter(|rights| rights.stand_under(session.compiled.policy()))
+    }
+
+    /// The rule that would keep its process from connecting to this, if there is one.
+    pub fn obstacle(
+        &self,
+        session: &Session,
+        address: SocketAddr,
+        name: Option<&str>,
+    ) -> Option<Finding> {
+        let member = &self.redirect.member;
+        let granted = self
+            .rights(session)
+            .and_then(|it| session.exceptions.compiled(it, session.saved.table));
+        let program = std::fs::read_link(format!("/proc/{}/exe", member.pid)).unwrap_or_default();
+        let act = Act {
+            op: Op::Connect,
+            aim: Aim::Address(address, name),
+            program: program.to_str(),
+            by_runtime: member.by_runtime,
+            is_born: false,
+            is_own: false,
+            is_private: false,
+        };
+        granted.as_ref().unwrap_or(&session.compiled).judge_effect(act).filter(Finding::blocks)
+    }
+}
+
+/// The further roots of the session's credentials for `server`.
+pub fn roots_for(gateway: &Gateway, server: &Endpoint) -> String {
+    gateway.credentials_for(server).iter().filter_map(|it| it.roots.as_deref()).collect()
+}
+
+impl Referee {
+    pub fn new(
+        core: &Shared,
+        number: u32,
+        gateway: &Rc<Gateway>,
+        holder: Holder,
+        proxies: &[Endpoint],
+    ) -> Self {
+        let (core, gateway) = (Rc::clone(core), Rc::clone(gateway));
+        Self {
+            core,
+            number,
+            gateway,
+            holder,
+            proxies: proxies.to_vec(),
+            known_hosts: RefCell::default(),
+        }
+    }
+
+    /// The other addresses that the session has for these names, and may connect to.
+    fn other_addresses(&self, connection: &Connection, names: &[String]) -> Vec<SocketAddr> {
+        let (core, first) = (self.core.borrow(), connection.redirect.destination);
+        // Only the kernel can try a user's own rules.
+        let session =
+            core.sessions.get(&self.number).filter(|it| !it.compiled.own_limits_network());
+        let Some(session) = session.filter(|_| !names.is_empty()) else { return Vec::new() };
+        let mut known = self.known_hosts.borrow_mut();
+        known.take_if(|(time, hosts)| {
+            time.elapsed() > HOSTS_LAST || !hosts.iter().any(|(name, _)| names.contains(name))
+        });
+        let (_, hosts) = known.get_or_insert_with(|| {
+            let listed = self.gateway.listed.borrow().clone().into_iter();
+            let listed = listed.map(|(address, name)| (name, address));
+            (Instant::now(), listed.chain(core.kernel.known_hosts(self.number)).collect())
+        });
+        let named =
+            hosts.iter().filter(|(name, address)| names.contains(name) && *address != first.ip());
+        let mut others: Vec<_> =
+            named.map(|(_, address)| SocketAddr::new(*address, first.port())).collect();
+        others.sort();
+        others.dedup();
+        // The kernel weighs all of an address's names together.
+        others.retain(|other| {
+            let mut its_names = hosts.iter().filter(|(_, address)| *address == other.ip());
+            its_names.all(|(name, _)| connection.obstacle(session, *other, Some(name)).is_none())
+        });
+        others
+    }
+
+    /// To the address that the kernel has allowed, or else to another that has one of `names`.
+    async fn connect(&self, connection: &Connection, names: &[String]) -> Result<OwnedFd, String> {
+        let Redirect { destination, uid, .. } = connection.redirect;
+        let connected = dial::connect(destination, || self.other_addresses(connection, names), uid);
+        connected.await.map_err(|error| format!("cannot connect to {destination}: {error}"))
+    }
+
+    /// Through the host's proxy, if it has one for `server`. Then it also gives the request for a tunnel.
+    async fn connect_to_server(
+        &self,
+        connection: &Connection,
+        server: &Endpoint,
+        names: &[String],
+    ) -> Result<(OwnedFd, Option<String>), String> {
+        let proxy = Proxy::toward(server, |name| std::env::var(name).ok());
+        let Some(proxy) = proxy.map_err(|fault| format!("the daemon's {fault}"))? else {
+            return Ok((self.connect(connection, names).await?, None));
+        };
+        match dial::connect_by_name(&proxy.endpoint, connection.redirect.uid).await {
+            Ok(socket) => Ok((socket, Some(proxy.request(server)))),
+            Err(error) => {
+                Err(format!("cannot connect to the host's proxy {}: {error}", proxy.endpoint))
+            }
+        }
+    }
+}
+
+impl bailiff_gateway_supervisor::Referee for Referee {
+    type Connection = Connection;
+
+    fn is_within_reach(&self, pid: u32) -> bool {
+        let kernel = &self.core.borrow().kernel;
+        kernel.is_outside(pid) && kernel.is_intact()
+    }
+
+    fn admit(&self, cookie: u64) -> Option<Connection> {
+        let core = &mut *self.core.borrow_mut();
+        let redirect =
+            core.kernel.take_redirect(cookie).filter(|it| it.member.session == self.number)?;
+        // The start of its process is what ties it to a call, and may still be in the ring.
+        core.catch_up();
+        let (session, member) = (core.sessions.get(&self.number)?, redirect.member);
+        let unknown = if member.by_runtime { Owner::Runtime } else { Owner::None };
+        Some(Connection {
+            redirect,
+            since: Instant::now(),
+            owner: session.calls.owner_of_process(member.image).unwrap_or(unknown),
+            grant: member
+                .grant
+                .and_then(|mark| Some((mark, session.exceptions.rights(mark)?.clone()))),
+            is_dialled: Cell::new(false),
+            opened: OnceCell::new(),
+        })
+    }
+
+    async fn dial(&self, connection: &Connection, greeting: Greeting) -> Onward {
+        if connection.is_dialled.replace(true) {
+            return Onward::default();
+        }
+        let (address, port) =
+            (connection.redirect.destination.ip(), connection.redirect.destination.port());
+        let mut names = self.core.borrow().kernel.names_of(self.number, address);
+        let listed = self.gateway.listed.borrow().clone().into_iter();
+        names.extend(listed.filter(|(own, _)| *own == address).map(|(_, name)| name));
+        let is_here = |endpoint: &Endpoint| match &endpoint.host {
+            Host::Address(own) => *own == address && endpoint.port == port,
+            Host::Name(name) => names.contains(name) && endpoint.port == port,
+        };
+        let is_tunnel = matches!(greeting, Greeting::Tunnel(_));
+        // A name in TLS is the program's word. It counts only if the address is known by it.
+        let server = match &greeting {
+            Greeting::Tls(name) => {
+                Some(Endpoint { host: name.clone().unwrap_or(Host::Address(address)), port })
+                    .filter(is_here)
+            }
+            Greeting::Tunnel(server) => self.proxies.iter().any(is_here).then(|| server.clone()),
+            Greeting::Other => None,
+        };
+        if let Greeting::Tls(name) = &greeting {
+            names.retain(|own| matches!(name, Some(Host::Name(name)) if name == own));
+        }
+        let server = server.filter(|server| !self.gateway.credentials_for(server).is_empty());
+        let roots =
+            server.as_ref().map(|server| roots_for(&self.gateway, server)).unwrap_or_default();
+        let connected = match server.as_ref().filter(|_| !is_tunnel) {
+            Some(server) => self.connect_to_server(connection, server, &names).await,
+            None => self.connect(connection, &names).await.map(|socket| (socket, None)),
+        };
+        if let Some(server) = server.clone() {
+            let way = match connected {
+                _ if is_tunnel => Way::SessionsProxy,
+                Ok((_, Some(_))) => Way::HostsProxy,
+                _ => Way::Direct,
+            };
+            connection.opened.get_or_init(|| Opened { server, roots: roots.clone(), way });
+        }
+        let (failure, (socket, tunnel)) =
+            (connected.as_ref().err().cloned(), connected.ok().unzip());
+        Onward { dialled: Dialled { server, tunnel: tunnel.flatten(), failure }, socket, roots }
+    }
+
+    async fn judge(
+        &self,
+        connection: &Connection,
+        head: Head,
+        trouble: Option<String>,
+    ) -> Result<(Pass, Record), Refusal> {
+        requests::judge(self, connection, &head, trouble).await
+    }
+
+    fn record(&self, record: Record) {
+        if let Body::Request(request) = &record.body
+            && request.status == Some(UNAUTHORISED)
+            && let Some(name) = &request.credential
+            && let Some(credential) = self.gateway.credentials().iter().find(|it| it.name == *name)
+        {
+            requests::with_secrets(&self.core, &self.gateway, credential, |all| {
+                all.doubt(credential)
+            });
+        }
+        self.core.borrow().recorder.append(record);
+    }
+}

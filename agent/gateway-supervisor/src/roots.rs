@@ -1,0 +1,84 @@
+//! The files of certificates by which a session's programs trust its gateway.
+//!
+//! Most of these variables replace a program's roots, so each file also holds what it trusted before.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use bailiff_credentials::{ROOT_VARIABLES, RootVariable};
+use bailiff_keyring::{certificates, read_roots, system_roots};
+
+/// For each variable that the session is to be given, the roots that it stands for so far.
+pub struct Roots(BTreeMap<&'static str, String>);
+
+/// Not beside the state or the socket, either of which may be closed to the session.
+pub fn directory(session: &str) -> String {
+    format!("/run/bailiff-{session}-roots")
+}
+
+pub fn remove(session: &str) {
+    let _ = fs::remove_dir_all(directory(session));
+}
+
+/// Those with which the gateway verifies servers.
+pub fn of_host() -> String {
+    let named = std::env::var_os("SSL_CERT_FILE").and_then(|file| read_roots(file.as_ref()).ok());
+    named.unwrap_or_else(system_roots)
+}
+
+impl Roots {
+    /// Call it in the session's view of the files, with its user's rights. Also gives warnings.
+    pub fn gather(files: &BTreeMap<String, String>) -> (Self, Vec<String>) {
+        let (mut all, mut warnings) = (BTreeMap::new(), Vec::new());
+        for (name, _) in ROOT_VARIABLES {
+            match files.get(name).map(|file| read_roots(Path::new(file))) {
+                Some(Ok(roots)) => drop(all.insert(name, roots)),
+                Some(Err(error)) => warnings.push(format!("{name} is ignored: {error:#}")),
+                None => {}
+            }
+        }
+        // Many tools fall back on one of these.
+        let common =
+            ["SSL_CERT_FILE", "CURL_CA_BUNDLE"].map(|name| all.get(name).map_or("", |it| it));
+        let usual = system_roots() + &common.concat();
+        if usual.is_empty() {
+            warnings.push(
+                "this host has no root certificates, so most programs will trust only the gateway"
+                    .into(),
+            );
+        }
+        for (name, kind) in ROOT_VARIABLES {
+            match kind {
+                RootVariable::Replaces => _ = all.entry(name).or_insert_with(|| usual.clone()),
+                RootVariable::Adds => _ = all.entry(name).or_default(),
+                RootVariable::Overrides => {}
+            }
+        }
+        (Self(all), warnings)
+    }
+
+    /// Gives each variable's new file.
+    pub fn write(&self, session: &str, authority: &str) -> Result<BTreeMap<String, String>> {
+        let (directory, authority) = (directory(session), certificates(authority));
+        let (mut written, mut files) = (Vec::new(), BTreeMap::new());
+        fs::DirBuilder::new()
+            .mode(0o755)
+            .create(&directory)
+            .with_context(|| format!("cannot create {directory}"))?;
+        for (name, roots) in &self.0 {
+            let known = written.iter().position(|earlier| *earlier == roots);
+            let file = format!("{directory}/{}.crt", known.unwrap_or(written.len()));
+            if known.is_none() {
+                fs::write(&file, format!("{roots}{authority}"))
+                    .and_then(|()| fs::set_permissions(&file, PermissionsExt::from_mode(0o444)))
+                    .with_context(|| format!("cannot write {file}"))?;
+                written.push(roots);
+            }
+            files.insert((*name).to_owned(), file);
+        }
+        Ok(files)
+    }
+}

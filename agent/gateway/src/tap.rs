@@ -1,0 +1,100 @@
+//! Keeps the head of the request that is arriving, as it was sent.
+//!
+//! hyper drops `Content-Length` from a chunked request without a word. What it sends on is then
+//! sound, but the client has asked for two things, and should hear so.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use crate::greeting::{MAX_HEAD_BYTES, head_length};
+
+/// `None` while a request is being answered.
+#[derive(Clone)]
+pub struct Recording(Arc<Mutex<Option<Vec<u8>>>>);
+
+impl Default for Recording {
+    fn default() -> Self {
+        Self(Arc::new(Mutex::new(Some(Vec::new()))))
+    }
+}
+
+impl Recording {
+    fn lock(&self) -> MutexGuard<'_, Option<Vec<u8>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn start(&self) {
+        *self.lock() = Some(Vec::new());
+    }
+
+    /// Stops, and says whether the head had a `Content-Length`. One that was sent before the last
+    /// response is not seen.
+    pub fn had_length(&self, method: &str) -> bool {
+        let bytes = self.lock().take().filter(|bytes| bytes.starts_with(method.as_bytes()));
+        let head = bytes.as_deref().and_then(|bytes| bytes.get(..head_length(bytes)?));
+        let names = head.unwrap_or_default().split(|byte| *byte == b'\n');
+        names
+            .filter_map(|line| line.get(..15))
+            .any(|it| it.eq_ignore_ascii_case(b"content-length:"))
+    }
+}
+
+pub struct Tap<S> {
+    stream: S,
+    recording: Recording,
+}
+
+impl<S> Tap<S> {
+    pub fn new(stream: S, recording: Recording) -> Self {
+        Self { stream, recording }
+    }
+}
+
+impl<S: AsyncRead + Unpin> AsyncRead for Tap<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let known = buffer.filled().len();
+        ready!(Pin::new(&mut self.stream).poll_read(task, buffer))?;
+        if let Some(bytes) = self.recording.lock().as_mut().filter(|it| it.len() < MAX_HEAD_BYTES) {
+            bytes.extend(&buffer.filled()[known..]);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<S: AsyncWrite + Unpin> AsyncWrite for Tap<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(task, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        parts: &[io::IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write_vectored(task, parts)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(task)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(task)
+    }
+}
