@@ -26,7 +26,7 @@ pub fn cases() -> Vec<Case> {
 }
 
 /// A daemon that knows both users, with this policy and these settings.
-fn service(world: &Fixture, policy: &str, settings: &str, options: &[&str]) -> Daemon {
+pub fn service(world: &Fixture, policy: &str, settings: &str, options: &[&str]) -> Daemon {
     world
         .sh("echo \"eve:x:61003:61003::$R/eve:/bin/bash\" >> /etc/passwd; echo eve:x:61003: >> /etc/group
              mkdir -p $R/eve/proj; chown -hR eve: $R/eve; chown -hR dev: $H; chmod 755 $H $W")
@@ -37,7 +37,7 @@ fn service(world: &Fixture, policy: &str, settings: &str, options: &[&str]) -> D
 }
 
 /// Writes a file in `$R`, and gives its path.
-fn write(world: &Fixture, name: &str, text: &str) -> String {
+pub fn write(world: &Fixture, name: &str, text: &str) -> String {
     let file = world.root.join(name);
     std::fs::write(&file, text.replace("$R", world.root.to_str().unwrap())).unwrap();
     file.to_str().unwrap().to_owned()
@@ -53,12 +53,12 @@ fn spawn(world: &Fixture, user: &str, prefix: &[&str], script: &str) -> Backgrou
 }
 
 /// Outside any session.
-fn bare(world: &Fixture, user: &str, script: &str) -> Output {
+pub fn bare(world: &Fixture, user: &str, script: &str) -> Output {
     spawn(world, user, &[], script).wait()
 }
 
 /// In a session that `user` starts with these options.
-fn start(world: &Fixture, user: &str, options: &[&str], script: &str) -> Background {
+pub fn start(world: &Fixture, user: &str, options: &[&str], script: &str) -> Background {
     spawn(world, user, &[&["bailiff", "run"], options, &["--"]].concat(), script)
 }
 
