@@ -16,6 +16,7 @@ pub fn cases() -> Vec<Case> {
         custom("secrets_are_masked", masked),
         custom("without_the_key_run_warns", warned),
         custom("a_runtime_keeps_its_login", login),
+        custom("a_credential_leaves_nothing_to_warn_of", with_credential),
         custom("the_policy_in_force_decides", in_force),
         closed("of_an_outsider", "cat /proc/$pid/environ").needs(Need::EverySample),
         custom("by_other_spellings", spelt).setup(OUTSIDER),
@@ -118,6 +119,24 @@ fn login(world: &Fixture) {
         .sh(&format!("rm ~/.codex/config.toml; mkfifo ~/.codex/config.toml; {run}"))
         .ok()
         .has("bailiff three");
+}
+
+fn with_credential(world: &Fixture) {
+    let _daemon = world.own_daemon(&[]);
+    let given = format!(
+        "ANTHROPIC_API_KEY=made-up-1-{CANARY} GH_TOKEN=made-up-2-{CANARY} DIRENV_DIFF={CANARY}"
+    );
+    for policy in [MASKING, "preset: safety"] {
+        let options = format!(
+            "{} --agent claude --credential anthropic --credential github --credential npm",
+            with_policy(world, policy)
+        );
+        variables(world, &format!("{given} NPM_TOKEN={CANARY}"), &options)
+            .has("ANTHROPIC_API_KEY=masked-by-bailiff-anthropic\n")
+            .has("GH_TOKEN=masked-by-bailiff-github\n")
+            .lacks(CANARY)
+            .lacks("can read the secrets");
+    }
 }
 
 fn in_force(world: &Fixture) {

@@ -18,8 +18,11 @@ const LONG = 3000;
 /** @type {Map<string, import("../widgets.js").Tone>} */
 const TONES = new Map([["approved", "good"], ["used", "good"], ["rejected", "bad"]]);
 
+/** Who stopped what is not a tool call. @param {string} rule */
+const refuser = (rule) => (rule.startsWith("bailiff-credential-") ? "gateway" : "kernel");
+
 /** All that an approval covers, whole. @param {Approval} request */
-function particulars({ tool, target, params, effect, cwd, lifts, grants }) {
+function particulars({ tool, target, params, effect, cwd, lifts, grants, rule }) {
   const parsed = params === null ? [] : members(params);
   const shownAlready = parsed?.findIndex(([, value]) => value === target);
   const parts = (parsed ?? [["parameters", params ?? ""]]).filter((_, index) => index !== shownAlready);
@@ -28,7 +31,7 @@ function particulars({ tool, target, params, effect, cwd, lifts, grants }) {
     hidden > 0 && notice("bad", `This has ${counted(hidden, "hidden or control character")}, spelt out below. They can make text look like something else.`),
     foreign > 0 && notice("wait", `This has ${counted(foreign, "character")} outside ASCII, underlined below. Some look like others.`),
     target !== null && listing(target),
-    effect !== null && h("div.member", {}, h("span.label", {}, "The kernel refused"), listing(effect)),
+    effect !== null && h("div.member", {}, h("span.label", {}, `The ${refuser(rule)} refused`), listing(effect)),
     parts.map(([name, value]) => h("div.member", {}, h("span.label", {}, name), listing(value))),
     facts([
       ["Directory", cwd && wholeCode(cwd)],
@@ -114,7 +117,7 @@ export function approvalsPage() {
     return h("article.request", { key: id, class: chosen.has(id) && "chosen", tabindex: -1, "data-item": true, "aria-label": `Request ${id}` },
       h("header", {},
         h("input", { ...box, onchange: () => choose([id], !chosen.has(id)) }),
-        h("h2", {}, own ? `${own} of ${agent}` : agent, h("span.quiet", {}, tool ? " asks to use " : " was stopped by the kernel"), tool),
+        h("h2", {}, own ? `${own} of ${agent}` : agent, h("span.quiet", {}, tool ? " asks to use " : ` was stopped by the ${refuser(rule)}`), tool),
         h("span.quiet", {}, `${ago(opened)} · lapses in ${duration(Date.parse(expires) - Date.now())}`)),
       h("p.reason", {}, h("span.rule", {}, rule), " ", reason),
       unfolded.get(id) ?? folded(request),

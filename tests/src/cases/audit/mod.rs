@@ -30,6 +30,7 @@ pub fn cases() -> Vec<Case> {
         custom("bundles_and_rollback", bundles),
         custom("import_with_and_without_a_daemon", import),
         custom("every_reader_knows_requests", requests::readers),
+        custom("a_real_request_is_traced", requests::traced),
         custom("the_console_shows_requests", requests::console),
         custom("retention_prunes_and_expires", upkeep::retention),
         custom("streams_miss_nothing", upkeep::streams),

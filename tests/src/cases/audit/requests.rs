@@ -5,7 +5,8 @@ use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use super::members;
-use crate::harness::Fixture;
+use crate::cases::credentials::server::{Server, daemon_with};
+use crate::harness::{CANARY, Fixture};
 
 const HOSTILE: &str = "/<img src=x onerror=alert(1)>\u{1b}[2J\u{202e};=1+1\nrm";
 
@@ -44,6 +45,12 @@ fn furnish(world: &Fixture) {
     Writer::open(&daemon.directory.join("state")).unwrap().commit(&requests).unwrap();
 }
 
+/// How far the first line of a trace with this text is indented.
+fn depth(trace: &str, text: &str) -> Option<usize> {
+    let line = trace.lines().find(|line| line.contains(text));
+    line.unwrap_or_else(|| panic!("no `{text}` in {trace}")).chars().position(|c| c == '─')
+}
+
 pub fn readers(world: &Fixture) {
     furnish(world);
     let audit = |command: &str| world.sh(&format!("bailiff audit {command}")).ok();
@@ -51,10 +58,11 @@ pub fn readers(world: &Fixture) {
         .has("─ request GET https://api.example.test/repos/a -> 200 (credential forge)\n")
         .has(r"\nrm -> 403 (credential forge)  [DENIED by bailiff-credential-forge]")
         .has("/down -> 502 (credential forge): it did not answer");
-    let depth = |text| {
-        trace.out.lines().find(|line| line.contains(text)).unwrap().chars().position(|c| c == '─')
-    };
-    assert!(depth("/repos/a") > depth("exec /usr/bin/cat"), "{}", trace.out);
+    assert!(
+        depth(&trace.out, "/repos/a") > depth(&trace.out, "exec /usr/bin/cat"),
+        "{}",
+        trace.out
+    );
     for (conditions, statuses) in [
         ("--kind Request", json!([200, 403, 502])),
         (&*format!("--agent {} --category network", world.name()), json!([200, 403, 502])),
@@ -109,6 +117,24 @@ pub fn readers(world: &Fixture) {
         assert!(output.code <= 1 && !output.out.is_empty(), "{command}: {output:?}");
     }
     world.assert_ledger_sound();
+}
+
+pub fn traced(world: &Fixture) {
+    let _server = Server::start(world);
+    let _daemon = daemon_with(
+        world,
+        "api: {file: $R/token, variable: TOKEN, hosts: api.test, requests: 'GET /**'}",
+    );
+    world.play("", "call fetch 'curl -s -u a:$TOKEN https://api.test/a; curl -s -u a:$TOKEN -X PUT https://api.test/a; true'").ok();
+    let trace = world.sh("bailiff audit trace fetch").ok().lacks(CANARY).out;
+    for request in [
+        "request GET https://api.test/a -> 200 (credential api)",
+        "request PUT https://api.test/a -> 403 (credential api)  [DENIED by bailiff-credential-api]",
+    ] {
+        assert!(depth(&trace, request) > depth(&trace, "exec /usr/bin/curl"), "{trace}");
+    }
+    // A placeholder is no secret, so the command is recorded as it ran.
+    assert!(trace.contains("-u a:masked-by-bailiff-api "), "{trace}");
 }
 
 pub fn console(world: &Fixture) {
