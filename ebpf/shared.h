@@ -173,7 +173,7 @@ struct pass {
 #define SESSION_HAS_ALIASES (1 << 2)
 /* A broker judges its calls, so LSM hooks need not. */
 #define SESSION_BROKERED (1 << 3)
-/* A known runtime, whose memory holds its login. */
+/* The runtime has what its calls must not take: a known one's login, or the use of a credential. */
 #define SESSION_HAS_RUNTIME (1 << 4)
 
 struct address {

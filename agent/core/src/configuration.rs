@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use bailiff_credentials::Scope;
 use bailiff_enforce::{MAX_ENROLMENTS, probe_lsm};
 use bailiff_policy::Policy;
 
@@ -25,6 +26,7 @@ impl Configuration {
         let (settings, mut warnings) = (Settings::read(settings)?, policy_file::warnings(&checked));
         let doubts = settings.ambiguities.iter().chain(&settings.retention.doubts);
         warnings.extend(doubts.map(ToString::to_string));
+        warnings.extend(idle_grants(checked.policy(), &settings));
         Ok(Self { policy: Arc::clone(checked.policy()), settings, warnings })
     }
 
@@ -44,6 +46,22 @@ impl Configuration {
             read => read,
         }
     }
+}
+
+/// A warning for each credential that a rule grants in vain.
+fn idle_grants(policy: &Policy, settings: &Settings) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for rule in &policy.rules {
+        for name in rule.grants.iter().flat_map(|grants| &grants.credentials) {
+            let fault = match settings.credentials.iter().find(|it| it.name == *name) {
+                Some(credential) if credential.scope == Scope::Grant => continue,
+                Some(_) => "whose `scope` is not `grant`, so the grant changes nothing",
+                None => "which the settings do not define; only a user who brings one has it",
+            };
+            warnings.push(format!("rule `{}` grants the credential `{name}`, {fault}", rule.id));
+        }
+    }
+    warnings
 }
 
 /// Those of the command line, and then those of the settings.

@@ -141,14 +141,9 @@ async fn work(core: &Shared, options: &Options) -> Result<()> {
     if options.unload {
         return stop::unload(core).await;
     }
-    let ungated = gateway::follow_settings(core).await;
     let unclosed = live_settings::close_private_files(core, None).await;
     let unserved = metrics::follow_settings(core);
-    [ungated, unclosed]
-        .iter()
-        .flatten()
-        .chain(&unserved)
-        .for_each(|warning| tracing::warn!("{warning}"));
+    unclosed.iter().chain(&unserved).for_each(|warning| tracing::warn!("{warning}"));
     tokio::task::spawn_local(fleet::tend(Rc::clone(core)));
     tokio::task::spawn_local(review::tend(Rc::clone(core)));
     let sockets = Sockets::bind(&core.borrow().config.paths)?;

@@ -12,7 +12,7 @@ use bailiff_record::{Gap, GapCause, Lost, Record};
 use crate::Options;
 use crate::reload::OnFailure;
 use crate::state::Core;
-use crate::{Shared, adopt, reload};
+use crate::{Shared, adopt, gateway, reload};
 use bailiff_policy::{Compiled, Policy, Source};
 use bailiff_review::Reviews;
 use bailiff_sessions::{Saved, Session};
@@ -32,6 +32,7 @@ pub async fn resume(core: &Shared, options: &Options) -> Result<()> {
     if options.unload {
         return Ok(());
     }
+    gateway::follow_settings(core).await.iter().for_each(|warning| tracing::warn!("{warning}"));
     // One that `run` started has no say of its own on policy or enrolment.
     if !options.transient {
         let policy = Arc::clone(&core.borrow().config.policy);

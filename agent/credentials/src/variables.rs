@@ -4,16 +4,13 @@ use crate::credential::{Credential, Tool};
 use crate::host::{Endpoint, HostPattern};
 
 impl Credential {
-    /// Each variable that holds its placeholder.
-    pub fn placeholder_variables(&self) -> Vec<String> {
-        let is_npms = self.tools.contains(&Tool::Npm);
-        let npm = self.hosts.iter().filter(|_| is_npms).filter_map(|host| match host {
-            HostPattern::Exact(host) => {
-                Some(format!("npm_config_//{}/:_authToken", host.authority()))
-            }
+    /// The keys under which npm looks for its placeholder.
+    pub fn npm_keys(&self) -> Vec<String> {
+        let key = |host: &HostPattern| match host {
+            HostPattern::Exact(host) => Some(format!("//{}/:_authToken", host.authority())),
             HostPattern::Ending(..) => None,
-        });
-        self.variables.iter().cloned().chain(npm).collect()
+        };
+        self.hosts.iter().filter(|_| self.tools.contains(&Tool::Npm)).filter_map(key).collect()
     }
 
     /// Items for `GIT_CONFIG_PARAMETERS`. Git asks a helper only once a server wants a login, so

@@ -29,6 +29,18 @@ pub fn of_host() -> String {
     named.unwrap_or_else(system_roots)
 }
 
+/// Gives the new file's path. It is beside the roots because every session may read those.
+pub fn publish(session: &str, name: &str, content: &str) -> Result<String> {
+    let file = format!("{}/{name}", directory(session));
+    let written = fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o755)
+        .create(directory(session))
+        .and_then(|()| fs::write(&file, content))
+        .and_then(|()| fs::set_permissions(&file, PermissionsExt::from_mode(0o444)));
+    written.with_context(|| format!("cannot write {file}")).map(|()| file)
+}
+
 impl Roots {
     /// Call it in the session's view of the files, with its user's rights. Also gives warnings.
     pub fn gather(files: &BTreeMap<String, String>) -> (Self, Vec<String>) {
@@ -62,21 +74,17 @@ impl Roots {
 
     /// Gives each variable's new file.
     pub fn write(&self, session: &str, authority: &str) -> Result<BTreeMap<String, String>> {
-        let (directory, authority) = (directory(session), certificates(authority));
-        let (mut written, mut files) = (Vec::new(), BTreeMap::new());
-        fs::DirBuilder::new()
-            .mode(0o755)
-            .create(&directory)
-            .with_context(|| format!("cannot create {directory}"))?;
+        let (mut written, mut files) = (Vec::<(&String, String)>::new(), BTreeMap::new());
         for (name, roots) in &self.0 {
-            let known = written.iter().position(|earlier| *earlier == roots);
-            let file = format!("{directory}/{}.crt", known.unwrap_or(written.len()));
-            if known.is_none() {
-                fs::write(&file, format!("{roots}{authority}"))
-                    .and_then(|()| fs::set_permissions(&file, PermissionsExt::from_mode(0o444)))
-                    .with_context(|| format!("cannot write {file}"))?;
-                written.push(roots);
-            }
+            let file = match written.iter().find(|(earlier, _)| *earlier == roots) {
+                Some((_, file)) => file.clone(),
+                None => {
+                    let content = roots.clone() + &certificates(authority);
+                    let file = publish(session, &format!("{}.crt", written.len()), &content)?;
+                    written.push((roots, file.clone()));
+                    file
+                }
+            };
             files.insert((*name).to_owned(), file);
         }
         Ok(files)

@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 use hyper::HeaderMap;
 use hyper::body::{Body, Bytes, Frame, Incoming, SizeHint};
 
+use crate::grpc::Messages;
 use crate::scrub::Scrubber;
 
 pub enum Reply {
@@ -17,14 +18,19 @@ pub enum Reply {
 pub struct Scrubbed {
     body: Incoming,
     scrubber: Scrubber,
+    /// Set for gRPC.
+    messages: Option<Messages>,
     has_ended: bool,
     /// They follow what was held back.
     trailers: Option<HeaderMap>,
 }
 
 impl Reply {
-    pub fn scrubbed(body: Incoming, scrubber: Scrubber) -> Self {
-        Self::Scrubbed(Scrubbed { body, scrubber, has_ended: false, trailers: None }.into())
+    pub fn scrubbed(body: Incoming, scrubber: Scrubber, is_grpc: bool) -> Self {
+        let messages = is_grpc.then(Messages::default);
+        Self::Scrubbed(
+            Scrubbed { body, scrubber, messages, has_ended: false, trailers: None }.into(),
+        )
     }
 }
 
@@ -36,6 +42,9 @@ impl Scrubbed {
         while !self.has_ended {
             let frame = ready!(Pin::new(&mut self.body).poll_frame(task)).transpose()?;
             let data = match frame.map(Frame::into_data) {
+                Some(Ok(data)) if self.messages.as_mut().is_some_and(|it| it.end_with(&data)) => {
+                    [self.scrubber.feed(data), self.scrubber.finish()].concat().into()
+                }
                 Some(Ok(data)) => self.scrubber.feed(data),
                 last => {
                     self.trailers = last.and_then(|frame| frame.err()?.into_trailers().ok());

@@ -162,7 +162,8 @@ impl Link {
             (response.map_err(Failure::Connection)?, Scrubber::new(&pass.hidden));
         response::clean(&mut response, &scrubber).map_err(Failure::Unfit)?;
         if response.status() != StatusCode::SWITCHING_PROTOCOLS {
-            return Ok(response.map(|body| Reply::scrubbed(body, scrubber)));
+            let is_grpc = response::is_grpc(response.headers());
+            return Ok(response.map(|body| Reply::scrubbed(body, scrubber, is_grpc)));
         }
         if !wants_websocket {
             return Err(Failure::Unfit(anyhow!("it switched to another protocol unasked")));

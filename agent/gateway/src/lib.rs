@@ -1,7 +1,7 @@
 //! The gateway: the process that puts a credential into one session's requests.
 //!
-//! It can open no file and no socket. The core hands it both ends of each connection, judges each
-//! request, and gives it a secret only with a request that may use it. See `docs/gateway.md`.
+//! It can open no file and no socket. The core hands it both ends of each connection, and judges
+//! each request. See `docs/gateway.md`.
 
 #![forbid(unsafe_code)]
 
@@ -11,6 +11,7 @@ mod connection;
 mod core;
 mod exchange;
 mod greeting;
+mod grpc;
 mod head;
 mod http;
 mod login;

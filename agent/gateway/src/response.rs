@@ -17,6 +17,11 @@ pub fn speaks_json(request: &HeaderMap) -> bool {
     kinds.iter().flatten().any(|kind| kind.to_str().is_ok_and(|kind| kind.contains("json")))
 }
 
+pub fn is_grpc(response: &HeaderMap) -> bool {
+    let kind = response.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+    kind.is_some_and(|kind| kind == "application/grpc" || kind.starts_with("application/grpc+"))
+}
+
 pub fn refusal(Refusal { status, rule, message }: Refusal, as_json: bool) -> Response<Reply> {
     let message = format!("bailiff: {message}");
     let (kind, text) = match as_json {

@@ -13,8 +13,14 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
 
 pub struct Scrubber {
     forms: Vec<Finder<'static>>,
-    /// The end of what has come, which may be the start of a secret.
+    /// Whether each form is made of [`is_token`]'s bytes alone.
+    are_tokens: bool,
+    /// The end of what has come, which could be the start of a secret.
     held: Vec<u8>,
+}
+
+fn is_token(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-._~+/=:%\\".contains(&byte)
 }
 
 /// A secret as it is, and as a URL, JSON or a `Basic` login spells it.
@@ -44,7 +50,8 @@ impl Scrubber {
         all.sort();
         all.dedup();
         let forms = all.iter().map(|form| Finder::new(form).into_owned()).collect();
-        Self { forms, held: Vec::new() }
+        let are_tokens = all.iter().all(|form| form.bytes().all(is_token));
+        Self { forms, are_tokens, held: Vec::new() }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -66,12 +73,18 @@ impl Scrubber {
     }
 
     /// What can be passed on, now that `piece` has come.
+    ///
+    /// The last word is held back whatever it is. If only a true start of a secret were, a client that
+    /// can have a guess echoed would learn the secret letter by letter, from where the pieces end.
     pub fn feed(&mut self, piece: Bytes) -> Bytes {
         let whole =
             if self.held.is_empty() { piece } else { [&self.finish()[..], &piece].concat().into() };
         let mut clean = self.replaced(&whole).map_or(whole, Bytes::from);
-        let open = self.forms.iter().filter_map(|form| open_end(&clean, form.needle())).min();
-        self.held = open.map(|start| clean.split_off(start).to_vec()).unwrap_or_default();
+        let longest = self.forms.iter().map(|form| form.needle().len()).max().unwrap_or(1);
+        let fits =
+            |byte: &&u8| is_token(**byte) || (!self.are_tokens && matches!(byte, b' '..=b'~'));
+        let open = clean.iter().rev().take(longest - 1).take_while(fits).count();
+        self.held = clean.split_off(clean.len() - open).to_vec();
         clean
     }
 
@@ -96,13 +109,6 @@ impl Scrubber {
             }
         }
     }
-}
-
-/// Where the longest end of `bytes` starts that `form` begins with.
-fn open_end(bytes: &[u8], form: &[u8]) -> Option<usize> {
-    let first = bytes.len().saturating_sub(form.len().checked_sub(1)?);
-    let mut starts = memchr::memchr_iter(form[0], &bytes[first..]).map(|at| first + at);
-    starts.find(|start| form.starts_with(&bytes[*start..]))
 }
 
 #[cfg(test)]
@@ -150,6 +156,16 @@ mod tests {
                 clean.len() == text.len() && clean.contains("masked-by-bai"),
                 "{text}: {clean}"
             );
+        }
+    }
+
+    #[test]
+    fn a_good_guess_is_cut_like_a_bad_one() {
+        for secret in [SECRET, "aaB-made-up-token"] {
+            let passed = |guess: &'static str| {
+                Scrubber::new(&[Secret::from_bytes(secret.as_bytes()).unwrap()]).feed(guess.into())
+            };
+            assert_eq!(["1\naaB", "1\nxyz"].map(passed), ["1\n"; 2]);
         }
     }
 

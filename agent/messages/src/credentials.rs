@@ -24,6 +24,8 @@ pub struct Provision {
     pub credentials: Vec<Credential>,
     /// Variables, each with a file of certificates that includes the gateway's.
     pub root_files: BTreeMap<String, String>,
+    /// A file of npm's settings that holds placeholders, if any credential is for npm.
+    pub npmrc: Option<String>,
 }
 
 /// A secret that only `run` can get, or why it could not.

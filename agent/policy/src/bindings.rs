@@ -128,7 +128,7 @@ impl Bindings {
     }
 
     /// Whether some of the session's connections go to a gateway.
-    pub(crate) fn has_gateway(&self) -> bool {
+    pub fn has_gateway(&self) -> bool {
         self.patterns.contains_key(&Variable::BailiffRoots)
     }
 

@@ -17,6 +17,7 @@ pub mod mask;
 pub mod message;
 pub mod own_layer;
 pub mod policy;
+pub mod request_target;
 mod samples;
 pub mod secrets;
 pub mod shell;
@@ -33,7 +34,7 @@ macro_rules! checks {
 
 checks! {
     bundle, fleet_batch, fleet_note, frame, git_objects, git_settings, glob, hook_payload, mask,
-    message, own_layer, policy, secrets, shell
+    message, own_layer, policy, request_target, secrets, shell
 }
 
 /// If `WRITE_SEEDS` names a directory, puts the seeds there and ends the process.

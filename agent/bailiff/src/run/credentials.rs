@@ -21,6 +21,7 @@ use bailiff_terminal::warn;
 
 use crate::cli::Run;
 
+const NPM_SETTINGS: [&str; 2] = ["NPM_CONFIG_GLOBALCONFIG", "npm_config_globalconfig"];
 const GIT_SETTINGS: &str = "GIT_CONFIG_PARAMETERS";
 
 pub struct Keyring {
@@ -140,7 +141,7 @@ impl Keyring {
 
     /// Gives the command placeholders for the secrets, and has it trust the gateway.
     pub fn provide(&self, provision: Option<Provision>, command: &mut Command) -> Result<()> {
-        let Some(Provision { credentials, root_files }) = provision else {
+        let Some(Provision { credentials, root_files, npmrc }) = provision else {
             ensure!(
                 self.own.is_empty(),
                 "the daemon is of an earlier release, without credentials; restart it"
@@ -161,9 +162,14 @@ impl Keyring {
         self.take_out_copies(&credentials, command);
         for credential in &credentials {
             let placeholder = credential.placeholder().to_string();
-            command
-                .envs(credential.placeholder_variables().iter().map(|name| (name, &placeholder)));
+            let npm = credential.npm_keys().into_iter().map(|key| format!("npm_config_{key}"));
+            command.envs(
+                credential.variables.iter().cloned().chain(npm).map(|name| (name, &placeholder)),
+            );
         }
+        // dash drops variables with such names as npm's, so a script or a Makefile needs a file.
+        command
+            .envs(npmrc.filter(|_| !self.has_global_npmrc()).map(|file| (NPM_SETTINGS[0], file)));
         let git: Vec<_> = credentials.iter().flat_map(Credential::git_settings).collect();
         if !git.is_empty() {
             let earlier = command
@@ -186,6 +192,20 @@ impl Keyring {
             ));
         }
         Ok(())
+    }
+
+    /// Whether npm may have global settings, which another such file would put aside.
+    fn has_global_npmrc(&self) -> bool {
+        let programs = std::env::split_paths(self.variable("PATH").unwrap_or_default());
+        let nodes = programs.flat_map(|place| place.join("node").canonicalize());
+        let named =
+            ["NPM_CONFIG_PREFIX", "npm_config_prefix", "PREFIX"].map(|name| self.variable(name));
+        let mut prefixes = nodes
+            .filter_map(|node| Some(node.parent()?.parent()?.to_owned()))
+            .chain(named.into_iter().flatten().chain(["/", "/usr/local"]).map(PathBuf::from));
+        let has_settings =
+            |prefix: PathBuf| prefix.join("etc/npmrc").metadata().is_ok_and(|it| it.len() > 0);
+        NPM_SETTINGS.iter().any(|name| self.variable(name).is_some()) || prefixes.any(has_settings)
     }
 
     /// A secret is often in a second variable too, alone or in a URL.

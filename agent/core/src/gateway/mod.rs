@@ -122,8 +122,15 @@ pub async fn start(core: &Shared, number: u32, choice: Choice) -> Result<(Provis
             );
         }
     }
+    let npm_settings = |credential: &Rc<Credential>| {
+        let placeholder = credential.placeholder();
+        credential.npm_keys().into_iter().map(move |key| format!("{key}={placeholder}\n"))
+    };
+    let npmrc = Some(String::from_iter(credentials.iter().flat_map(npm_settings)));
+    let npmrc = npmrc.filter(|text| !text.is_empty());
+    let npmrc = npmrc.map(|text| roots::publish(&gateway.session, "npm.ini", &text)).transpose()?;
     let credentials = credentials.iter().map(|credential| (**credential).clone()).collect();
-    Ok((Provision { credentials, root_files }, warnings))
+    Ok((Provision { credentials, root_files, npmrc }, warnings))
 }
 
 fn is_personal(gateway: &Gateway, credential: &Credential) -> bool {

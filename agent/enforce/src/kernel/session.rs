@@ -69,14 +69,14 @@ impl Kernel {
     }
 
     fn enter(&mut self, spec: &SessionSpec, survey: &Survey) -> Result<u32> {
-        let mut session = abi::Session::zeroed();
+        let (mut session, bindings) = (abi::Session::zeroed(), survey.compiled.bindings());
         session.cgroup = spec.cgroup.as_ref().map_or(Ok(0), Cgroup::id)?;
         (session.mount_ns, session.net_ns) = survey.namespaces;
         session.flags = [
             (abi::SESSION_BROKERED, spec.backend == Backend::Seccomp),
             (abi::SESSION_ADOPTED, spec.adopted),
             (abi::SESSION_STANDING, spec.cgroup.is_none()),
-            (abi::SESSION_HAS_RUNTIME, survey.compiled.bindings().runtime.is_some()),
+            (abi::SESSION_HAS_RUNTIME, bindings.runtime.is_some() || bindings.has_gateway()),
         ]
         .iter()
         .fold(0, |flags, (flag, set)| flags | if *set { *flag } else { 0 });

@@ -83,6 +83,7 @@ pub(super) struct Shape {
     standby: Vec<bool>,
     companions: Vec<bool>,
     allowance_slots: usize,
+    has_gateway: bool,
     has_home: bool,
     is_all_private: bool,
 }
@@ -103,6 +104,7 @@ impl Shape {
             standby: standby.map(|rule| rule.at_hook() || !rule.is_dormant(bindings)).collect(),
             companions: builtin.companions.iter().map(is_needed).collect(),
             allowance_slots: openings.next_multiple_of(ALLOWANCE_STEP),
+            has_gateway: bindings.has_gateway(),
             has_home: !bindings.home.is_empty(),
             is_all_private: bindings.is_all_private,
         })
@@ -159,7 +161,12 @@ impl Slots {
 
         let mut all: Vec<_> = builtin.facts.iter().map(fact).collect();
         all.extend(builtin.protection.iter().map(|rule| Slot::new(rule, true, false).finish()));
-        all.extend(chosen(&builtin.companions, &shape.companions).map(own));
+        // Credentials hold under a policy that only records, and they too need names to be followed.
+        let companion = |rule: &Rule| {
+            let is_for_gateway = shape.has_gateway && rule.criteria.sockets.is_some();
+            Slot::new(rule, policy.enforce || is_for_gateway, false).finish()
+        };
+        all.extend(chosen(&builtin.companions, &shape.companions).map(companion));
         all.extend(restrictions.iter().flat_map(Rule::parts).map(|rule| own(&rule)));
         all.extend(
             chosen(policy.standby_rules()?, &shape.standby).map(|r| standing_by(r).finish()),

@@ -2,14 +2,15 @@
 
 use serde_json::{Value, json};
 
-use super::server::{SECRET, Server, daemon_with};
+use super::server::{SECRET, Server, daemon_with, name_the_sites};
 use super::{API, LOGIN, requests, run};
-use crate::harness::{CANARY, Case, Fixture, Need, custom, servers};
+use crate::harness::{CANARY, Case, Fixture, Need, User, custom, servers};
 
 pub fn cases() -> Vec<Case> {
     vec![
         custom("the_kernel_sends_only_its_hosts_to_the_gateway", redirection)
             .needs(Need::EverySample),
+        custom("names_are_looked_up_in_sight_under_any_policy", lookups).needs(Need::Host),
         custom("it_goes_only_into_its_own_header", placement).needs(Need::Host),
         custom("a_refusal_names_its_rule_and_the_model_hears", refusals).needs(Need::SlowInGuest),
         custom("a_path_is_judged_as_any_server_could_read_it", paths).needs(Need::Host),
@@ -51,6 +52,18 @@ for address in "192.0.2.1", "::ffff:192.0.2.1", "2001:db8::1": print(*socket.cre
     let hosts = Vec::from_iter(requests(world).into_iter().map(|record| record["host"].clone()));
     assert_eq!(hosts, ["api.test:443", "api.test:443", "sub.api.test:8443", "192.0.2.1:8443"]);
     world.assert_ledger_sound();
+}
+
+fn lookups(world: &Fixture) {
+    name_the_sites(world);
+    // A lookup service of the world's own, where the C library looks for one.
+    world.sh("mount -n -t tmpfs none /run; mkdir /run/nscd").ok();
+    let _service = std::os::unix::net::UnixDatagram::bind("/run/nscd/socket").unwrap();
+    let _daemon = daemon_with(world, "api: {file: $R/token, hosts: api.test, users: root}");
+    let script = "python3 -c 'from socket import *; socket(AF_UNIX, SOCK_DGRAM).connect(\"/run/nscd/socket\")'";
+    world.sh("chmod 666 /run/nscd/socket").ok();
+    world.spawn_governed("audit-only", User::Plain, script).wait().ok();
+    world.governed("audit-only", script).has("FileNotFoundError");
 }
 
 fn placement(world: &Fixture) {

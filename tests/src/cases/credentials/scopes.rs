@@ -55,6 +55,10 @@ fn runtime(world: &Fixture) {
         Vec::from_iter(requests(world).iter().map(|it| it["by"].clone())),
         ["runtime", "call"]
     );
+    // Nor can a call put code into the runtime, even one that bailiff does not know.
+    let intrusion = "python3 -c 'import os; open(f\"/proc/{os.getppid()}/mem\", \"r+b\")'; true";
+    world.sh(intrusion).ok();
+    assert_ne!(world.governed("", intrusion).has("PermissionError").code, 0);
 }
 
 fn grant(world: &Fixture) {
@@ -93,6 +97,11 @@ fn revocation(world: &Fixture) {
         &format!("{RUNTIME}call a 'python3 use.py holder go'"),
     );
     world.await_file("waits");
+    world.sh("bailiff policy reload").ok().lacks("grants the credential");
+    world
+        .sh("bailiff daemon --check --policy $R/host.yaml")
+        .ok()
+        .has("`api`, which the settings do not define");
     world.sh("echo 'preset: safety' > $R/host.yaml; bailiff policy reload; echo > go").ok();
     session.wait().ok().has("holder got 200\nholder-again got 403");
 }
