@@ -11,6 +11,7 @@ mkdir -p console/node_modules
 cp -r "$here/../../agent/console/assets" console/pages
 cp -r "$here/../browser" console/test
 cp -r "$here/../servers" console/test/
+cp "$here"/../clients/*.mjs console/test/
 ln -s ../../../browser/node_modules/playwright-core console/node_modules/
 echo '{ "type": "module" }' >console/package.json
 # tsc knows which globals there are. Text can become markup or code only through the rest.

@@ -59,6 +59,16 @@ gradle() {
     micromamba create --quiet --yes --root-prefix "$scratch" --prefix "$PWD/gradle" --channel conda-forge --no-deps "gradle=$1"
 }
 
+python_3_13() {
+    rm -rf python-3.13
+    micromamba create --quiet --yes --root-prefix "$scratch" --prefix "$PWD/python-3.13" --channel conda-forge python=3.13
+}
+
+python_clients() {
+    /usr/bin/python3 -m venv --clear --without-pip clients
+    pip --python clients/bin/python install "$@"
+}
+
 python_tools() {
     /usr/bin/python3 -m venv --clear --without-pip python
     pip --python python/bin/python install "$@"
@@ -75,11 +85,13 @@ once npm_install node pnpm@10.34.10 corepack@0.34.7 @yarnpkg/cli-dist@4.18.1 yar
 once wheels click==8.3.1
 once sources flask==3.1.3 python-dotenv==1.2.4
 once python_tools uv==0.13.15 poetry==2.5.3 pipx==1.21.8
+once python_clients requests==2.34.2 twine==7.0.0
 once crate dotenvy 0.15.7
 once go_module github.com/joho/godotenv v1.5.1
 ln -sfn /usr/share/maven-repo mirror/maven
 if command -v micromamba >/dev/null; then
     once conda_packages jq=1.8.1
     once gradle 9.3.1
+    once python_3_13
     cp "$(command -v micromamba)" .
 fi

@@ -2,8 +2,10 @@
 
 mod clients;
 mod faults;
+mod leaks;
 mod proxies;
 mod requests;
+mod runtimes;
 mod scopes;
 pub mod server;
 mod sources;
@@ -27,6 +29,7 @@ pub fn cases() -> Vec<Case> {
         proxies::cases(),
         faults::cases(),
         clients::cases(),
+        runtimes::cases(),
     ]
     .into_iter()
     .flatten()

@@ -1,7 +1,7 @@
 //! The four real runtimes, driven offline by a scripted model.
 
-mod clients;
-mod model;
+pub mod clients;
+pub mod model;
 mod paths;
 mod rings;
 mod switches;

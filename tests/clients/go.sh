@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+before() { go build -o "$R/go-client" "$R/clients/main.go"; }
+work() { "$R/go-client"; }

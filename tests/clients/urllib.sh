@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+work() { /usr/bin/python3 "$R/clients/with_urllib.py"; }
