@@ -48,6 +48,7 @@ bench:
 	@scripts/packages.sh bench
 	tests/tools/prepare.sh
 	tests/tools/peers.sh
+	tests/tools/nginx.sh
 	cargo build --release --locked --workspace --bins \
 	    $(addprefix --example ,bench collect console_speed decide intent_accuracy scale scan_speed)
 	$(ROOT) tests/tools/bench.sh $(PARTS)

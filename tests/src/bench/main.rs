@@ -1,5 +1,6 @@
 //! Measures what `docs/performance.md` reports, and exits 1 if a target is missed.
 
+mod gateway;
 mod loads;
 mod lsm;
 mod memory;
@@ -17,7 +18,7 @@ use report::Report;
 type Measure = fn(&mut Report, &Fixture);
 
 /// Each part's name, and whether it needs a guest.
-const PARTS: [(&str, bool, Measure); 9] = [
+const PARTS: [(&str, bool, Measure); 10] = [
     ("policy", false, |report, _| policy::measure(report)),
     ("seccomp", false, seccomp::measure),
     ("waiting", false, waiting::run_and_hook),
@@ -25,6 +26,7 @@ const PARTS: [(&str, bool, Measure); 9] = [
     ("sessions", false, memory::sessions),
     ("processes", false, memory::processes),
     ("calls", false, memory::calls),
+    ("gateway", false, gateway::measure),
     ("lsm", true, lsm::measure),
     ("kill", true, waiting::kill),
 ];
