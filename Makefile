@@ -34,6 +34,7 @@ deb: build
 	packaging/deb.sh target/release/bailiff target/debian
 
 demo: build
+	@scripts/packages.sh demo
 	@$(ROOT) demo/demo.sh target/release/bailiff
 
 demo-fleet: build

@@ -1,4 +1,5 @@
 #!/bin/bash
+# agent.sh [ID COMMAND]...
 # A stand-in for an agent runtime. It announces each call to the hook as Claude Code does, runs it,
 # and prints what a model would be told.
 set -u
@@ -22,6 +23,8 @@ call() {
     [ -z "$context" ] || printf '%b\n' "$context" | sed 's/^/  the model is told: /'
 }
 
-call call_1 'wc -l notes.txt'
-call call_2 'cat .env'
-call call_3 'bash build.sh'
+[ $# -gt 0 ] || set -- call_1 'wc -l notes.txt' call_2 'cat .env' call_3 'bash build.sh'
+while [ $# -gt 0 ]; do
+    call "$1" "$2"
+    shift 2
+done

@@ -4,7 +4,7 @@
 # or if this host would not use BACKEND.
 set -euo pipefail
 scratch=$(mktemp -d)
-trap 'kill ${listener:-} ${tpm:-} 2>/dev/null || true; rm -rf "$scratch"' EXIT
+trap 'kill ${listener:-} ${api:-} ${tpm:-} 2>/dev/null || true; rm -rf "$scratch"' EXIT
 mkdir -p "$scratch"/{bin,home/project}
 cp "$1" "$1-hook" "$(dirname "$0")/agent.sh" "$scratch/bin/"
 export PATH=$scratch/bin:$PATH HOME=$scratch/home BAILIFF_STATE_DIR=$scratch/state BAILIFF_SOCKET=$scratch/socket
@@ -72,5 +72,7 @@ code=0
 bailiff audit verify --bundle ../edited.tar --key ../key || code=$?
 [ $code = 1 ]
 
+# shellcheck source=demo/credential.sh
+. "$here/credential.sh"
 # shellcheck source=demo/tpm.sh
 . "$here/tpm.sh"

@@ -1,10 +1,11 @@
 #!/bin/bash
-# packages.sh build|deb|test|slow|bench|service|fuzz
+# packages.sh build|demo|deb|test|slow|bench|service|fuzz
 # Installs the Debian packages that are missing. Without apt, it names them.
 set -euo pipefail
 
 packages=(gcc libc6-dev clang libbpf-dev pkg-config libssl-dev libtss2-dev swtpm nats-server python3 util-linux iproute2)
-[ "$1" = build ] || packages+=(dpkg-dev binutils)
+[ "$1" = build ] || [ "$1" = demo ] || packages+=(dpkg-dev binutils)
+[ "$1" != demo ] || packages+=(curl openssl)
 if [ "$1" = test ] || [ "$1" = bench ]; then
     packages+=(shellcheck qemu-system-x86 busybox-static cpio kmod xz-utils e2fsprogs btrfs-progs
         attr bubblewrap bsdutils procps git make curl openssl openssh-client libwrap0 vim-tiny
