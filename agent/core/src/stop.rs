@@ -11,7 +11,7 @@ use bailiff_record::Admin;
 use nix::sys::signal::{self, Signal};
 use nix::unistd::Pid;
 
-use crate::{Shared, runs};
+use crate::{Shared, review, runs};
 
 const KILL_LIMIT: Duration = Duration::from_secs(10);
 
@@ -110,5 +110,10 @@ pub async fn unload(core: &Shared) -> Result<()> {
     adopt::retire_rules(&mut core.borrow_mut(), &[])?;
     kill(core, None, &[], Some(std::process::id())).await?;
     runs::settle(core).await?;
+    // A session closes only once its changes have been judged, and no other task is there to do that.
+    let sessions = Vec::from_iter(core.borrow().sessions.keys().copied());
+    for number in sessions {
+        review::conclude(core, number).await;
+    }
     adopt::retire_rules(&mut core.borrow_mut(), &[])
 }
