@@ -17,6 +17,10 @@ version: 1
 #  url: https://chat.example.com/hooks/bailiff
 #  secretFile: /etc/bailiff/webhook.key
 
+# Let agents use a token that they cannot read. See credentials.md beside settings.md.
+#credentials:
+#  github-fetch: { file: /etc/bailiff/github.token, users: ["@developers"] }
+
 #audit:
 #  level: standard
 

@@ -37,7 +37,8 @@ impl Credential {
 pub enum RootVariable {
     Replaces,
     Adds,
-    /// Its programs heed another of these, unless it is set. So it is changed only then.
+    /// Its programs heed another of these, unless it is set. So it is set only if it was, or if
+    /// their own settings name roots.
     Overrides,
 }
 

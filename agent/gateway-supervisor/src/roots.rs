@@ -10,6 +10,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use bailiff_credentials::{ROOT_VARIABLES, RootVariable};
 use bailiff_keyring::{certificates, read_roots, system_roots};
+use bailiff_messages::Brought;
+
+/// Of the files that one tool's settings name.
+const MAX_CONFIGURED: usize = 4;
 
 /// For each variable that the session is to be given, the roots that it stands for so far.
 pub struct Roots(BTreeMap<&'static str, String>);
@@ -43,15 +47,21 @@ pub fn publish(session: &str, name: &str, content: &str) -> Result<String> {
 
 impl Roots {
     /// Call it in the session's view of the files, with its user's rights. Also gives warnings.
-    pub fn gather(files: &BTreeMap<String, String>) -> (Self, Vec<String>) {
-        let (mut all, mut warnings) = (BTreeMap::new(), Vec::new());
-        for (name, _) in ROOT_VARIABLES {
-            match files.get(name).map(|file| read_roots(Path::new(file))) {
-                Some(Ok(roots)) => drop(all.insert(name, roots)),
-                Some(Err(error)) => warnings.push(format!("{name} is ignored: {error:#}")),
-                None => {}
-            }
-        }
+    pub fn gather(brought: &Brought) -> (Self, Vec<String>) {
+        let mut warnings = Vec::new();
+        let mut read = |name: &str, file: &String| {
+            let unread = |error: &_| {
+                warnings.push(format!("a file of roots for {name} is ignored: {error:#}"))
+            };
+            read_roots(Path::new(file)).inspect_err(unread).ok()
+        };
+        let given = |(name, _)| Some((name, read(name, brought.root_files.get(name)?)?));
+        let mut all = BTreeMap::from_iter(ROOT_VARIABLES.into_iter().filter_map(given));
+        let configured = |(name, _)| {
+            let files = brought.configured_roots.get(name)?.iter().take(MAX_CONFIGURED);
+            Some((name, String::from_iter(files.filter_map(|file| read(name, file)))))
+        };
+        let configured = Vec::from_iter(ROOT_VARIABLES.into_iter().filter_map(configured));
         // Many tools fall back on one of these.
         let common =
             ["SSL_CERT_FILE", "CURL_CA_BUNDLE"].map(|name| all.get(name).map_or("", |it| it));
@@ -61,6 +71,10 @@ impl Roots {
                 "this host has no root certificates, so most programs will trust only the gateway"
                     .into(),
             );
+        }
+        // A setting may be for one server alone, so the usual roots stay beside it.
+        for (name, roots) in configured {
+            all.entry(name).or_insert_with(|| usual.clone() + &roots);
         }
         for (name, kind) in ROOT_VARIABLES {
             match kind {

@@ -8,7 +8,7 @@ use bailiff_credentials::Endpoint;
 use hyper::client::conn as client;
 use hyper::server::conn as server;
 use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioExecutor, TokioIo};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
@@ -17,7 +17,7 @@ use tokio_rustls::client::TlsStream;
 
 use crate::core::Core;
 use crate::exchange::{Link, Upstream};
-use crate::greeting::{MAX_HEAD_BYTES, PATIENCE};
+use crate::greeting::MAX_HEAD_BYTES;
 use crate::tap::{Recording, Tap};
 
 const MAX_HEADERS: usize = 256;
@@ -74,8 +74,7 @@ pub async fn serve(
         .preserve_header_case(true)
         .max_headers(MAX_HEADERS)
         .max_buf_size(MAX_HEAD_BYTES)
-        .timer(TokioTimer::new())
-        .header_read_timeout(PATIENCE)
+        .header_read_timeout(None)
         .serve_connection(TokioIo::new(Tap::new(client, link.recording.clone())), service)
         .with_upgrades();
     drive(&link, serving, |serving| serving.graceful_shutdown()).await?;

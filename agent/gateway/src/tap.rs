@@ -1,16 +1,18 @@
-//! Keeps the head of the request that is arriving, as it was sent.
+//! Watches the head of each HTTP/1.1 request arrive, for two things that hyper does otherwise.
 //!
-//! hyper drops `Content-Length` from a chunked request without a word. What it sends on is then
-//! sound, but the client has asked for two things, and should hear so.
+//! It drops `Content-Length` from a chunked request without a word. What it sends on is then sound,
+//! but the client has asked for two things, and should hear so. And its timer for a slow head also
+//! closes idle connections, which is for the server to do.
 
 use std::io;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::{Sleep, sleep};
 
-use crate::greeting::{MAX_HEAD_BYTES, head_length};
+use crate::greeting::{MAX_HEAD_BYTES, PATIENCE, head_length};
 
 /// `None` while a request is being answered.
 #[derive(Clone)]
@@ -46,11 +48,30 @@ impl Recording {
 pub struct Tap<S> {
     stream: S,
     recording: Recording,
+    /// Set until the first head has come, and while a later one is arriving.
+    deadline: Option<Pin<Box<Sleep>>>,
+    has_heard: bool,
 }
 
 impl<S> Tap<S> {
     pub fn new(stream: S, recording: Recording) -> Self {
-        Self { stream, recording }
+        Self { stream, recording, deadline: None, has_heard: false }
+    }
+
+    /// Notes what has been read, and says whether a head is awaited.
+    fn note(&mut self, read: &[u8]) -> bool {
+        let mut recording = self.recording.lock();
+        let Some(bytes) = recording.as_mut().filter(|it| it.len() < MAX_HEAD_BYTES) else {
+            self.has_heard = true;
+            return false;
+        };
+        bytes.extend(read);
+        let is_whole = head_length(bytes).is_some();
+        self.has_heard |= is_whole;
+        // A body can go on after its answer has begun, and so can a WebSocket.
+        let method = bytes.split(|byte| *byte == b' ').next().unwrap_or_default();
+        let has_begun = !method.is_empty() && method.iter().all(u8::is_ascii_uppercase);
+        !is_whole && (has_begun || !self.has_heard)
     }
 }
 
@@ -61,11 +82,17 @@ impl<S: AsyncRead + Unpin> AsyncRead for Tap<S> {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let known = buffer.filled().len();
-        ready!(Pin::new(&mut self.stream).poll_read(task, buffer))?;
-        if let Some(bytes) = self.recording.lock().as_mut().filter(|it| it.len() < MAX_HEAD_BYTES) {
-            bytes.extend(&buffer.filled()[known..]);
+        let read = Pin::new(&mut self.stream).poll_read(task, buffer);
+        if !self.note(&buffer.filled()[known..]) {
+            self.deadline = None;
+            return read;
         }
-        Poll::Ready(Ok(()))
+        match self.deadline.get_or_insert_with(|| Box::pin(sleep(PATIENCE))).as_mut().poll(task) {
+            Poll::Ready(()) if read.is_pending() => {
+                Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
+            }
+            _ => read,
+        }
     }
 }
 

@@ -14,6 +14,8 @@ pub struct Brought {
     pub variables: Vec<String>,
     /// Those that name a file of trusted certificates, each with its file.
     pub root_files: BTreeMap<String, String>,
+    /// The files that a tool's own settings name instead, by the variable that would overrule them.
+    pub configured_roots: BTreeMap<String, Vec<String>>,
     /// The proxies that they name for HTTPS.
     pub proxies: Vec<Endpoint>,
 }

@@ -64,7 +64,7 @@ pub fn run(options: &Run) -> Result<u8> {
     hook_check.look();
 
     let user = user.map(|user| user.credentials);
-    let keyring = Arc::new(Keyring::open(options, &command, &surroundings.home, user.clone())?);
+    let keyring = Arc::new(Keyring::open(options, &command, &surroundings, user.clone())?);
     session.credentials = Some(keyring.brought());
 
     let paths = Paths::from_environment();

@@ -60,16 +60,15 @@ pub async fn choose(
 ) -> Result<Option<Choice>> {
     let mut offered = core.borrow().config.settings.credentials.clone();
     let brought = new.credentials.take().filter(|it| !offered.is_empty() || !it.own.is_empty());
-    let Some(mut brought) = brought else { return Ok(None) };
+    let Some(brought) = brought else { return Ok(None) };
     let (holder, home) = (Holder { uid: new.uid, is_started_by_root }, new.bindings.home.clone());
     let view = view()?.as_account(new.uid);
     let is_apart = std::fs::metadata("/proc/self/ns/net")?.ino() != u64::from(view.namespaces().1);
     let choose = move || {
         offered.retain(|credential| holder.is_offered(credential));
-        let files = std::mem::take(&mut brought.root_files);
         view.within(|| {
-            let access = access::choose(offered, brought, holder, &home)?;
-            anyhow::Ok(access.map(|access| (access, Roots::gather(&files))))
+            let access = access::choose(offered, brought.clone(), holder, &home)?;
+            anyhow::Ok(access.map(|access| (access, Roots::gather(&brought))))
         })?
     };
     let Some((access, (roots, mut warnings))) = spawn_blocking(choose).await?? else {

@@ -179,9 +179,17 @@ fn slow(world: &Fixture) {
     let script = r#"silent, greeting, head = socket.create_connection(("api.test", 443)), socket.create_connection(("api.test", 443)), connect()
 greeting.sendall(b"\x16\x03\x01")
 head.sendall(b"GET /a HTTP/1.1\r\nHost: api.test\r\n")
-for connection in silent, greeting, head:
+idle, second = connect(), connect()
+def is_answered(connection):
+    connection.sendall(b"HEAD /a HTTP/1.1\r\nHost: api.test\r\n" + LOGIN + b"\r\n")
+    return connection.recv(999).startswith(b"HTTP/1.1 200")
+assert is_answered(idle) and is_answered(second)
+second.sendall(b"GET /a")
+for connection in silent, greeting, head, second:
     connection.settimeout(30)
-    while connection.recv(999): pass"#;
+    while connection.recv(999): pass
+time.sleep(1)
+assert is_answered(idle)"#;
     run(world, &python(script)).ok();
 }
 
@@ -240,6 +248,10 @@ fn restart(world: &Fixture) {
         session.next(&both).has("200\n200");
     }
     assert_eq!(server.requests().len(), 6);
+    let roots = session.next("echo -n $SSL_CERT_FILE").out;
+    // Unloading after a crash or an upgrade ends the session, and leaves nothing.
+    drop(daemon);
+    assert!(world.pins().is_empty() && !std::path::Path::new(&roots).exists());
     world.sh("! grep -r 7Hq2xV9 $R/state $R/daemon.log").ok();
 }
 

@@ -16,6 +16,7 @@ pub fn cases() -> Vec<Case> {
         custom("a_path_is_judged_as_any_server_could_read_it", paths).needs(Need::Host),
         custom("no_echo_shows_it", echoes).needs(Need::Host),
         custom("only_the_verified_server_gets_it", verification).needs(Need::Host),
+        custom("a_tools_own_roots_still_hold", own_roots).needs(Need::Host),
         custom("bodies_and_events_are_streamed", streams).needs(Need::Host),
         custom("the_policys_host_rules_still_apply", host_rules).needs(Need::SlowInGuest),
         custom("another_address_is_tried_if_the_first_fails", fallback).needs(Need::Host),
@@ -231,6 +232,19 @@ fn verification(world: &Fixture) {
     assert!(requests(world).is_empty() && server.requests()[3]["address"] == "192.0.2.2");
     try_it("https://internal.test/").has(" 200");
     try_it("https://untrusted.test:8443/").has(" 200");
+}
+
+fn own_roots(world: &Fixture) {
+    Server::start(world);
+    let _daemon = daemon_with(world, API);
+    world.sh("git config --global http.https://internal.test/.sslCAInfo $R/internal-root.pem").ok();
+    let script =
+        "git ls-remote https://internal.test/open/a; git ls-remote https://other.test/open/a
+        git ls-remote https://api.test/open/a; curl -sS https://internal.test/open/a";
+    let script = format!("set +e; ({script}) 2>&1 | grep -ci 'certificate \\(problem\\|verif\\)'");
+    // Only curl, whose settings do not name that root, fails.
+    assert_eq!(run(world, &script).out, world.sh(&script).has("1").out);
+    assert!(!requests(world).is_empty());
 }
 
 fn streams(world: &Fixture) {

@@ -1,6 +1,8 @@
 //! `run`'s part in a session's credentials: it takes the secrets out of the command's environment,
 //! and is the one to read or run a user's own sources.
 
+mod tools;
+
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -17,11 +19,12 @@ use bailiff_enforce::{Credentials as Ids, View};
 use bailiff_keyring::{read_file, run_command};
 use bailiff_messages::{Brought, Provision};
 use bailiff_settings::credentials::{from_preset, read_own};
+use bailiff_surroundings::Surroundings;
 use bailiff_terminal::warn;
 
 use crate::cli::Run;
+use tools::NPM_SETTINGS;
 
-const NPM_SETTINGS: [&str; 2] = ["NPM_CONFIG_GLOBALCONFIG", "npm_config_globalconfig"];
 const GIT_SETTINGS: &str = "GIT_CONFIG_PARAMETERS";
 
 pub struct Keyring {
@@ -31,13 +34,22 @@ pub struct Keyring {
     home: PathBuf,
     /// Whom root runs the command as.
     user: Option<Ids>,
+    /// The files that tools' settings name as their roots, by the variable that would overrule each.
+    configured_roots: BTreeMap<String, Vec<String>>,
+    has_global_npmrc: bool,
     /// Fetched before the command began, while a prompt could still be answered. Each is supplied once.
     early: Mutex<HashMap<String, Secret>>,
 }
 
 impl Keyring {
     /// Fails unless each of the user's own credentials has its secret.
-    pub fn open(options: &Run, command: &Command, home: &Path, user: Option<Ids>) -> Result<Self> {
+    pub fn open(
+        options: &Run,
+        command: &Command,
+        at: &Surroundings,
+        user: Option<Ids>,
+    ) -> Result<Self> {
+        let home = &at.home;
         let mut own =
             options.credential.iter().map(|name| from_preset(name)).collect::<Result<Vec<_>>>()?;
         for file in &options.credentials {
@@ -50,8 +62,11 @@ impl Keyring {
                 None => environment.remove(name),
             };
         }
+        let look = || (tools::configured_roots(at), !tools::global_npmrcs(at).is_empty());
+        let (configured_roots, has_global_npmrc) = as_user(user.as_ref(), look)?;
+        let (home, early) = (home.clone(), Mutex::default());
         let keyring =
-            Self { own, environment, home: home.to_owned(), user, early: Mutex::default() };
+            Self { own, environment, home, user, configured_roots, has_global_npmrc, early };
         for (index, credential) in keyring.own.iter().enumerate() {
             let name = &credential.name;
             if let Some(fault) = keyring.own[..index].iter().find_map(|it| it.clash(credential)) {
@@ -92,6 +107,7 @@ impl Keyring {
             own: self.own.clone(),
             variables: names.filter(|name| self.variable(name).is_some()).map(Into::into).collect(),
             root_files: ROOT_VARIABLES.iter().filter_map(|(name, _)| file(name)).collect(),
+            configured_roots: self.configured_roots.clone(),
             proxies: self.proxies().filter_map(|(_, proxy)| Some(proxy.ok()?.endpoint)).collect(),
         }
     }
@@ -124,8 +140,7 @@ impl Keyring {
                 let file = file
                     .strip_prefix("~/")
                     .map_or_else(|| file.into(), |rest| self.home.join(rest));
-                let Some(user) = self.user.clone() else { return read_file(&file) };
-                View::of_process(std::process::id())?.as_user(user).within(|| read_file(&file))?
+                as_user(self.user.as_ref(), || read_file(&file))?
             }
             Source::Command { words, .. } => {
                 let (program, arguments) = words.split_first().context("its command is empty")?;
@@ -168,8 +183,7 @@ impl Keyring {
             );
         }
         // dash drops variables with such names as npm's, so a script or a Makefile needs a file.
-        command
-            .envs(npmrc.filter(|_| !self.has_global_npmrc()).map(|file| (NPM_SETTINGS[0], file)));
+        command.envs(npmrc.filter(|_| !self.has_global_npmrc).map(|file| (NPM_SETTINGS[0], file)));
         let git: Vec<_> = credentials.iter().flat_map(Credential::git_settings).collect();
         if !git.is_empty() {
             let earlier = command
@@ -192,20 +206,6 @@ impl Keyring {
             ));
         }
         Ok(())
-    }
-
-    /// Whether npm may have global settings, which another such file would put aside.
-    fn has_global_npmrc(&self) -> bool {
-        let programs = std::env::split_paths(self.variable("PATH").unwrap_or_default());
-        let nodes = programs.flat_map(|place| place.join("node").canonicalize());
-        let named =
-            ["NPM_CONFIG_PREFIX", "npm_config_prefix", "PREFIX"].map(|name| self.variable(name));
-        let mut prefixes = nodes
-            .filter_map(|node| Some(node.parent()?.parent()?.to_owned()))
-            .chain(named.into_iter().flatten().chain(["/", "/usr/local"]).map(PathBuf::from));
-        let has_settings =
-            |prefix: PathBuf| prefix.join("etc/npmrc").metadata().is_ok_and(|it| it.len() > 0);
-        NPM_SETTINGS.iter().any(|name| self.variable(name).is_some()) || prefixes.any(has_settings)
     }
 
     /// A secret is often in a second variable too, alone or in a URL.
@@ -234,6 +234,12 @@ impl Keyring {
             }
         }
     }
+}
+
+/// Root reads nothing for a user that they could not.
+fn as_user<T: Send>(user: Option<&Ids>, work: impl FnOnce() -> T + Send) -> Result<T> {
+    let Some(user) = user.cloned() else { return Ok(work()) };
+    Ok(View::of_process(std::process::id())?.as_user(user).within(work)?)
 }
 
 fn replace(text: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {
