@@ -30,6 +30,12 @@ export const streams = {
     await pipeline(zeros(size), response);
   },
 
+  // As nginx does after so many requests.
+  async "/retire"(request, response) {
+    /** @type {any} */ (request).stream.session.close();
+    json(response, 200, {});
+  },
+
   async "/events"(_, response, url) {
     response.writeHead(200, { "content-type": "text/event-stream" });
     for (let event = 1; event <= number(url, "count", 3); event++) {

@@ -97,6 +97,15 @@ impl Credential {
         format!("bailiff-credential-{}", self.name)
     }
 
+    /// For anyone but whoever runs its command, whose words may hold a secret too.
+    pub fn without_command(&self) -> Self {
+        let mut copy = self.clone();
+        if let Source::Command { words, .. } = &mut copy.source {
+            words.clear();
+        }
+        copy
+    }
+
     pub fn covers(&self, endpoint: &Endpoint) -> bool {
         self.hosts.iter().any(|host| host.matches(endpoint))
     }

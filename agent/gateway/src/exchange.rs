@@ -1,6 +1,5 @@
 //! One request: judged by the core, sent on, and answered.
 
-use std::error::Error as _;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -9,16 +8,16 @@ use bailiff_credentials::{Endpoint, GATEWAY_RULE};
 use bailiff_messages::gateway::{FromGateway, Pass, Refusal};
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
-use hyper::client::conn::{http1, http2};
 use hyper::header::{self, HeaderValue};
 use hyper::{Request, Response, StatusCode};
 use tokio::sync::Notify;
 
 use crate::body::Reply;
 use crate::core::Core;
-use crate::greeting::PATIENCE;
+use crate::limits::PATIENCE;
 use crate::scrub::Scrubber;
 use crate::tap::Recording;
+use crate::upstream::{Failure, Upstream, is_unseen};
 use crate::websocket::Upgrade;
 use crate::{head, response};
 
@@ -26,11 +25,6 @@ static NEXT_REQUEST: AtomicU64 = AtomicU64::new(0);
 
 /// What ends a client's connection, or its stream.
 type Abort = Box<dyn std::error::Error + Send + Sync>;
-
-pub enum Upstream {
-    Http1(tokio::sync::Mutex<http1::SendRequest<Incoming>>),
-    Http2(http2::SendRequest<Incoming>),
-}
 
 /// What the requests on one connection share.
 pub struct Link {
@@ -43,25 +37,6 @@ pub struct Link {
     pub upgrade: Mutex<Option<Upgrade>>,
     /// The server takes no more requests.
     pub ended: Arc<Notify>,
-}
-
-enum Failure {
-    /// The client is shown the same as the server's connection did, and retries as it sees fit.
-    Connection(hyper::Error),
-    Unfit(anyhow::Error),
-}
-
-impl Upstream {
-    async fn send(&self, request: Request<Incoming>) -> hyper::Result<Response<Incoming>> {
-        match self {
-            Self::Http1(sender) => {
-                let mut sender = sender.lock().await;
-                sender.ready().await?;
-                sender.send_request(request).await
-            }
-            Self::Http2(sender) => sender.clone().send_request(request).await,
-        }
-    }
 }
 
 impl Link {
@@ -111,16 +86,18 @@ impl Link {
                 outcome.report(Some(response.status().as_u16()), None).await;
                 Ok(response)
             }
-            Err(Failure::Unfit(cause)) => {
+            Err(Failure::Server(cause)) => {
                 let (status, cause) = (StatusCode::BAD_GATEWAY.as_u16(), format!("{cause:#}"));
-                let message =
-                    format!("the answer of {} was withheld: {cause}.", self.server.authority());
+                let message = format!(
+                    "{} gave no answer that can be passed on: {cause}.",
+                    self.server.authority()
+                );
                 outcome.report(Some(status), Some(cause)).await;
                 Ok(self.refuse(Refusal { status, rule: GATEWAY_RULE.into(), message }, as_json))
             }
             Err(Failure::Connection(error)) => {
                 outcome.report(None, Some(error.to_string())).await;
-                Err(self.abort(error))
+                Err(Self::abort(error))
             }
         }
     }
@@ -137,14 +114,12 @@ impl Link {
     }
 
     /// In HTTP/2 a client is told if the server has not seen the request, so that it can try again.
-    fn abort(&self, error: hyper::Error) -> Abort {
-        let cause = error.source().and_then(|cause| cause.downcast_ref::<h2::Error>());
-        let is_leaving = cause.is_some_and(|cause| cause.is_go_away() && cause.is_remote());
-        if !is_leaving && !error.is_canceled() {
-            return error.into();
+    fn abort(error: hyper::Error) -> Abort {
+        if is_unseen(&error) {
+            h2::Error::from(h2::Reason::REFUSED_STREAM).into()
+        } else {
+            error.into()
         }
-        self.ended.notify_one();
-        h2::Error::from(h2::Reason::REFUSED_STREAM).into()
     }
 
     async fn forward(
@@ -156,17 +131,16 @@ impl Link {
         let client = hyper::upgrade::on(&mut request);
         let (mut parts, body) = request.into_parts();
         let wants_websocket = head::wants_websocket(&parts);
-        head::prepare(&mut parts, &self.server, pass).map_err(Failure::Unfit)?;
+        head::prepare(&mut parts, &self.server, pass).map_err(Failure::Server)?;
         let response = upstream.send(Request::from_parts(parts, body)).await;
-        let (mut response, scrubber) =
-            (response.map_err(Failure::Connection)?, Scrubber::new(&pass.hidden));
-        response::clean(&mut response, &scrubber).map_err(Failure::Unfit)?;
+        let (mut response, scrubber) = (response?, Scrubber::new(&pass.hidden));
+        response::clean(&mut response, &scrubber).map_err(Failure::Server)?;
         if response.status() != StatusCode::SWITCHING_PROTOCOLS {
             let is_grpc = response::is_grpc(response.headers());
             return Ok(response.map(|body| Reply::scrubbed(body, scrubber, is_grpc)));
         }
         if !wants_websocket {
-            return Err(Failure::Unfit(anyhow!("it switched to another protocol unasked")));
+            return Err(Failure::Server(anyhow!("it switched to another protocol unasked")));
         }
         *self.upgrade() =
             Some(Upgrade { client, server: hyper::upgrade::on(&mut response), scrubber });

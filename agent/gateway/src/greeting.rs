@@ -1,17 +1,13 @@
 //! Reads how a connection begins, and keeps those bytes for whoever serves it.
 
-use std::time::Duration;
-
 use anyhow::{Context, Result, ensure};
 use bailiff_messages::gateway::Greeting;
 use rustls::server::Acceptor;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
-/// How long a client may take over its greeting, its handshake, or a request's head.
-pub const PATIENCE: Duration = Duration::from_secs(10);
-/// The most of each of those.
-pub const MAX_HEAD_BYTES: usize = 64 << 10;
+use crate::limits::{MAX_HEAD_BYTES, PATIENCE};
+
 pub const HTTP_1: &[u8] = b"http/1.1";
 pub const HTTP_2: &[u8] = b"h2";
 const TLS_HANDSHAKE: u8 = 22;

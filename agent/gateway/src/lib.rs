@@ -14,12 +14,14 @@ mod greeting;
 mod grpc;
 mod head;
 mod http;
+mod limits;
 mod login;
 mod response;
 mod scrub;
 mod tap;
 mod trust;
 mod tunnel;
+mod upstream;
 mod websocket;
 
 use std::sync::Arc;
@@ -64,7 +66,7 @@ async fn obey(core: Core, mut receiver: Receiver) -> Result<()> {
     };
     let (issuer, authority) = Issuer::new(&session, authority)?;
     core.tell(FromGateway::Ready(authority)).await;
-    let gateway = Arc::new(Gateway { core, issuer, trust: Trust::new(&attachment) });
+    let gateway = Arc::new(Gateway { core, issuer, trust: Trust::new(&attachment).into() });
     drop(attachment);
     while let Some(Frame { value, attachment, mut descriptors }) = receiver.receive(LIMITS).await? {
         match value {

@@ -12,7 +12,8 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::{Sleep, sleep};
 
-use crate::greeting::{MAX_HEAD_BYTES, PATIENCE, head_length};
+use crate::greeting::head_length;
+use crate::limits::{MAX_HEAD_BYTES, PATIENCE};
 
 /// `None` while a request is being answered.
 #[derive(Clone)]

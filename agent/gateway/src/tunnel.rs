@@ -4,7 +4,8 @@ use anyhow::{Context, Result, ensure};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-use crate::greeting::{MAX_HEAD_BYTES, head_length};
+use crate::greeting::head_length;
+use crate::limits::MAX_HEAD_BYTES;
 
 /// The head of a proxy's answer.
 pub struct Reply {

@@ -67,7 +67,7 @@ pub enum FromGateway {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Question {
-    /// Asks for the onward connection, once.
+    /// Asks for the onward connection, or with the same greeting for another in its place.
     Dial(Greeting),
     /// `trouble` is why there is no verified connection to the server.
     Judge { request: u64, head: Head, trouble: Option<String> },

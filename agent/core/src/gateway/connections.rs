@@ -1,6 +1,6 @@
 //! Whose a connection to a gateway is, where it goes on to, and whether it is opened.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{OnceCell, RefCell};
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
@@ -42,7 +42,8 @@ pub struct Connection {
     pub owner: Owner,
     /// What its process held when it connected, with the mark that it held it by.
     grant: Option<(u16, Rights)>,
-    is_dialled: Cell<bool>,
+    /// How it began, once the gateway has said.
+    greeting: OnceCell<Greeting>,
     pub opened: OnceCell<Opened>,
 }
 
@@ -200,13 +201,13 @@ impl bailiff_gateway_supervisor::Referee for Referee {
             grant: member
                 .grant
                 .and_then(|mark| Some((mark, session.exceptions.rights(mark)?.clone()))),
-            is_dialled: Cell::new(false),
+            greeting: OnceCell::new(),
             opened: OnceCell::new(),
         })
     }
 
     async fn dial(&self, connection: &Connection, greeting: Greeting) -> Onward {
-        if connection.is_dialled.replace(true) {
+        if *connection.greeting.get_or_init(|| greeting.clone()) != greeting {
             return Onward::default();
         }
         let (address, port) =
@@ -232,8 +233,12 @@ impl bailiff_gateway_supervisor::Referee for Referee {
             names.retain(|own| matches!(name, Some(Host::Name(name)) if name == own));
         }
         let server = server.filter(|server| !self.gateway.credentials_for(server).is_empty());
-        let roots =
-            server.as_ref().map(|server| roots_for(&self.gateway, server)).unwrap_or_default();
+        // One that takes another's place is for the same server, and is verified alike.
+        let (server, roots) = match (connection.opened.get(), server) {
+            (Some(opened), _) => (Some(opened.server.clone()), opened.roots.clone()),
+            (None, Some(server)) => (Some(server.clone()), roots_for(&self.gateway, &server)),
+            (None, None) => (None, String::new()),
+        };
         let connected = match server.as_ref().filter(|_| !is_tunnel) {
             Some(server) => self.connect_to_server(connection, server, &names).await,
             None => self.connect(connection, &names).await.map(|socket| (socket, None)),

@@ -128,7 +128,7 @@ pub async fn start(core: &Shared, number: u32, choice: Choice) -> Result<(Provis
     let npmrc = Some(String::from_iter(credentials.iter().flat_map(npm_settings)));
     let npmrc = npmrc.filter(|text| !text.is_empty());
     let npmrc = npmrc.map(|text| roots::publish(&gateway.session, "npm.ini", &text)).transpose()?;
-    let credentials = credentials.iter().map(|credential| (**credential).clone()).collect();
+    let credentials = credentials.iter().map(|credential| credential.without_command()).collect();
     Ok((Provision { credentials, root_files, npmrc }, warnings))
 }
 

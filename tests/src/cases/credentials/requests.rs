@@ -17,6 +17,8 @@ pub fn cases() -> Vec<Case> {
         custom("no_echo_shows_it", echoes).needs(Need::Host),
         custom("only_the_verified_server_gets_it", verification).needs(Need::Host),
         custom("a_tools_own_roots_still_hold", own_roots).needs(Need::Host),
+        custom("no_request_is_lost_when_a_server_retires_a_connection", retirement)
+            .needs(Need::Host),
         custom("bodies_and_events_are_streamed", streams).needs(Need::Host),
         custom("the_policys_host_rules_still_apply", host_rules).needs(Need::SlowInGuest),
         custom("another_address_is_tried_if_the_first_fails", fallback).needs(Need::Host),
@@ -245,6 +247,16 @@ fn own_roots(world: &Fixture) {
     // Only curl, whose settings do not name that root, fails.
     assert_eq!(run(world, &script).out, world.sh(&script).has("1").out);
     assert!(!requests(world).is_empty());
+}
+
+fn retirement(world: &Fixture) {
+    Server::start(world);
+    let _daemon = daemon_with(world, API);
+    let script = format!(
+        "curl -s --http2 -Z {LOGIN} -w '%{{stderr}}%{{http_code}}\\n' --no-progress-meter 'https://api.test/{{a,b,retire}}?[1-20]'"
+    );
+    assert_eq!(run(world, &script).ok().err, "200\n".repeat(60));
+    assert!(requests(world).iter().all(|record| record["status"] == 200));
 }
 
 fn streams(world: &Fixture) {

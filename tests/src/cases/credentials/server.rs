@@ -12,6 +12,7 @@
 //! | `/redirect?to=URL` | A 302, by default to `https://other.test/open/echo` |
 //! | `/upload`, `/download?bytes=N` | The body's `size` and `sha256`; N zero bytes |
 //! | `/events?count=N&pause=MS` | Server-sent events, `data: 1` and so on |
+//! | `/retire` | A 200, after which its connection of HTTP/2 takes no more requests |
 //! | Any, with `Upgrade` | A WebSocket that sends the Authorization in fragments, then echoes |
 //! | Any other | The `method`, the `path` and the body's `size` |
 //!

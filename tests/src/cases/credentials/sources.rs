@@ -121,6 +121,14 @@ fn own(world: &Fixture) {
             .has("200\n")
             .lacks(CANARY);
     }
+    // The daemon stores the session, and so is not told the command.
+    let inline = format!("mine: {{command: echo {SECRET}, variable: TOKEN, hosts: api.test}}");
+    let script = format!("{}; echo yes > waits; until [ -e go ]; do sleep 0.1; done", status());
+    let session =
+        start(world, "dev", &["--credentials", &write(world, "home/mine.yaml", &inline)], &script);
+    world.await_file("waits");
+    world.sh("grep -r '\"mine\"' $R/state/sessions; touch go").ok().lacks(CANARY);
+    session.wait().ok().has("200\n");
     bare(world, "dev", "cat ~/ran-as").ok().has("dev");
     earlier.next("cat ~/token").lacks(SECRET);
     let github = format!(

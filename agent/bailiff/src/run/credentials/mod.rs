@@ -104,7 +104,7 @@ impl Keyring {
             Some((name.to_owned(), file.to_str().filter(|_| file.exists())?.to_owned()))
         };
         Brought {
-            own: self.own.clone(),
+            own: self.own.iter().map(Credential::without_command).collect(),
             variables: names.filter(|name| self.variable(name).is_some()).map(Into::into).collect(),
             root_files: ROOT_VARIABLES.iter().filter_map(|(name, _)| file(name)).collect(),
             configured_roots: self.configured_roots.clone(),
@@ -113,7 +113,8 @@ impl Keyring {
     }
 
     /// For the daemon. An error names the cause, and is passed on to the model.
-    pub fn supply(&self, credential: &Credential) -> Result<Secret, String> {
+    pub fn supply(&self, wanted: &Credential) -> Result<Secret, String> {
+        let credential = self.own.iter().find(|own| own.name == wanted.name).unwrap_or(wanted);
         let early =
             self.early.lock().unwrap_or_else(PoisonError::into_inner).remove(&credential.name);
         let early = early.filter(|_| matches!(credential.source, Source::Command { .. }));
