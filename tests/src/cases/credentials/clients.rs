@@ -10,7 +10,10 @@ const OWN: &str =
     "api: {file: $R/token, variable: API_TOKEN, hosts: [api.test, 'api.test:8443', pypi.test]}";
 const GITHUB: &str = "github: {file: $R/token}";
 const FETCH: &str = "github-fetch: {file: $R/token}";
+const NPM: &str = "npm: {file: $R/token}";
 const PYPI: &str = "pypi: {file: $R/token}";
+/// No variable and no tool's setting holds its placeholder.
+const NPM_BY_MASK: &str = "npm: {file: $R/token, hosts: [registry.npmjs.org]}";
 
 /// Where a plain user can read them, wherever the checkout is.
 const MOUNTS: &str = "mkdir $R/{tools,clients,servers}
@@ -19,17 +22,22 @@ const MOUNTS: &str = "mkdir $R/{tools,clients,servers}
     mount --bind $REPOSITORY/tests/servers $R/servers";
 
 pub fn cases() -> Vec<Case> {
-    let quick = |name, check| custom(name, check).setup(MOUNTS);
+    let quick = |name, check| custom(name, check).setup(MOUNTS).needs(Need::SlowInGuest);
     let heavy = |name, check| quick(name, check).needs(Need::Host);
     let slow = |name, check| heavy(name, check).needs(Need::Slow);
     let cases = [
         quick("curl", |world| uses(world, "curl", OWN)),
-        quick("git_push", |world| uses(world, "git_push", GITHUB)).needs(Need::SlowInGuest),
-        quick("git_fetch_but_no_push", git_fetch_but_no_push).needs(Need::SlowInGuest),
-        quick("that_distrust_the_gateway", distrust).needs(Need::SlowInGuest),
+        quick("git_push", |world| uses(world, "git_push", GITHUB)),
+        quick("git_fetch_but_no_push", git_fetch_but_no_push),
+        quick("that_distrust_the_gateway", distrust),
         heavy("hear_no_echo", echoes),
         heavy("node", |world| uses(world, "node", OWN)),
         heavy("urllib", |world| uses(world, "urllib", OWN)),
+        slow("npm", |world| uses(world, "npm", NPM)),
+        slow("npm_with_a_masked_file", |world| {
+            Trial::start(world, "npm_with_a_masked_file", NPM_BY_MASK).passes(&["home/.npmrc"]);
+        })
+        .needs(Need::Seccomp),
         slow("pip", |world| uses(world, "pip", OWN)),
         slow("twine_and_uv", |world| uses(world, "twine_and_uv", PYPI)),
         slow("urllib_of_python_3_13", |world| uses(world, "urllib_of_python_3_13", OWN))
