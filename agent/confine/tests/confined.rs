@@ -36,6 +36,7 @@ fn attempt(what: &str, timer: &ProcessorTimer) -> io::Result<()> {
         ("datagrams", _) => UnixDatagram::pair().map(drop),
         ("udp", _) => UdpSocket::bind("127.0.0.1:0").map(drop),
         ("tcp", _) => TcpStream::connect(TcpListener::bind("127.0.0.1:0")?.local_addr()?).map(drop),
+        ("runtime", _) => runtime().block_on(async { Ok(()) }),
         ("resolve", _) => runtime()
             .block_on(async {
                 tokio::task::spawn_blocking(|| "localhost:1".to_socket_addrs()).await
@@ -112,6 +113,12 @@ async fn the_edge_has_the_network_and_public_files() {
     expect("edge", &["write /dev/null", "unix /nowhere", "dumpable"].map(|it| (it, REFUSED))).await;
     expect("edge", &[(&format!("read /proc/{}/environ", std::process::id()), REFUSED)]).await;
     expect("edge", &["exec", "spawn", "signal", "datagrams"].map(|it| (it, "forbidden"))).await;
+}
+
+async fn a_gateway_opens_nothing() {
+    expect("gateway", &[("runtime", "done"), ("read /etc/passwd", REFUSED)]).await;
+    let forbidden = ["tcp", "udp", "unix /nowhere", "datagrams", "exec", "spawn", "signal"];
+    expect("gateway", &forbidden.map(|it| (it, "forbidden"))).await;
 }
 
 async fn each_ending_is_told_apart() {
@@ -210,6 +217,7 @@ fn main() {
     match env::args().nth(1).as_deref() {
         Some("judge") => return serve(Profile::Judge),
         Some("edge") => return serve(Profile::Edge),
+        Some("gateway") => return serve(Profile::Gateway),
         Some("parent") => return runtime().block_on(be_parent()),
         _ => {}
     }
@@ -224,6 +232,7 @@ fn main() {
     let trials = trials![
         a_judge_only_computes,
         the_edge_has_the_network_and_public_files,
+        a_gateway_opens_nothing,
         each_ending_is_told_apart,
         nothing_of_the_parent_is_left,
         it_dies_with_its_parent,

@@ -19,7 +19,7 @@ use bailiff_paths::CONFIG_DIR;
 use bailiff_record::{Record, Session as Step, SessionEvent, word};
 use bailiff_review::{self as review, Reviews};
 use bailiff_sessions::Place;
-use bailiff_sessions::{FORMAT, Saved, Session, USER_FORMAT};
+use bailiff_sessions::{Access, FORMAT, Saved, Session, USER_FORMAT};
 use bailiff_settings::EnrolmentRule;
 use bailiff_terminal::clip;
 
@@ -106,9 +106,16 @@ pub async fn open(
         Some(scope) => Some(scope.await?),
         None => matches!(kind, Kind::Adopted(_)).then(cgroup).transpose()?.map(Place::below),
     };
-    let new = NewSession { bindings, ..new };
-    let unlimited =
-        enter(&mut core.borrow_mut(), (id, number), new, kind, place.as_ref(), (&survey, found))?;
+    let (new, access) =
+        (NewSession { bindings, ..new }, choice.as_ref().map(|it| it.access.clone()));
+    let unlimited = enter(
+        &mut core.borrow_mut(),
+        (id, number),
+        (new, access),
+        kind,
+        place.as_ref(),
+        (&survey, found),
+    )?;
     core.borrow_mut().sessions.get_mut(&number).map(ready);
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
     let cgroup = core.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
@@ -209,7 +216,7 @@ fn protect_self(
 fn enter(
     core: &mut Core,
     (id, number): (String, u32),
-    new: NewSession,
+    (new, access): (NewSession, Option<Access>),
     kind: Kind,
     place: Option<&Place>,
     (survey, found): (&Survey, review::Start),
@@ -250,7 +257,7 @@ fn enter(
         enrolment,
         frozen: false,
         starter,
-        access: None,
+        access,
     };
     // Saved first, so that a crash leaves nothing in the kernel that the next daemon does not know of.
     let entered = saved.write(&core.config.paths.state).and_then(|()| {
@@ -280,6 +287,7 @@ fn enter(
         audit_level: word(&core.config.settings.audit.level),
         token: core.identity.token(&saved.id, &saved.agent, saved.uid, &session.policy_hash),
         unenforced: unlimited.clone(),
+        credentials: saved.access.iter().flat_map(Access::names).collect(),
         started_by: saved.starter.as_ref().map(|starter| starter.account.clone()),
         user_policy: survey.compiled.policy().own().map(|own| own.source.origin.clone()),
         ..Step::new(SessionEvent::Start)

@@ -15,3 +15,9 @@ pub struct Access {
     /// Set once its gateway has made one.
     pub authority: Option<Authority>,
 }
+
+impl Access {
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        self.own.iter().map(|own| &own.name).chain(&self.of_host).cloned()
+    }
+}

@@ -11,6 +11,7 @@ const SEEDS: [&str; 6] = [
     "/refs?service=up&service=down",
 ];
 
+/// Targets within the limits, and past them.
 pub fn seeds() -> Vec<Vec<u8>> {
     SEEDS.map(|seed| seed.into()).into()
 }

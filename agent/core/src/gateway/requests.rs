@@ -2,14 +2,14 @@
 
 use std::net::{Ipv6Addr, SocketAddr};
 use std::rc::Rc;
-use std::time::Instant;
 
 use bailiff_approvals::AskedRequest;
 use bailiff_credentials::{
     Credential, Endpoint, GATEWAY_RULE, Head, Host, MAX_TARGET_BYTES, Ruling, Secret, Sender,
     Source,
 };
-use bailiff_gateway_supervisor::{Fetched, Gateway, Secrets, fetch_hosts};
+use bailiff_gateway_supervisor::access::Holder;
+use bailiff_gateway_supervisor::{Fetched, Gateway};
 use bailiff_messages::gateway::{Pass, Refusal};
 use bailiff_policy::{Decision, Finding};
 use bailiff_record::{Actor, HttpRequest, Record};
@@ -17,8 +17,8 @@ use bailiff_sessions::Session;
 use bailiff_terminal::{clip, inert};
 use sha2::{Digest, Sha256};
 
-use super::connections::{Connection, Opened, Referee, Way, roots_for};
-use super::is_personal;
+use super::connection::{Connection, Opened, Way, roots_for};
+use super::secrets::{is_personal, secret, with_secrets};
 use crate::{Shared, approvals};
 
 const MAX_RECORDED_CHARS: usize = 2000;
@@ -27,6 +27,15 @@ const BAD_GATEWAY: u16 = 502;
 const UNAVAILABLE: u16 = 503;
 /// Stands for a server's address, which only the proxy knows. It is of the range for discarding.
 const UNKNOWN_ADDRESS: Ipv6Addr = Ipv6Addr::new(0x100, 0, 0, 0, 0, 0, 0, 1);
+
+/// The session that a request comes from.
+#[derive(Clone, Copy)]
+pub struct Origin<'a> {
+    pub core: &'a Shared,
+    pub number: u32,
+    pub gateway: &'a Gateway,
+    pub holder: Holder,
+}
 
 /// Why a request goes no further.
 enum Stop {
@@ -38,7 +47,7 @@ enum Stop {
 
 /// One request, and what its record is to say.
 struct Case<'a> {
-    referee: &'a Referee,
+    origin: Origin<'a>,
     connection: &'a Connection,
     opened: &'a Opened,
     head: &'a Head,
@@ -47,7 +56,7 @@ struct Case<'a> {
 }
 
 pub async fn judge(
-    referee: &Referee,
+    origin: Origin<'_>,
     connection: &Connection,
     head: &Head,
     trouble: Option<String>,
@@ -56,18 +65,18 @@ pub async fn judge(
     let opened = connection.opened.get().filter(|_| head.target.len() <= MAX_TARGET_BYTES);
     let opened = opened.ok_or_else(|| turned_away("the gateway has asked amiss.".into()))?;
     // A request that could not be recorded is not made.
-    if referee.core.borrow().recorder.is_full() {
-        let confirmed = referee.core.borrow().recorder.confirm();
+    if origin.core.borrow().recorder.is_full() {
+        let confirmed = origin.core.borrow().recorder.confirm();
         let _ = confirmed.await;
     }
-    referee
+    origin
         .core
         .borrow()
         .recorder
         .admit_call()
         .map_err(|error| turned_away(format!("{error:#}")))?;
     let mut case = Case {
-        referee,
+        origin,
         connection,
         opened,
         head,
@@ -75,10 +84,10 @@ pub async fn judge(
         details: HttpRequest::default(),
     };
     let outcome = case.decide(trouble).await;
-    let core = &mut *referee.core.borrow_mut();
+    let core = &mut *origin.core.borrow_mut();
     let session = core
         .sessions
-        .get_mut(&referee.number)
+        .get_mut(&origin.number)
         .ok_or_else(|| turned_away("the session has ended.".into()))?;
     let (decision, status, lead, cause) = match outcome {
         Ok(pass) => return Ok((pass, case.record(session, Decision::Allow))),
@@ -105,12 +114,12 @@ pub async fn judge(
 
 impl Case<'_> {
     fn with_session<T>(&self, work: impl FnOnce(&Session) -> T) -> Result<T, Stop> {
-        let session = self.referee.core.borrow().sessions.get(&self.referee.number).map(work);
+        let session = self.origin.core.borrow().sessions.get(&self.origin.number).map(work);
         session.ok_or_else(|| Stop::Failed(UNAVAILABLE, "The session has ended".into()))
     }
 
     async fn decide(&mut self, trouble: Option<String>) -> Result<Pass, Stop> {
-        let (Referee { core, gateway, holder, .. }, server) = (self.referee, &self.opened.server);
+        let (Origin { core, gateway, holder, .. }, server) = (self.origin, &self.opened.server);
         let credentials = gateway.credentials_for(server);
         let granted = self.with_session(|session| {
             Some(self.connection.rights(session)?.grants()?.credentials.clone())
@@ -190,8 +199,8 @@ impl Case<'_> {
     }
 
     fn ask(&mut self, credential: &Credential, reason: &str) -> Result<(), Stop> {
-        let (Referee { core, gateway, holder, .. }, Head { method, target, .. }) =
-            (self.referee, self.head);
+        let (Origin { core, gateway, holder, .. }, Head { method, target, .. }) =
+            (self.origin, self.head);
         let call = self.connection.owner.call().map(|call| &**call);
         let whole = format!("{method} https://{}{target}", self.opened.server.authority());
         let digest =
@@ -221,7 +230,7 @@ impl Case<'_> {
 
     /// The secrets that the server may have seen, from this session or from another.
     async fn hidden(&self, credentials: &[Rc<Credential>]) -> Vec<Secret> {
-        let (Referee { core, gateway, .. }, mut hidden) = (self.referee, Vec::new());
+        let (Origin { core, gateway, .. }, mut hidden) = (self.origin, Vec::new());
         for credential in credentials {
             let seen = || with_secrets(core, gateway, credential, |all| all.seen(credential));
             // A command may prompt or cost, so it is run only for a request that uses it.
@@ -261,34 +270,4 @@ impl Case<'_> {
             ..Record::of_session(&session.saved.id, request)
         }
     }
-}
-
-/// Gives `work` the secrets among which that of `credential` is kept.
-pub fn with_secrets<T>(
-    core: &Shared,
-    gateway: &Gateway,
-    credential: &Credential,
-    work: impl FnOnce(&Secrets) -> T,
-) -> T {
-    if is_personal(gateway, credential) {
-        work(&gateway.secrets)
-    } else {
-        work(&core.borrow().gateways.secrets)
-    }
-}
-
-/// For a connection that was opened at `since`.
-pub async fn secret(
-    core: &Shared,
-    gateway: &Gateway,
-    credential: &Credential,
-    since: Instant,
-) -> Result<Fetched, String> {
-    if is_personal(gateway, credential) {
-        let fetch =
-            async || Ok(Fetched { secret: gateway.supplier.fetch(credential).await?, owner: 0 });
-        return gateway.secrets.get(credential, since, fetch).await;
-    }
-    let secrets = Rc::clone(&core.borrow().gateways.secrets);
-    secrets.get(credential, since, async || fetch_hosts(credential.source.clone()).await).await
 }

@@ -23,6 +23,8 @@ members! {
         token: Option<String>,
         /// The limits that could not be set.
         unenforced: Vec<String>,
+        /// The names of those that it was started with.
+        credentials: Vec<String>,
         started_by: Option<String>,
         user_policy: Option<String>,
         /// The switched rules that the kernel tries from now on.

@@ -133,6 +133,7 @@ fn refusals(world: &Fixture) {
             json!(["anonymous", "DELETE", "/open/a", 200, "allow", null]),
         ]
     );
+    assert_eq!(world.of_kind("session")[0]["credentials"], json!(["api"]));
     world.sh("bailiff audit trace change").ok().has("DELETE").has("api.test/repos/a").has("403");
     world.assert_ledger_sound();
 }

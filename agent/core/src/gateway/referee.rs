@@ -1,105 +1,40 @@
 //! Whose a connection to a gateway is, where it goes on to, and whether it is opened.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use bailiff_attribution::Owner;
 use bailiff_credentials::{Endpoint, Head, Host, Proxy};
 use bailiff_enforce::Redirect;
 use bailiff_gateway_supervisor::access::Holder;
 use bailiff_gateway_supervisor::{Gateway, Onward, dial};
-use bailiff_grants::Rights;
 use bailiff_messages::gateway::{Dialled, Greeting, Pass, Refusal};
-use bailiff_policy::table::Op;
-use bailiff_policy::{Act, Aim, Finding};
 use bailiff_record::{Body, Record};
-use bailiff_sessions::Session;
+use tokio::sync::Semaphore;
 
-use super::requests;
+use super::connection::{Connection, Opened, Way, roots_for};
+use super::requests::{self, Origin};
+use super::secrets::with_secrets;
 use crate::Shared;
 
 /// Reading all of a session's names from the kernel is slow, so it is done at most so often.
 const HOSTS_LAST: Duration = Duration::from_secs(1);
+/// Until it has connected, each takes several of the core's descriptors. Further ones wait.
+const MAX_DIALLING: usize = 64;
 const UNAUTHORISED: u32 = 401;
 
 type KnownHosts = Vec<(String, IpAddr)>;
 
 pub struct Referee {
-    pub core: Shared,
-    pub number: u32,
-    pub gateway: Rc<Gateway>,
-    pub holder: Holder,
+    core: Shared,
+    number: u32,
+    gateway: Rc<Gateway>,
+    holder: Holder,
+    dialling: Semaphore,
     proxies: Vec<Endpoint>,
     known_hosts: RefCell<Option<(Instant, KnownHosts)>>,
-}
-
-pub struct Connection {
-    pub redirect: Redirect,
-    pub since: Instant,
-    pub owner: Owner,
-    /// What its process held when it connected, with the mark that it held it by.
-    grant: Option<(u16, Rights)>,
-    /// How it began, once the gateway has said.
-    greeting: OnceCell<Greeting>,
-    pub opened: OnceCell<Opened>,
-}
-
-pub struct Opened {
-    pub server: Endpoint,
-    /// The further roots by which its server was verified.
-    pub roots: String,
-    pub way: Way,
-}
-
-/// How an opened connection reaches its server.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Way {
-    Direct,
-    HostsProxy,
-    /// The kernel has judged only the proxy's address.
-    SessionsProxy,
-}
-
-impl Connection {
-    /// Its call's rights, unless they have ended since. A mark can pass to another call.
-    pub fn rights<'a>(&self, session: &'a Session) -> Option<&'a Rights> {
-        let (mark, then) = self.grant.as_ref()?;
-        let now =
-            session.exceptions.rights(*mark).filter(|now| Rc::ptr_eq(now.call(), then.call()));
-        now.filter(|rights| rights.stand_under(session.compiled.policy()))
-    }
-
-    /// The rule that would keep its process from connecting to this, if there is one.
-    pub fn obstacle(
-        &self,
-        session: &Session,
-        address: SocketAddr,
-        name: Option<&str>,
-    ) -> Option<Finding> {
-        let member = &self.redirect.member;
-        let granted = self
-            .rights(session)
-            .and_then(|it| session.exceptions.compiled(it, session.saved.table));
-        let program = std::fs::read_link(format!("/proc/{}/exe", member.pid)).unwrap_or_default();
-        let act = Act {
-            op: Op::Connect,
-            aim: Aim::Address(address, name),
-            program: program.to_str(),
-            by_runtime: member.by_runtime,
-            is_born: false,
-            is_own: false,
-            is_private: false,
-        };
-        granted.as_ref().unwrap_or(&session.compiled).judge_effect(act).filter(Finding::blocks)
-    }
-}
-
-/// The further roots of the session's credentials for `server`.
-pub fn roots_for(gateway: &Gateway, server: &Endpoint) -> String {
-    gateway.credentials_for(server).iter().filter_map(|it| it.roots.as_deref()).collect()
 }
 
 impl Referee {
@@ -116,6 +51,7 @@ impl Referee {
             number,
             gateway,
             holder,
+            dialling: Semaphore::new(MAX_DIALLING),
             proxies: proxies.to_vec(),
             known_hosts: RefCell::default(),
         }
@@ -192,18 +128,7 @@ impl bailiff_gateway_supervisor::Referee for Referee {
             core.kernel.take_redirect(cookie).filter(|it| it.member.session == self.number)?;
         // The start of its process is what ties it to a call, and may still be in the ring.
         core.catch_up();
-        let (session, member) = (core.sessions.get(&self.number)?, redirect.member);
-        let unknown = if member.by_runtime { Owner::Runtime } else { Owner::None };
-        Some(Connection {
-            redirect,
-            since: Instant::now(),
-            owner: session.calls.owner_of_process(member.image).unwrap_or(unknown),
-            grant: member
-                .grant
-                .and_then(|mark| Some((mark, session.exceptions.rights(mark)?.clone()))),
-            greeting: OnceCell::new(),
-            opened: OnceCell::new(),
-        })
+        Some(Connection::new(redirect, core.sessions.get(&self.number)?))
     }
 
     async fn dial(&self, connection: &Connection, greeting: Greeting) -> Onward {
@@ -239,6 +164,7 @@ impl bailiff_gateway_supervisor::Referee for Referee {
             (None, Some(server)) => (Some(server.clone()), roots_for(&self.gateway, &server)),
             (None, None) => (None, String::new()),
         };
+        let _turn = self.dialling.acquire().await;
         let connected = match server.as_ref().filter(|_| !is_tunnel) {
             Some(server) => self.connect_to_server(connection, server, &names).await,
             None => self.connect(connection, &names).await.map(|socket| (socket, None)),
@@ -262,7 +188,9 @@ impl bailiff_gateway_supervisor::Referee for Referee {
         head: Head,
         trouble: Option<String>,
     ) -> Result<(Pass, Record), Refusal> {
-        requests::judge(self, connection, &head, trouble).await
+        let Self { core, number, gateway, holder, .. } = self;
+        let origin = Origin { core, number: *number, gateway, holder: *holder };
+        requests::judge(origin, connection, &head, trouble).await
     }
 
     fn record(&self, record: Record) {
@@ -271,9 +199,7 @@ impl bailiff_gateway_supervisor::Referee for Referee {
             && let Some(name) = &request.credential
             && let Some(credential) = self.gateway.credentials().iter().find(|it| it.name == *name)
         {
-            requests::with_secrets(&self.core, &self.gateway, credential, |all| {
-                all.doubt(credential)
-            });
+            with_secrets(&self.core, &self.gateway, credential, |all| all.doubt(credential));
         }
         self.core.borrow().recorder.append(record);
     }
