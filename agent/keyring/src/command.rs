@@ -1,15 +1,15 @@
 //! A secret that a command prints.
 
 use std::io::{ErrorKind, Read};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bailiff_credentials::{MAX_SECRET_BYTES, Secret};
-use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
@@ -21,9 +21,13 @@ const POLL_MILLISECONDS: u8 = 5;
 /// The caller chooses its user, its environment and where its errors go. If it leads a process
 /// group, all of that is killed when it takes too long.
 pub fn run_command(command: &mut Command) -> Result<Secret> {
-    let started = command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
+    // A session of the same user could open a pipe through /proc, and read the secret first.
+    let (ours, theirs) = UnixStream::pair()?;
+    ours.set_nonblocking(true)?;
+    let started =
+        command.current_dir("/").stdin(Stdio::null()).stdout(OwnedFd::from(theirs)).spawn();
     let mut child = started.context("its command cannot be started")?;
-    let output = output_of(&mut child).inspect_err(|_| {
+    let output = output_of(&mut child, &ours).inspect_err(|_| {
         // While it is unreaped, no other group can have its id.
         if matches!(child.try_wait(), Ok(None)) {
             let _ = killpg(Pid::from_raw(child.id().cast_signed()), Signal::SIGKILL);
@@ -33,15 +37,13 @@ pub fn run_command(command: &mut Command) -> Result<Secret> {
     Secret::from_bytes(&output).map_err(|fault| anyhow!("its command's output {fault}"))
 }
 
-/// It ends with the command, and not with the pipe, which an agent that the command starts may keep.
-fn output_of(child: &mut Child) -> Result<Vec<u8>> {
-    let mut pipe = child.stdout.take().context("its command has no output")?;
-    fcntl(&pipe, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+/// It ends with the command, and not with the socket, which an agent that the command starts may keep.
+fn output_of(child: &mut Child, socket: &UnixStream) -> Result<Vec<u8>> {
     let (started, mut output) = (Instant::now(), Vec::new());
     loop {
         let status = child.try_wait()?;
         let room = 4 * MAX_SECRET_BYTES - output.len();
-        let is_open = match (&mut pipe).take(room as u64).read_to_end(&mut output) {
+        let is_open = match socket.take(room as u64).read_to_end(&mut output) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => true,
             read => read.map(|_| false)?,
         };
@@ -53,7 +55,7 @@ fn output_of(child: &mut Child) -> Result<Vec<u8>> {
         let most = COMMAND_TIMEOUT.as_secs();
         ensure!(started.elapsed() < COMMAND_TIMEOUT, "its command took more than {most} s");
         let mut waited =
-            Vec::from_iter(is_open.then(|| PollFd::new(pipe.as_fd(), PollFlags::POLLIN)));
+            Vec::from_iter(is_open.then(|| PollFd::new(socket.as_fd(), PollFlags::POLLIN)));
         let _ = poll(&mut waited, POLL_MILLISECONDS);
     }
 }
@@ -130,6 +132,14 @@ mod tests {
             let error = run(line).unwrap_err();
             assert!(error.contains(cause) && !error.contains("made"), "{error}");
         }
+    }
+
+    #[test]
+    fn its_output_cannot_be_opened_by_another_process() {
+        let line =
+            "if (exec 2> /dev/null < /proc/$$/fd/1); then echo opened; else echo refused; fi";
+        let piped = Command::new("/bin/sh").args(["-c", line]).output().unwrap();
+        assert_eq!((&piped.stdout[..], run(line)), (&b"opened\n"[..], Ok("refused".into())));
     }
 
     #[test]
