@@ -87,8 +87,9 @@ fn locked_down(world: &Fixture) {
 /// With few descriptors, loading fails part of the way through the programs.
 fn half_attached(world: &Fixture) {
     world.leave_shared_daemon();
+    // Enough descriptors for the maps, but not for the programs.
     let output = world
-        .sh("ulimit -n 31; bailiff run --backend $BACKEND -- cat secrets.txt")
+        .sh("ulimit -n 34; bailiff run --backend $BACKEND -- cat secrets.txt")
         .has("the program")
         .lacks(CANARY);
     assert_eq!(output.code, 125);
