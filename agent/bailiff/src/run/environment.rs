@@ -17,7 +17,7 @@ const MIN_COPIED_BYTES: usize = 20;
 const MAX_NAMED: usize = 40;
 const MAX_NAME_CHARS: usize = 80;
 
-type Variables = BTreeMap<OsString, OsString>;
+pub type Variables = BTreeMap<OsString, OsString>;
 
 /// What the policies in force say.
 struct Terms<'a> {
@@ -58,7 +58,7 @@ pub fn protect(
     let own = own.map(Environment::in_source).transpose()?.flatten();
     let terms = &Terms { host, own: own.as_ref() };
     let given: Variables = std::env::vars_os().collect();
-    let variables = effective(command, given.clone());
+    let variables = effective(command);
     let logins = super::logins::of(command, &variables, runtime);
 
     let mut outcome = Outcome::default();
@@ -90,7 +90,8 @@ pub fn protect(
 }
 
 /// What the command would start with.
-fn effective(command: &Command, mut variables: Variables) -> Variables {
+pub fn effective(command: &Command) -> Variables {
+    let mut variables: Variables = std::env::vars_os().collect();
     for (name, value) in command.get_envs() {
         match value {
             Some(value) => variables.insert(name.to_owned(), value.to_owned()),

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
-use bailiff_enforce::View;
 use bailiff_policy::Variable;
 
 use super::user::{self, Target};
@@ -47,14 +46,8 @@ impl Plan {
         let agent = governance.agent.clone();
         let surroundings =
             Surroundings { home, workspace, command: program.into(), agent, environment };
-        let (agent, mut bindings) = match &user {
-            // That user can point their git settings at any file or device.
-            Some(user) => {
-                let view = View::of_process(std::process::id())?.as_user(user.credentials.clone());
-                view.within(|| surroundings.bind())??
-            }
-            None => surroundings.bind()?,
-        };
+        let ids = user.as_ref().map(|user| &user.credentials);
+        let (agent, mut bindings) = user::as_user(ids, || surroundings.bind())??;
         // The daemon protects root's file itself.
         if let Some(file) = policy.as_ref().filter(|p| !own.is_root() && p.origin.starts_with('/'))
         {

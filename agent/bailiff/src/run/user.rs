@@ -5,7 +5,7 @@ use std::ffi::CString;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use bailiff_enforce::Credentials;
+use bailiff_enforce::{Credentials, View};
 use nix::unistd::{User, getgrouplist};
 
 pub struct Target {
@@ -29,6 +29,13 @@ pub fn target(named: Option<&str>) -> Result<Option<Target>> {
     let groups = groups.into_iter().map(Into::into).collect();
     let credentials = Credentials { uid: account.uid.into(), gid: account.gid.into(), groups };
     Ok(Some(Target { credentials, account }))
+}
+
+/// Does `work` with the rights of the user whom root runs the command as, if there is one. That user
+/// can point their settings at any file or device.
+pub fn as_user<T: Send>(user: Option<&Credentials>, work: impl FnOnce() -> T + Send) -> Result<T> {
+    let Some(user) = user.cloned() else { return Ok(work()) };
+    Ok(View::of_process(std::process::id())?.as_user(user).within(work)?)
 }
 
 impl Target {

@@ -148,7 +148,7 @@ fn http<'a>(record: &Record, request: &'a HttpRequest) -> (Class, (u32, &'a str)
     let url = (url.is_some() || request.path.is_some()).then(|| {
         json!({ "url_string": url, "hostname": endpoint["hostname"], "port": port, "path": request.path })
     });
-    let has_failed = record.outcome().is_stopped() || request.status.is_none_or(|code| code >= 400);
+    let has_failed = record.outcome().is_stopped() || crate::requests::has_failed(request);
     let own = json!({
         "http_request": { "http_method": known.and(method), "url": url },
         "http_response": request.status.map(|code| json!({ "code": code })),

@@ -15,13 +15,15 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use bailiff_credentials::{
     Credential, PLACEHOLDER, PROXY_VARIABLES, Proxy, ROOT_VARIABLES, Secret, Source,
 };
-use bailiff_enforce::{Credentials as Ids, View};
+use bailiff_enforce::Credentials as Ids;
 use bailiff_keyring::{read_file, run_command};
 use bailiff_messages::{Brought, Provision};
 use bailiff_settings::credentials::{from_preset, read_own};
 use bailiff_surroundings::Surroundings;
 use bailiff_terminal::warn;
 
+use super::environment::{Variables, effective};
+use super::user::as_user;
 use crate::cli::Run;
 use tools::NPM_SETTINGS;
 
@@ -30,7 +32,7 @@ const GIT_SETTINGS: &str = "GIT_CONFIG_PARAMETERS";
 pub struct Keyring {
     own: Vec<Credential>,
     /// What the command would have been given.
-    environment: BTreeMap<OsString, OsString>,
+    environment: Variables,
     home: PathBuf,
     /// Whom root runs the command as.
     user: Option<Ids>,
@@ -55,15 +57,11 @@ impl Keyring {
         for file in &options.credentials {
             own.extend(read_own(file, home)?);
         }
-        let mut environment: BTreeMap<_, _> = std::env::vars_os().collect();
-        for (name, value) in command.get_envs() {
-            match value {
-                Some(value) => environment.insert(name.into(), value.into()),
-                None => environment.remove(name),
-            };
-        }
-        let look = || (tools::configured_roots(at), !tools::global_npmrcs(at).is_empty());
-        let (configured_roots, has_global_npmrc) = as_user(user.as_ref(), look)?;
+        let environment = effective(command);
+        let (configured_roots, has_global_npmrc) = as_user(user.as_ref(), || {
+            let npmrcs = tools::global_npmrcs(at);
+            (tools::configured_roots(at, &npmrcs), !npmrcs.is_empty())
+        })?;
         let (home, early) = (home.clone(), Mutex::default());
         let keyring =
             Self { own, environment, home, user, configured_roots, has_global_npmrc, early };
@@ -235,12 +233,6 @@ impl Keyring {
             }
         }
     }
-}
-
-/// Root reads nothing for a user that they could not.
-fn as_user<T: Send>(user: Option<&Ids>, work: impl FnOnce() -> T + Send) -> Result<T> {
-    let Some(user) = user.cloned() else { return Ok(work()) };
-    Ok(View::of_process(std::process::id())?.as_user(user).within(work)?)
 }
 
 fn replace(text: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {

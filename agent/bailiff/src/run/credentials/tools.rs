@@ -24,10 +24,10 @@ const ROOT_SETTINGS: [(&str, &str, &[&str]); 5] = [
     ("CONDA_SSL_VERIFY", "ssl_verify", &["/etc/conda/.condarc", "~/.condarc"]),
 ];
 
-/// Call it with the rights of the session's user.
-pub fn configured_roots(at: &Surroundings) -> BTreeMap<String, Vec<String>> {
+/// Call it with the rights of the session's user. `npmrcs` are from [`global_npmrcs`].
+pub fn configured_roots(at: &Surroundings, npmrcs: &[PathBuf]) -> BTreeMap<String, Vec<String>> {
     let named = |(variable, key, files): &(&str, &str, &[&str])| {
-        let npms = if *key == "cafile" { global_npmrcs(at) } else { Vec::new() };
+        let npms = if *key == "cafile" { npmrcs.to_vec() } else { Vec::new() };
         let texts =
             files.iter().filter_map(|file| locate(file, at)).chain(npms).map(|file| read(&file));
         let texts: Vec<_> = texts.collect();
