@@ -21,6 +21,11 @@ version: 1
 #credentials:
 #  github-fetch: { file: /etc/bailiff/github.token, users: ["@developers"] }
 
+# How much of what sessions change is kept for `bailiff undo`, for each user.
+#changes:
+#  quota: 5GB
+#  maxAge: 7d
+
 #audit:
 #  level: standard
 

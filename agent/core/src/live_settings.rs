@@ -21,8 +21,8 @@ use bailiff_settings::audit::Level;
 use bailiff_webhook::Announcer;
 
 /// The sections that take effect at a reload. Any other waits for a restart.
-const LIVE: [&str; 7] =
-    ["approvals", "audit", "credentials", "enrol", "metrics", "users", "webhook"];
+const LIVE: [&str; 8] =
+    ["approvals", "audit", "changes", "credentials", "enrol", "metrics", "users", "webhook"];
 
 /// New settings, with all that could refuse them behind them.
 pub struct Plan {
@@ -83,7 +83,7 @@ pub async fn apply(core: &Shared, plan: Plan) -> (Vec<&'static str>, Vec<String>
         own.note_applied(&new, &applied);
         (own.file, own.approvals, own.audit) = (new.file, new.approvals, new.audit);
         (own.metrics, own.users, own.webhook) = (new.metrics, new.users, new.webhook);
-        own.credentials = new.credentials;
+        (own.changes, own.credentials) = (new.changes, new.credentials);
         if has_enrolled {
             own.enrol = new.enrol;
         }

@@ -4,6 +4,7 @@ use serde::ser::SerializeMap;
 use serde_json::value::RawValue;
 
 use crate::kinds::call::{Call, CallResult, Usage};
+use crate::kinds::change::{FileChange, Undo};
 use crate::kinds::effect::Effect;
 use crate::kinds::evidence::{Anchor, Handover, Identity, Import, Key, Prune, Seal};
 use crate::kinds::host::{Admin, Alert, Fleet, Gap, Policy};
@@ -76,6 +77,8 @@ kinds! {
     "connect" => Connect(Effect),
     "guard" => Guard(Effect),
     "request" => Request(HttpRequest),
+    "change" => Change(FileChange),
+    "undo" => Undo(Undo),
     "session" => Session(Session),
     "approval" => Approval(Approval),
     "grant" => Grant(Grant),
@@ -108,7 +111,7 @@ from_members! {
     Call(Call), Result(CallResult), Usage(Usage), Session(Session), Approval(Approval),
     Grant(Grant), Trust(Trust), Alert(Alert), Policy(Policy), Admin(Admin), Fleet(Fleet), Gap(Gap),
     Import(Import), Key(Key), Handover(Handover), Prune(Prune), Identity(Identity), Anchor(Anchor),
-    Seal(Seal), Request(HttpRequest)
+    Seal(Seal), Request(HttpRequest), Change(FileChange), Undo(Undo)
 }
 
 impl Body {

@@ -118,6 +118,7 @@ impl Record {
             Body::Approval(approval) => approval.uid,
             Body::Alert(alert) => alert.uid,
             Body::Admin(admin) => admin.uid,
+            Body::Undo(undo) => undo.uid,
             Body::Request(request) => request.uid,
             body => body.effect()?.uid,
         }
@@ -152,6 +153,7 @@ impl Record {
             Body::Approval(approval) => approval.event.as_ref().map(|event| event.as_str()),
             Body::Grant(grant) => grant.event.as_ref().map(|event| event.as_str()),
             Body::Gap(gap) => gap.cause.as_ref().map(|cause| cause.as_str()),
+            Body::Change(file) => file.change.as_ref().map(|change| change.as_str()),
             Body::Alert(alert) => alert.alert.as_deref(),
             Body::Trust(trust) => trust.event.as_deref(),
             Body::Policy(policy) => policy.event.as_deref(),

@@ -31,6 +31,7 @@ pub use body::Body;
 pub use kinds::call::{
     Call, CallResult, CallStatus, R6, Reference, Request, Resource, Role, Rules, Trial, Usage,
 };
+pub use kinds::change::{FileChange, Undo};
 pub use kinds::effect::Effect;
 pub use kinds::evidence::{Anchor, Handover, Identity, Import, Key, Origin, Prune, Seal};
 pub use kinds::host::{Admin, Alert, Fleet, Gap, Lost, Policy};
@@ -42,5 +43,6 @@ pub use outcome::Outcome;
 pub use record::{HOST_SESSION, Record};
 pub use value::{Json, word};
 pub use words::{
-    Actor, ApprovalEvent, Attribution, Decision, GapCause, GrantEvent, Op, SessionEvent, Status,
+    Actor, ApprovalEvent, Attribution, ChangeKind, Decision, GapCause, GrantEvent, Op,
+    SessionEvent, Status,
 };

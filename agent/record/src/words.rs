@@ -66,6 +66,9 @@ words! {
         Use = "use",
     }
 
+    /// What became of a file.
+    ChangeKind { Created = "created", Modified = "modified", Deleted = "deleted", Renamed = "renamed" }
+
     /// Which of a session's processes had an effect: the runtime itself, or one that it started.
     Actor { Runtime = "runtime", Call = "call" }
 

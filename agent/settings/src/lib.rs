@@ -5,6 +5,7 @@
 
 pub mod approvals;
 pub mod audit;
+pub mod changes;
 pub mod console;
 pub mod credentials;
 pub mod enrol;
@@ -38,6 +39,7 @@ const SECTIONS: &[&str] = &[
     "version",
     "approvals",
     "audit",
+    "changes",
     "console",
     "credentials",
     "enrol",
@@ -50,13 +52,14 @@ const SECTIONS: &[&str] = &[
 ];
 
 /// The keys outside `retention` whose values are lengths of time.
-const TIME_KEYS: &[&str] = &["ttl", "lifetime", "renew", "sealEvery", "timeout"];
+const TIME_KEYS: &[&str] = &["ttl", "lifetime", "renew", "sealEvery", "timeout", "maxAge"];
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub file: Option<PathBuf>,
     pub approvals: approvals::Approvals,
     pub audit: audit::Audit,
+    pub changes: changes::Changes,
     pub credentials: Vec<Credential>,
     pub enrol: Vec<EnrolmentRule>,
     pub metrics: metrics::Metrics,
@@ -118,6 +121,9 @@ impl Settings {
         }
         if let Some(node) = sections.get("audit") {
             settings.audit = audit::Audit::parse(node)?;
+        }
+        if let Some(node) = sections.get("changes") {
+            settings.changes = changes::Changes::parse(node)?;
         }
         if let Some(node) = sections.get("credentials") {
             settings.credentials = credentials::parse(node, credentials::Author::Host)?;

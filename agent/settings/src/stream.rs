@@ -62,7 +62,7 @@ pub(super) fn absolute(node: &Node) -> Result<PathBuf, Error> {
 }
 
 /// A number of bytes, such as `500k`, `100 MB` or `1GiB`. Every unit is a power of 1,024.
-fn size(node: &Node) -> Result<u64, Error> {
+pub(crate) fn size(node: &Node) -> Result<u64, Error> {
     let text = node.text()?.trim().to_lowercase();
     let (number, unit) =
         text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));

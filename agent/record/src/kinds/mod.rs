@@ -3,6 +3,7 @@
 //! An `Option` is left out when it is `None`, a `bool` when it is false, and a `Vec` when it is empty.
 
 pub mod call;
+pub mod change;
 pub mod effect;
 pub mod evidence;
 pub mod host;
