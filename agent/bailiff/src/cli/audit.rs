@@ -231,10 +231,14 @@ pub enum Audit {
     },
     /// Draw one tool call as a tree of what the kernel saw
     Trace {
+        /// A tool call's id, or an undo's
         call: String,
         /// Only in this session
         #[arg(long, value_name = "ID")]
         session: Option<String>,
+        /// Draw every record; a long call is otherwise folded to about a screen
+        #[arg(long)]
+        all: bool,
     },
     /// Check the ledger: exit 0 if intact, 1 if not, 2 if it could not be checked
     Verify(Box<AuditVerify>),

@@ -51,8 +51,9 @@ pub fn audit(command: &Audit) -> Result<u8> {
             super::compliance::report(&reader()?, &conditions.filter(), *json)?
         }
         Audit::Report { json, conditions, .. } => report::report(&conditions.filter(), *json)?,
-        Audit::Trace { call, session } => {
-            return super::trace::trace(&crate::client::Records::open()?, call, session.clone());
+        Audit::Trace { call, session, all } => {
+            let records = crate::client::Records::open()?;
+            return super::trace::trace(&records, call, session.clone(), *all);
         }
         Audit::Verify(options) => return verify::verify(options),
         Audit::Patrol { options } => return patrol::patrol(options),
