@@ -239,6 +239,9 @@ pub struct Integrate {
 pub enum Sessions {
     /// List the live sessions
     List {
+        /// Also those that have ended, oldest first
+        #[arg(long)]
+        all: bool,
         #[arg(long)]
         json: bool,
     },

@@ -1,5 +1,7 @@
 //! `sessions`.
 
+mod history;
+
 use anyhow::Result;
 
 use crate::cli::Sessions;
@@ -11,7 +13,8 @@ use bailiff_terminal::{print, table};
 
 pub fn sessions(command: Sessions) -> Result<u8> {
     client::order(&match command {
-        Sessions::List { json } => return list(json),
+        Sessions::List { all: false, json } => return list(json),
+        Sessions::List { all: true, json } => return history::list(json),
         Sessions::Freeze { id } => Order::Freeze { session: id, frozen: true },
         Sessions::Resume { id } => Order::Freeze { session: id, frozen: false },
         Sessions::Kill { id, exclude, .. } => Order::Kill { session: id, spared: exclude },
