@@ -1,5 +1,6 @@
 //! `audit`, on the ledger of real sessions.
 
+mod history;
 mod references;
 mod requests;
 mod upkeep;
@@ -29,6 +30,8 @@ pub fn cases() -> Vec<Case> {
         custom("follow_shows_what_arrives", follow),
         custom("bundles_and_rollback", bundles),
         custom("import_with_and_without_a_daemon", import),
+        custom("a_long_call_is_folded", history::long_call),
+        custom("ended_sessions_are_listed_without_a_daemon", history::ended_sessions),
         custom("every_reader_knows_requests", requests::readers),
         custom("a_real_request_is_traced", requests::traced),
         custom("the_console_shows_requests", requests::console),

@@ -8,6 +8,8 @@ use crate::harness::{Case, Fixture, Need, RUNTIME, custom, wait_until};
 pub fn cases() -> Vec<Case> {
     vec![
         custom("each_sees_their_own", each_sees_their_own).needs(Need::Host),
+        custom("ended_sessions_are_their_own", ended_sessions).needs(Need::Host),
+        custom("ended_sessions_stay_closed_to_operators", operators_view).needs(Need::Host),
         custom("records_come_whole_and_in_order", pages).needs(Need::Host),
         custom("only_their_own_rules_are_theirs_to_approve", approvals).needs(Need::Host),
     ]
@@ -51,6 +53,38 @@ fn each_sees_their_own(world: &Fixture) {
     assert_ne!(bare(world, "dev", &format!("bailiff sessions resume {id}")).code, 0);
     bare(world, "dev", &format!("bailiff sessions kill {id}")).ok();
     assert_eq!(devs.wait().code, 137);
+}
+
+fn ended_sessions(world: &Fixture) {
+    list_all(world, "preset: safety", "quince ended 4");
+}
+
+/// An operator sees everyone's live sessions, but reads only their own records.
+fn operators_view(world: &Fixture) {
+    list_all(world, "operators: {users: {eve: admin}}", "quince ended 4, pear running null");
+}
+
+fn list_all(world: &Fixture, policy: &str, eve_sees: &str) {
+    let _daemon = service(world, policy, "", &[]);
+    world.sh("bailiff run --agent medlar -- true").ok();
+    for (user, agent) in [("dev", "apple"), ("eve", "quince")] {
+        assert_eq!(start(world, user, &["--agent", agent], "exit 4").wait().code, 4);
+    }
+    let live = start(world, "dev", &["--agent", "pear"], "echo > ready; sleep 600");
+    world.await_file("ready");
+    let list = |user| bare(world, user, "bailiff sessions list --all --json").ok().json();
+    for (user, expected) in [("dev", "apple ended 4, pear running null"), ("eve", eve_sees)] {
+        wait_until("the end is recorded", || list(user)[0]["exit_code"] == 4);
+        let brief = |s: &Value| format!("{} {} {}", s["agent"], s["state"], s["exit_code"]);
+        let listed: Vec<_> = list(user).as_array().unwrap().iter().map(brief).collect();
+        assert_eq!(listed.join(", ").replace('"', ""), expected);
+    }
+    let command = "bailiff sessions list --all";
+    world.sh(command).ok().has("medlar").has("apple").has("quince").has("pear");
+    bare(world, "dev", command).ok().has("apple").lacks("quince").lacks("medlar");
+    bare(world, "dev", "bailiff sessions list").ok().has("pear").lacks("apple");
+    bare(world, "dev", "bailiff sessions kill --all").ok();
+    assert_eq!(live.wait().code, 137);
 }
 
 fn pages(world: &Fixture) {
