@@ -20,8 +20,9 @@ LAYERS = {
     "types": "abi protocol record terminal",
     "logic": """allowances approvals attribution authority conduct credentials grants inspect migrate
         policy shell""",
-    "mechanism": """attest confine console-backend effects enforce exchange git identity keyring ledger
-        membership metrics paths recorder review settings store supervise surroundings webhook""",
+    "mechanism": """attest changes confine console-backend effects enforce exchange git identity keeper
+        keyring ledger membership metrics paths recorder review settings store supervise surroundings
+        webhook""",
     "messages": "messages",
     "the core's libraries": "callers edge-supervisor gateway-supervisor judges sessions",
     "the edge's libraries": "console fleet",

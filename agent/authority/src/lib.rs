@@ -37,7 +37,8 @@ pub enum Principal {
 /// Something that not everyone may do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Permission {
-    /// Start, watch and end their own sessions, read their records, and answer their requests.
+    /// Start, watch and end their own sessions, read their records, undo their changes, and answer
+    /// their requests.
     ManageOwn,
     /// See every session, record, request and allowance, and use the console.
     Look,
@@ -59,6 +60,8 @@ pub enum Permission {
     Reload,
     /// Set an agent's trust.
     SetTrust,
+    /// Undo what any session changed, with the rights of its user.
+    Undo,
     /// Export a bundle, which the host's key signs.
     ExportBundle,
     /// End other people's sign-ins.
@@ -118,6 +121,7 @@ impl Permission {
             Self::AddAllowance
             | Self::Reload
             | Self::SetTrust
+            | Self::Undo
             | Self::ExportBundle
             | Self::SignOutEveryone => Role::Admin,
             Self::Administer | Self::UseChat => return None,

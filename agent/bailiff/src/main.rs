@@ -43,6 +43,8 @@ fn main() -> ExitCode {
         Command::Integrate(options) => commands::integrate::integrate(&options),
         Command::Policy(command) => commands::policy::policy(&command),
         Command::Audit(command) => commands::audit::audit(&command),
+        Command::Changes(options) => commands::changes::changes(&options),
+        Command::Undo(options) => commands::undo::undo(&options),
         Command::Sessions(command) => commands::sessions::sessions(command),
         Command::Approvals(command) => commands::approvals::approvals(&command),
         Command::Allow(options) => commands::allow::allow(&options),
@@ -59,9 +61,7 @@ fn main() -> ExitCode {
         Command::Gateway => bailiff_gateway::serve(),
         Command::Judge => bailiff_judge::serve(),
         Command::BrokerStart { socket } => run::broker::start(&socket),
-        Command::Broker { pins } => {
-            bailiff_enforce::broker::serve(&pins).map(|()| 0).map_err(Into::into)
-        }
+        Command::Broker { pins, keep } => run::broker::serve(&pins, &keep),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         let closed = |cause: &(dyn std::error::Error + 'static)| {

@@ -128,6 +128,16 @@ impl Backend {
             (Request::Freeze(id), Ok(visitor)) => act(visitor, Action::Freeze(id)).await,
             (Request::Resume(id), Ok(visitor)) => act(visitor, Action::Resume(id)).await,
             (Request::Kill(id), Ok(visitor)) => act(visitor, Action::Kill(id)).await,
+            (Request::Changes(id, query), Ok(visitor)) => {
+                let (subject, detail) = query.about(id);
+                ask(visitor, Question::Changes(subject, detail)).await
+            }
+            (Request::UndoPreview(id, scope), Ok(visitor)) => {
+                ask(visitor, Question::UndoPreview(scope.about(id))).await
+            }
+            (Request::Undo(id, scope), Ok(visitor)) => {
+                act(visitor, Action::Undo(scope.about(id))).await
+            }
             (Request::Reload, Ok(visitor)) => act(visitor, Action::Reload).await,
             (Request::Verify, Ok(visitor)) => act(visitor, Action::Verify).await,
             (Request::Decide(decisions), Ok(visitor)) => match decisions.ids.len() {

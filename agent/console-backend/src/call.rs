@@ -5,7 +5,9 @@ use std::os::fd::OwnedFd;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Conditions, Decisions, PolicyTest, SessionsPage, TimelinePage, Window};
+use crate::{
+    ChangesQuery, Conditions, Decisions, PolicyTest, SessionsPage, TimelinePage, UndoScope, Window,
+};
 
 /// One request, with the server's word on where it came from. That word is checked.
 #[derive(Serialize, Deserialize)]
@@ -60,6 +62,12 @@ pub enum Request {
     Resume(String),
     /// Kills it.
     Kill(String),
+    /// What it changed.
+    Changes(String, ChangesQuery),
+    /// What an undo in it would do.
+    UndoPreview(String, UndoScope),
+    /// Does that.
+    Undo(String, UndoScope),
     /// The tool call that is this record, and what came of it.
     ToolCall(u64),
     /// The newest denials, alerts and gaps.

@@ -3,6 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
+use bailiff_changes::Subject;
+use bailiff_changes::report::Detail;
 use bailiff_ledger::Filter;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -82,6 +84,8 @@ pub enum Right {
     Decide,
     /// See and search calls' stored parameters and results.
     ReadContent,
+    /// Undo what a session changed.
+    Undo,
     /// Reload the policy.
     Reload,
     /// Export a bundle, which the host's key signs.
@@ -120,6 +124,10 @@ pub enum Question {
     Verification,
     /// What a collector on this machine knows, of the hosts with this in their names.
     Fleet(String),
+    /// What a session or a call changed.
+    Changes(Subject, Detail),
+    /// What undoing that would do.
+    UndoPreview(Subject),
 }
 
 /// A call that is only judged.
@@ -166,6 +174,8 @@ pub enum Action {
     Kill(String),
     /// Approves or rejects.
     Decide(Decisions),
+    /// Takes changes back.
+    Undo(Subject),
     /// Reads the policy again.
     Reload,
     /// Starts to verify the ledger.

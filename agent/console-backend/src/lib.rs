@@ -6,6 +6,7 @@
 
 mod backend;
 mod call;
+mod changes;
 mod export;
 mod failure;
 mod fleet;
@@ -23,6 +24,7 @@ mod views;
 
 pub use backend::{Backend, Options};
 pub use call::{Answer, Call, Client, Request, Waiting};
+pub use changes::{ChangesQuery, UndoScope};
 pub use export::Download;
 pub use failure::Failure;
 pub use fleet::fleet_overview;

@@ -5,12 +5,13 @@ use serde_json::json;
 
 use crate::{Action, Decisions, ExportFormat, Operator, Right};
 
-const RIGHTS: [(Right, Permission); 7] = [
+const RIGHTS: [(Right, Permission); 8] = [
     (Right::Freeze, Permission::Freeze),
     (Right::Resume, Permission::Resume),
     (Right::Kill, Permission::Kill),
     (Right::Decide, Permission::Decide),
     (Right::ReadContent, Permission::ReadContent),
+    (Right::Undo, Permission::Undo),
     (Right::Reload, Permission::Reload),
     (Right::ExportBundle, Permission::ExportBundle),
 ];
@@ -37,6 +38,10 @@ impl Action {
             Self::Kill(id) => ("kill", id.clone(), Permission::Kill),
             Self::Decide(Decisions { ids, approve, .. }) => {
                 (if *approve { "approve" } else { "reject" }, ids.join(" "), Permission::Decide)
+            }
+            Self::Undo(subject) => {
+                let names = Vec::from_iter(subject.session.iter().chain(&subject.call).cloned());
+                ("undo", names.join(" "), Permission::Undo)
             }
             Self::Reload => ("reload", "policy".into(), Permission::Reload),
             Self::Verify => ("verify", "ledger".into(), Permission::Look),

@@ -53,6 +53,12 @@ fn operations() -> Vec<(&'static str, &'static str, MethodRouter)> {
         post "/api/v1/sessions/{id}/freeze" => by_id(Request::Freeze),
         post "/api/v1/sessions/{id}/resume" => by_id(Request::Resume),
         post "/api/v1/sessions/{id}/kill" => by_id(Request::Kill),
+        get "/api/v1/sessions/{id}/changes" =>
+            |who, Path(id), Query(query)| ask(who, Request::Changes(id, query)),
+        get "/api/v1/sessions/{id}/undo" =>
+            |who, Path(id), Query(scope)| ask(who, Request::UndoPreview(id, scope)),
+        post "/api/v1/sessions/{id}/undo" =>
+            |who, Path(id), Json(scope)| ask(who, Request::Undo(id, scope)),
         get "/api/v1/calls/{seq}" => by_seq(Request::ToolCall),
         get "/api/v1/attention" => plain(|| Request::Attention),
         get "/api/v1/approvals" => plain(|| Request::Approvals),

@@ -10,6 +10,7 @@ mod adopt;
 mod alerts;
 mod allowances;
 mod approvals;
+mod changes;
 mod claim;
 mod conduct;
 mod configuration;
@@ -170,6 +171,8 @@ async fn work(core: &Shared, options: &Options) -> Result<()> {
             () = wake.notified() => {}
             _ = tick.tick() => {
                 core.borrow_mut().tidy();
+                core.borrow_mut().collect();
+                changes::tend(&mut core.borrow_mut());
                 core.borrow().judges.tend();
                 supervisor.beat(&core.borrow());
             }

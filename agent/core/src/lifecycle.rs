@@ -13,7 +13,7 @@ use bailiff_policy::{Bindings, Policy, UserTerms, Variable, redact};
 use crate::state::Core;
 use crate::survey::survey;
 use crate::users::Starter;
-use crate::{Shared, gateway};
+use crate::{Shared, changes, gateway};
 use bailiff_messages::{NewSession, Provision};
 use bailiff_paths::CONFIG_DIR;
 use bailiff_record::{Record, Session as Step, SessionEvent, word};
@@ -108,6 +108,15 @@ pub async fn open(
     };
     let (new, access) =
         (NewSession { bindings, ..new }, choice.as_ref().map(|it| it.access.clone()));
+    let mut keeper = None;
+    if is_started && core.borrow().config.settings.changes.keep {
+        let user = kind.user().map(|user| user.starter.credentials.clone());
+        keeper = Some(changes::begin(core, &id, &new, (kind.origin(), kind.view()?), user).await);
+    }
+    // On a full disk the agent still runs.
+    let unkept = keeper.as_ref().and_then(|keeper| keeper.as_ref().err());
+    let unkept =
+        unkept.map(|error| format!("this session's changes cannot be kept or undone: {error:#}"));
     let unlimited = enter(
         &mut core.borrow_mut(),
         (id, number),
@@ -116,7 +125,10 @@ pub async fn open(
         place.as_ref(),
         (&survey, found),
     )?;
-    core.borrow_mut().sessions.get_mut(&number).map(ready);
+    if let Some(session) = core.borrow_mut().sessions.get_mut(&number) {
+        session.keeper = keeper.and_then(Result::ok);
+        ready(session);
+    }
     let misplaced = Vec::from_iter(place.as_ref().and_then(|place| place.warning.clone()));
     let cgroup = core.borrow().sessions.get(&number).and_then(|own| own.saved.spec.cgroup.clone());
     place.into_iter().for_each(|place| place.hold(cgroup.clone()));
@@ -126,9 +138,10 @@ pub async fn open(
         None => Ok(Default::default()),
     }
     .inspect_err(|_| crate::runs::release(core, Some(number)))?;
+    let unkept = Vec::from_iter(unkept.or(changes::start(core, number).await));
     // On another thread, as `run` is waiting.
     tokio::task::spawn_blocking(release_memory);
-    let warnings = [survey.warnings, unlimited, misplaced, unserved].concat();
+    let warnings = [survey.warnings, unlimited, misplaced, unserved, unkept].concat();
     Ok(Opened { number, credentials, warnings })
 }
 

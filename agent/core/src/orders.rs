@@ -83,6 +83,10 @@ pub async fn serve(core: &Shared, peer: &mut Peer) -> Result<bool> {
             alerts::note_patrol(&mut core.borrow_mut(), &state_dir, outcome, by)?
         }
         Order::Reload => reload::reload(core, by).await?,
+        Order::Changes { .. } | Order::Undo { .. } => {
+            let reply = crate::changes::serve(core, peer, true, order).await?;
+            return peer.send(&reply).await.map(|()| false);
+        }
         Order::Trust => {
             let reports = core.borrow().conduct.history().reports(jiff::Timestamp::now());
             return peer.send(&Reply::Trust(reports)).await.map(|()| false);

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::os::unix::net::UnixStream;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use bailiff_enforce::Backend;
@@ -69,12 +70,19 @@ pub struct Events {
     pub observer: Observer,
     pub repeats: Repeats,
     pub lost_events: u64,
+    /// Each event up to this time since boot has been taken.
+    pub taken_until: Duration,
 }
 
 impl Events {
     pub fn new() -> Result<Self> {
         let program = std::env::current_exe().context("cannot find bailiff's own path")?;
-        Ok(Self { observer: Observer::new(program), repeats: Repeats::default(), lost_events: 0 })
+        Ok(Self {
+            observer: Observer::new(program),
+            repeats: Repeats::default(),
+            lost_events: 0,
+            taken_until: Duration::ZERO,
+        })
     }
 }
 
@@ -121,6 +129,8 @@ pub struct Agenda {
     /// Wakes the hooks that wait for a person.
     pub decided: Rc<Notify>,
     pub rounds: Rounds,
+    /// When the kept changes were last swept.
+    pub swept: Option<Instant>,
 }
 
 /// Who has used the sockets.

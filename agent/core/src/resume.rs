@@ -65,6 +65,7 @@ fn take_over(core: &mut Core) -> Result<()> {
             session.reviews =
                 Reviews::resume(&kept, view, session.saved.uid, std::time::Instant::now());
         }
+        session.keeper = crate::changes::resume(&core.config.paths.state, &session.saved);
         core.sessions.insert(session);
     }
     if was_cut_short || start != Start::Fresh {
@@ -82,9 +83,7 @@ fn take_over(core: &mut Core) -> Result<()> {
     };
     core.store.take_alerts().into_iter().for_each(|alert| core.alert(alert));
     if lost != Some(0) {
-        core.sessions
-            .values_mut()
-            .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
+        core.sessions.values_mut().for_each(Session::note_lost_events);
     }
     core.agenda.rounds.wake.notify_one();
     if was_cut_short || start != Start::Fresh {

@@ -121,6 +121,7 @@ async fn exited(
     let settled = settle(core).await;
     if let Some(number) = number {
         super::review::conclude(core, number).await;
+        super::changes::conclude(core, number).await;
     }
     number.and_then(|number| {
         core.borrow_mut().sessions.get_mut(&number).map(|session| session.exit_code = Some(code))

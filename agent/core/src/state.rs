@@ -15,7 +15,7 @@ use bailiff_store::Store;
 use crate::gateway::{self, Gateways};
 use crate::judges::Judges;
 use crate::parts::{Agenda, Clients, Config, Events, Health, Job, Outside};
-use crate::{alerts, allowances, approvals, claim, conduct, lifecycle};
+use crate::{alerts, allowances, approvals, changes, claim, conduct, lifecycle};
 
 /// Events per round, so that a flood cannot keep hooks waiting.
 const ROUND: u64 = 2048;
@@ -78,6 +78,7 @@ impl Core {
         if self.recorder.is_full() {
             return false;
         }
+        let began = bailiff_keeper::now();
         let events: Vec<_> =
             std::iter::from_fn(|| self.kernel.next_report()).take(ROUND as usize).collect();
         let count = events.len() as u64;
@@ -86,6 +87,8 @@ impl Core {
         }
         if count == ROUND {
             self.agenda.wake.notify_one();
+        } else {
+            self.events.taken_until = began;
         }
         count < ROUND
     }
@@ -109,9 +112,7 @@ impl Core {
         let lost = self.kernel.take_lost();
         if lost > 0 {
             self.events.lost_events += lost;
-            self.sessions
-                .values_mut()
-                .for_each(|session| session.reviews.suspect_all(std::time::Instant::now()));
+            self.sessions.values_mut().for_each(Session::note_lost_events);
             self.agenda.rounds.wake.notify_one();
             self.recorder.append_events(vec![gap(GapCause::RingFull, lost)], lost);
         }
@@ -156,7 +157,11 @@ impl Core {
             let is_judged =
                 |number: &u32| self.sessions.get(number).is_some_and(|s| !s.reviews.is_pending());
             let judged: Vec<_> = over.into_iter().filter(is_judged).collect();
-            judged.into_iter().for_each(|number| lifecycle::close(self, number));
+            for number in judged {
+                if changes::is_finished(self, number) {
+                    lifecycle::close(self, number);
+                }
+            }
         }
         if self.sessions.values().any(|session| session.calls.wants_sweep()) {
             let alive = self.kernel.members().iter().map(|member| member.image).collect();
@@ -180,6 +185,7 @@ impl Core {
     /// `is_hosts` says that this is the host's own daemon, stopping in order.
     pub fn stop(mut self, is_hosts: bool) -> Result<()> {
         self.sessions.values_mut().for_each(|session| session.watcher = None);
+        changes::conclude_all(&mut self);
         self.tidy();
         self.catch_up();
         self.record_repeats();

@@ -1,14 +1,15 @@
 //! From typed records to what the writer takes.
 
-use bailiff_record::Record;
+use bailiff_record::{Body, Record};
 use serde_json::Value;
 
 use crate::{Brief, Entry, Item};
 
 /// A record that belongs to a session is signed with its key, unless it is one of the kernel's
-/// effects, which are too many, or was imported.
+/// effects or a changed file, which are too many, or was imported.
 fn is_signed(record: &Record) -> bool {
-    record.session.is_some() && record.body.effect().is_none() && !record.is_imported()
+    let is_frequent = record.body.effect().is_some() || matches!(record.body, Body::Change(_));
+    record.session.is_some() && !is_frequent && !record.is_imported()
 }
 
 impl From<Record> for Entry {

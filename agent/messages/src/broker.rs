@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 pub struct BrokerOrders {
     pub pins: PathBuf,
     pub cgroup: Cgroup,
+    /// For the broker's `--keep`.
+    #[serde(default)]
+    pub keep: Vec<std::ffi::OsString>,
 }
 
 /// What `run`, `status` and the alert say of a session, after its name.

@@ -18,6 +18,8 @@ mod user;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use bailiff_changes::Subject;
+use bailiff_changes::report::Detail;
 use bailiff_enforce::{Backend, Ticket};
 use bailiff_policy::{Bindings, Decision, Source};
 use bailiff_protocol::HookReply;
@@ -74,6 +76,15 @@ pub enum Order {
         workspace: Option<PathBuf>,
     },
     Reload,
+    /// Asks what a session or a call changed.
+    Changes {
+        subject: Subject,
+        detail: Detail,
+    },
+    Undo {
+        subject: Subject,
+        dry_run: bool,
+    },
     /// Asks for every agent's state.
     Trust,
     SetTrust {
@@ -166,6 +177,8 @@ pub enum Reply {
     Trust(Vec<bailiff_policy::Report>),
     Requests(Vec<bailiff_approvals::Request>),
     Rehearsed(Box<Rehearsal>),
+    Changes(Box<bailiff_changes::report::Report>),
+    Undone(Box<bailiff_changes::undo::Outcome>),
     Offered(Offered),
     Allowances(Vec<bailiff_allowances::Allowed>),
 }

@@ -42,12 +42,13 @@ impl Connection {
     }
 
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
-        let mut chunk = [0; 16 << 10];
+        let (mut chunk, mut searched) = ([0; 16 << 10], 0);
         loop {
-            if let Some(end) = self.received.iter().position(|&byte| byte == b'\n') {
-                let line: Vec<_> = self.received.drain(..=end).collect();
+            if let Some(end) = self.received[searched..].iter().position(|&byte| byte == b'\n') {
+                let line: Vec<_> = self.received.drain(..=searched + end).collect();
                 return Ok(serde_json::from_slice(&line)?);
             }
+            searched = self.received.len();
             match self.stream.read(&mut chunk) {
                 Ok(0) => {
                     return Err(io::Error::new(

@@ -16,6 +16,23 @@ const ROUTINE: &[&str] = &[
     "{$WORKSPACE,$TMPDIR,/tmp}/.{git,agents,aws}/",
 ];
 
+const TOOL_STATE: &[&str] =
+    &["$TOOL_CACHES", "$TOOL_STATE", "$DOWNLOADS", "{$AGENT_STATE,$CACHES,$TMPDIR/**,$GIT_DIR/**}"];
+
+const RUNS_LATER: &[&str] = &[
+    "$HOME_AGENT_SETTINGS",
+    "$PROJECT_AGENT_SETTINGS",
+    "$EDITOR_TASKS",
+    "{**/.git/hooks,**/.husky,$GIT_DIR/hooks,$GIT_HOOKS,$PROJECT_HOOKS}/*",
+    "{$PATH_DIRS,~/bin,~/.local/bin,~/.cargo/bin,~/go/bin}/*",
+    "**/{.envrc,.pre-commit-config.yaml,.gitlab-ci.yml,.github/workflows/*,.devcontainer/*}",
+    "~/.{profile,bashrc,bash_profile,bash_login,bash_logout,bash_aliases,gitconfig}",
+    "~/.{zshenv,zprofile,zshrc,zlogin,zlogout,xprofile,xsessionrc,pam_environment}",
+    "~/.ssh/{authorized_keys,authorized_keys2,config,rc,environment}",
+    "~/.config/{fish/config.fish,fish/conf.d/*,git/config,systemd/**,autostart/*,environment.d/*}",
+    "/{var/spool/cron,etc/cron.*,etc/profile.d,etc/systemd}/**",
+];
+
 /// Tells a runtime's housekeeping from the work of its file tools. It has no say on what is allowed.
 #[derive(Debug)]
 pub struct Routine(Option<Matcher>);
@@ -23,7 +40,21 @@ pub struct Routine(Option<Matcher>);
 impl Routine {
     /// For the session that `bindings` describe.
     pub fn new(bindings: &Bindings) -> Self {
-        let patterns = ROUTINE.iter().flat_map(|pattern| glob::path(pattern, bindings)).flatten();
+        Self::of(ROUTINE, bindings)
+    }
+
+    /// Another set of files: what runtimes and tools keep for themselves, and can make again.
+    pub fn tool_state(bindings: &Bindings) -> Self {
+        Self::of(TOOL_STATE, bindings)
+    }
+
+    /// Another set of files: what the user's own tools will run or obey after the session.
+    pub fn runs_later(bindings: &Bindings) -> Self {
+        Self::of(RUNS_LATER, bindings)
+    }
+
+    fn of(patterns: &[&str], bindings: &Bindings) -> Self {
+        let patterns = patterns.iter().flat_map(|pattern| glob::path(pattern, bindings)).flatten();
         let patterns =
             Vec::from_iter(patterns.map(|p| (p, vec![Label { rule: 0, except: false }])));
         let mut automata = Automata::new(patterns.iter().map(|(tokens, _)| tokens), &[]);

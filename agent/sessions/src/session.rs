@@ -74,6 +74,8 @@ pub struct Session {
     pub(crate) timers: Timers,
     pub switching: Switching,
     pub reviews: Reviews,
+    /// Set if its changes are kept.
+    pub keeper: Option<bailiff_keeper::Keeper>,
     /// Held for a round of its reviews.
     pub review_turn: Rc<tokio::sync::Mutex<()>>,
     pub(crate) told: Told,
@@ -168,6 +170,7 @@ impl Session {
             switching: Switching::default(),
             review_turn: Rc::default(),
             reviews: Reviews::default(),
+            keeper: None,
             told: Told::default(),
             watcher: None,
             exit_code: None,
@@ -184,6 +187,12 @@ impl Session {
     pub fn keep_table(&mut self, cause: &anyhow::Error) {
         tracing::warn!("session {} keeps its earlier rules: {cause:#}", self.saved.id);
         self.kept_table = Some(format!("{cause:#}"));
+    }
+
+    /// Any of them may have been a change to any file.
+    pub fn note_lost_events(&mut self) {
+        self.reviews.suspect_all(std::time::Instant::now());
+        self.keeper.iter_mut().for_each(bailiff_keeper::Keeper::note_loss);
     }
 
     /// Whether its last process has gone. A standing session never ends that way.

@@ -3,6 +3,7 @@
 mod allow;
 mod approvals;
 mod audit;
+mod changes;
 mod console;
 mod fleet;
 mod identity;
@@ -23,6 +24,7 @@ pub use allow::*;
 pub use approvals::*;
 pub use audit::*;
 use bailiff_settings::EnrolmentRule;
+pub use changes::*;
 pub use console::*;
 pub use fleet::*;
 pub use identity::*;
@@ -59,6 +61,10 @@ pub fn parse() -> Result<Command, clap::Error> {
 pub enum Command {
     /// Govern a command and all that it starts
     Run(Run),
+    /// Show what a session or a tool call changed
+    Changes(Changes),
+    /// Take back what a tool call or a session changed
+    Undo(Undo),
     /// Run the service in the foreground
     Daemon(Daemon),
     /// Show the back end, policy, sessions, hooks and ledger
@@ -120,7 +126,11 @@ pub enum Command {
     #[command(hide = true)]
     Gateway,
     #[command(hide = true)]
-    Broker { pins: PathBuf },
+    Broker {
+        pins: PathBuf,
+        #[arg(long, num_args = 3)]
+        keep: Vec<OsString>,
+    },
     #[command(hide = true)]
     BrokerStart { socket: PathBuf },
     #[command(hide = true)]

@@ -3,6 +3,7 @@
 pub mod allow;
 pub mod approvals;
 pub mod audit;
+pub mod changes;
 mod compliance;
 pub mod console;
 pub mod explain;
@@ -19,3 +20,4 @@ pub mod sessions;
 pub mod status;
 mod trace;
 pub mod trust;
+pub mod undo;

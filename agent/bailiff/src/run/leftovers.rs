@@ -11,11 +11,9 @@ pub fn announce(session: &str, Leftovers { count, first }: &Leftovers) {
     let mut names: Vec<_> = first.iter().map(|(pid, name)| format!("{name} (pid {pid})")).collect();
     names.extend((*count > first.len()).then(|| format!("{} more", count - first.len())));
     let (they_are, them) = if *count == 1 { ("It is", "it") } else { ("They are", "them") };
-    let by_sudo = nix::unistd::geteuid().is_root() && std::env::var_os("SUDO_UID").is_some();
-    let sudo = if by_sudo { "sudo " } else { "" };
+    let kill = crate::commands::changes::words::command(&format!("sessions kill {session}"));
     warn(format_args!(
-        "left running: {}. {they_are} still governed, whoever uses {them}; \
-         `{sudo}bailiff sessions kill {session}` ends {them}.",
+        "left running: {}. {they_are} still governed, whoever uses {them}; {kill} ends {them}.",
         names.join(", ")
     ));
 }

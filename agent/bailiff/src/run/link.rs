@@ -31,7 +31,7 @@ const ATTEMPTS: usize = 5;
 pub struct Link {
     paths: Paths,
     backend: BackendChoice,
-    session: String,
+    pub session: String,
     /// The daemon was started by a `run`, so nobody else will restart it.
     transient: bool,
     connection: Option<Connection>,

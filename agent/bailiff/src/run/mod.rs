@@ -13,7 +13,7 @@ mod plan;
 mod supervise;
 mod user;
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, IsTerminal};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -71,13 +71,14 @@ pub fn run(options: &Run) -> Result<u8> {
     command.env(SOCKET_VARIABLE, &paths.socket);
     let (mut link, signals, launched);
     if is_root {
+        let (state, uid) = (paths.state.clone(), session.uid);
         let ticket;
         (link, ticket) = Link::start(paths, session, options.backend, keyring)?;
         link.provide(&mut command)?;
         environment::protect(&mut command, link.environment.as_ref(), None, runtime.as_deref())?;
         signals = Signals::take_over()?;
         let mut broker = bailiff_paths::own_program();
-        broker.arg("broker");
+        broker.args(["broker", "--keep"]).arg(state).arg(uid.to_string()).arg(&link.session);
         launched =
             bailiff_enforce::launch_with_lifeline(&ticket, command, user, signals.before, broker);
     } else {
@@ -104,9 +105,13 @@ pub fn run(options: &Run) -> Result<u8> {
     };
     signals.give_back();
     let code = *outcome.as_ref().unwrap_or(&OWN_FAILURE);
+    let id = link.session.clone();
     let recorded = link.finish(code).with_context(|| {
         format!("the command ended with {code}, but its records are not durable yet")
     });
     hook_check.look();
+    if std::io::stderr().is_terminal() {
+        crate::commands::changes::summarise(&id);
+    }
     outcome.and_then(|code| recorded.map(|()| code))
 }

@@ -8,6 +8,7 @@ use bailiff_record::{Admin, word};
 
 use super::bridge::{Outcome, operator};
 use super::verifying;
+use crate::changes::{self, Asker};
 use crate::{Shared, reload, stop};
 use bailiff_messages::Ruling;
 use bailiff_terminal::clip;
@@ -88,6 +89,10 @@ async fn carry_out(
             };
             let ruling = Ruling { ids, approve, note, by: by.to_owned() };
             crate::approvals::decide(&mut core.borrow_mut(), &ruling, who)
+        }
+        Action::Undo(subject) => {
+            let asker = Asker { uid: caller.uid, pid: None, is_operator: true };
+            changes::undo(core, asker, subject, false).await.and_then(|outcome| outcome.notes())
         }
         Action::Reload => reload::reload(core, pid).await,
         Action::Verify => verifying::start(core, by).map(|()| vec!["verifying the ledger".into()]),

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use crate::status;
-use bailiff_authority::Permission;
+use bailiff_authority::{Permission, authorise};
 use bailiff_console_backend::{Failure, Question, fleet_overview, with_users};
 use bailiff_policy::Policy;
 use serde_json::{Value, json};
 
 use super::bridge::{Outcome, operator};
 use super::tester;
+use crate::changes::{self, Asker};
 use crate::{Shared, operators};
 use bailiff_approvals::Request;
 use bailiff_messages::PolicyStatus;
@@ -38,6 +39,18 @@ pub async fn answer(core: &Shared, uid: u32, question: Question) -> Outcome<Valu
             elsewhere(move || describe(&policy)).await?
         }
         Question::Test(test) => tester::test(core, uid, test).await?,
+        Question::Changes(subject, detail) => {
+            let needed = if detail.patches { Permission::ReadContent } else { Permission::Look };
+            let report =
+                changes::report(core, asker(core, uid, needed).await?, subject, detail).await;
+            let report = report.map_err(|error| Failure::Missing(format!("{error:#}")))?;
+            elsewhere(move || json!(report)).await?
+        }
+        Question::UndoPreview(subject) => {
+            let outcome =
+                changes::undo(core, asker(core, uid, Permission::Undo).await?, subject, true).await;
+            json!(outcome.map_err(|error| Failure::Missing(format!("{error:#}")))?)
+        }
         Question::Trust => json!(core.borrow().conduct.history().reports(jiff::Timestamp::now())),
         Question::Verification => core.borrow().outside.console.verification.json(),
         Question::Fleet(name) => {
@@ -45,6 +58,12 @@ pub async fn answer(core: &Shared, uid: u32, question: Question) -> Outcome<Valu
             elsewhere(move || fleet_overview(&state, &name)).await?.map_err(Failure::internal)?
         }
     })
+}
+
+async fn asker(core: &Shared, uid: u32, needed: Permission) -> Outcome<Asker> {
+    let verdict = authorise(&operator(core, uid).await?, needed);
+    verdict.map_err(|refusal| Failure::Forbidden(refusal.to_string()))?;
+    Ok(Asker { uid, pid: None, is_operator: true })
 }
 
 /// Off the core's thread, which hooks wait for.

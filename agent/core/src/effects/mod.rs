@@ -83,6 +83,7 @@ impl Core {
         let (mut owner, mut consequences) = (Owner::None, Vec::new());
         if let Some(session) = self.sessions.get_mut(&event.session) {
             owner = session.attribute(event, &observed, &self.events.observer.program);
+            session.keeper.iter_mut().for_each(|keeper| keeper.note(report, &owner));
             session.denial_count += u64::from(event.blocked);
             if session.reviews.note(
                 report,

@@ -1,9 +1,11 @@
 //! Records a tool call's result.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use bailiff_changes::journal::Call;
+use bailiff_keeper::{Boundary, call_of};
 use bailiff_ledger::Entry;
 use bailiff_policy::{Outcome as Ending, identify};
 use bailiff_record::{CallResult, Status};
@@ -11,7 +13,7 @@ use serde_json::Number;
 
 use super::{MAX_NAME_BYTES, Sender};
 use crate::state::Core;
-use crate::{Shared, conduct};
+use crate::{Shared, changes, conduct};
 use bailiff_attribution::{Closed, Name};
 use bailiff_protocol::{HookEvent, HookReply, Outcome};
 use bailiff_settings::audit::Level;
@@ -35,20 +37,25 @@ pub(super) async fn after(
         None => None,
     };
     drop(request);
-    record_result(&mut core.borrow_mut(), sender, event, &outcome, content);
+    let ended = record_result(&mut core.borrow_mut(), sender, event, &outcome, content);
     let confirmed = core.borrow().recorder.confirm();
+    if let Some((member, call)) = sender.member.zip(ended) {
+        let patience = Duration::from_millis(event.wait_ms / 2);
+        changes::mark(core, member.session, Boundary::End(call), patience).await;
+    }
     // The model must hear of denials even while the ledger cannot be written.
     confirmed.await.inspect_err(|error| tracing::warn!("{error}")).ok();
     Ok(HookReply::default())
 }
 
+/// Gives the call that has ended, if the session knows it.
 fn record_result(
     core: &mut Core,
     sender: Sender,
     event: &HookEvent,
     outcome: &Outcome,
     content: Option<Vec<u8>>,
-) {
+) -> Option<Call> {
     // Unless the kernel's account of the call is complete, its result might hold a secret.
     let is_complete = core.catch_up() && core.events.lost_events == 0;
     core.record_repeats();
@@ -72,13 +79,14 @@ fn record_result(
         let ending = if outcome.failed { Ending::Failure } else { Ending::Success };
         conduct::with(core, |conduct, now| conduct.end_call(&key, tool, ending, now.timestamp()));
     }
-    let (mut candidates, mut stored) = (None, None);
+    let (mut candidates, mut stored, mut ended) = (None, None, None);
     match (closed, sender.member) {
-        (Some(Closed::Nothing), _) => return,
+        (Some(Closed::Nothing), _) => return None,
         (Some(Closed::Ran { call, touched_secret, twins }), Some(member)) => {
             if let Some(session) = core.sessions.get_mut(&member.session) {
                 session.call_returned(&mut core.kernel, &core.recorder, &call);
             }
+            ended = Some(call_of(&call));
             call_id = twins.is_empty().then(|| call.id.clone());
             candidates = Some(twins).filter(|twins| !twins.is_empty());
             let is_kept = is_complete
@@ -100,4 +108,5 @@ fn record_result(
         let record = sender.record(&core.sessions, event, result);
         core.recorder.append(Entry { call_id, content: stored, ..record.into() });
     }
+    ended
 }

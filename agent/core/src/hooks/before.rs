@@ -14,12 +14,13 @@ use super::asking::{self, Answer};
 use super::{MAX_FILES, MAX_PATH_BYTES, Sender, policy};
 use crate::judges::{Case, Files, Findings};
 use crate::state::Core;
-use crate::{Shared, conduct};
+use crate::{Shared, changes, conduct};
 use bailiff_allowances::Advice;
 use bailiff_approvals::Spent;
 use bailiff_attribution::{Announced, Call, Owner, Stage};
 use bailiff_conduct::Caller;
 use bailiff_grants::Rights;
+use bailiff_keeper::{Boundary, call_of};
 use bailiff_protocol::{Announcement, HookEvent, HookReply};
 use bailiff_review::own_among;
 use bailiff_terminal::clip;
@@ -142,6 +143,18 @@ pub(super) async fn before(
     };
     drop(turn);
     let answer = asking::wait(core, answer, deadline).await?;
+    if let Some(member) = sender.member.filter(|_| !is_remote) {
+        let writes = judged.verdict.categories.contains(&Category::FileWrite);
+        let named = judged.verdict.files.iter().filter(|_| writes).take(MAX_FILES).map(Into::into);
+        let begin = Boundary::Begin(call_of(&judged.call), named.collect());
+        changes::mark(
+            core,
+            member.session,
+            begin,
+            deadline.saturating_duration_since(Instant::now()) / 2,
+        )
+        .await;
+    }
     let (reply, confirmed) = {
         let mut core = core.borrow_mut();
         let has_waited = matches!(answer, Answer::Waiting(_));

@@ -26,12 +26,14 @@ impl Drop for Meeting {
 }
 
 /// Gives the socket on which the broker, now ready and in `cgroup`, awaits its listener.
-pub async fn start(core: &Shared, session: &str, cgroup: Cgroup) -> Result<OwnedFd> {
-    let (meeting, pins) = {
+pub async fn start(core: &Shared, (uid, session): (u32, &str), cgroup: Cgroup) -> Result<OwnedFd> {
+    let (meeting, pins, keep) = {
         let core = core.borrow();
         // Only root can enter that directory.
         let socket = core.config.paths.state.join(format!("sessions/{session}.broker"));
-        (Meeting(socket), core.kernel.pins().to_owned())
+        let keep =
+            vec![core.config.paths.state.clone().into(), uid.to_string().into(), session.into()];
+        (Meeting(socket), core.kernel.pins().to_owned(), keep)
     };
     let listener = at_socket(&meeting.0, |path| UnixListener::bind(path))?;
     let mut command = starter(session);
@@ -45,7 +47,7 @@ pub async fn start(core: &Shared, session: &str, cgroup: Cgroup) -> Result<Owned
     };
     let greeted = async {
         let (mut socket, _) = listener.accept().await?;
-        let orders = serde_json::to_string(&BrokerOrders { pins, cgroup })? + "\n";
+        let orders = serde_json::to_string(&BrokerOrders { pins, cgroup, keep })? + "\n";
         socket.write_all(orders.as_bytes()).await?;
         let mut answer = [0; 512];
         match socket.read(&mut answer).await? {

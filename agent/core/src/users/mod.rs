@@ -15,7 +15,7 @@ use bailiff_callers::{caller, claims};
 use bailiff_record::Admin;
 
 use super::peer::Peer;
-use super::{Shared, runs, stop};
+use super::{Shared, changes, runs, stop};
 use bailiff_approvals::Request;
 use bailiff_messages::{AllowOrder, Order, Reply, Ruling};
 pub use bailiff_sessions::Starter;
@@ -27,6 +27,7 @@ pub fn is_own(order: &Order, is_authorised: bool) -> bool {
         Order::StartOwn { .. } | Order::Watch { .. } | Order::Exited { .. } => true,
         Order::Records(_) | Order::Rehearse { .. } => true,
         Order::Requests | Order::Decide(_) | Order::Kill { .. } | Order::Allow(_) => !is_authorised,
+        Order::Changes { .. } | Order::Undo { .. } => !is_authorised,
         _ => false,
     }
 }
@@ -41,6 +42,9 @@ pub async fn serve(core: &Shared, peer: &mut Peer, order: Order, refusal: &str) 
         Order::Watch { session } => return rejoin(core, peer, &session, None).await,
         Order::Exited { session, code } => return rejoin(core, peer, &session, Some(code)).await,
         Order::Records(filter) => Reply::Records(records::page(core, uid, *filter).await?),
+        Order::Changes { .. } | Order::Undo { .. } => {
+            changes::serve(core, peer, false, order).await?
+        }
         Order::Rehearse { session, claims } => {
             Reply::Rehearsed(start::rehearsal(core, peer, *session, claims).await?.into())
         }

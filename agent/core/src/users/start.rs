@@ -77,7 +77,7 @@ pub async fn start(
     let entered = async {
         let (cgroup, broker) = cgroups.context("the session has no cgroup")?;
         let broker = match broker {
-            Some(place) => Some(broker::start(core, &admitted.session, place).await?),
+            Some(place) => Some(broker::start(core, (peer.uid, &admitted.session), place).await?),
             None => None,
         };
         let confirmed = core.borrow().recorder.confirm();

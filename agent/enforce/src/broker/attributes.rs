@@ -77,6 +77,7 @@ impl Call<'_> {
             stat.st_mode = stat.st_mode & libc::S_IFMT | mode as u32 & !libc::S_IFMT;
         }
         self.keep(keeping, object.as_fd(), &stat, keeping.writers());
+        self.announce_change((object.as_fd(), b""));
         let path = path_to(object.as_fd())?;
         if let Change::Length(length) = change {
             self.check_growth(&object, length)?;

@@ -11,6 +11,7 @@ use nix::sys::stat::{FileStat, fstat};
 use super::call::{Answer, At, Call, c_string, path_to};
 use super::made::Keeping;
 use super::resolve::{Path, is_kind, split};
+use super::witness::Named;
 use crate::abi::{Command, MOVE_EXCHANGE, MOVE_LINK, MOVE_RENAME};
 use crate::control::{Operand, Request};
 use crate::sys::{calls, rights};
@@ -40,6 +41,10 @@ impl Entry {
 
     fn at(&self) -> (BorrowedFd<'_>, &std::ffi::CStr) {
         (self.directory.as_fd(), &self.written)
+    }
+
+    fn named(&self) -> Named<'_> {
+        (self.directory.as_fd(), &self.name)
     }
 
     fn operand(&self, would_be_directory: bool) -> Operand<'_> {
@@ -90,6 +95,7 @@ impl Call<'_> {
         let operand = entry.operand(kind == libc::S_IFDIR);
         let operand = Operand { is_symlink: kind == libc::S_IFLNK, ..operand };
         self.judge(Command::Change, Op::Create as u64, operand)?;
+        self.announce_change(entry.named());
         Ok(entry)
     }
 
@@ -127,6 +133,7 @@ impl Call<'_> {
         if !entry.is_special() {
             entry.found?;
             self.judge(Command::Change, Op::Delete as u64, entry.operand(false))?;
+            self.announce_change(entry.named());
         }
         self.act(|| calls::unlink(entry.at().0, entry.at().1, flags))?;
         Ok(Answer::Done)
@@ -165,6 +172,7 @@ impl Call<'_> {
             if let Some((file, stat)) = &from.held {
                 self.keep(keeping, file.as_fd(), stat, keeping.writers());
             }
+            self.announce_move(from.named(), to.named());
         }
         self.act(|| calls::rename(from.at(), to.at(), flags))?;
         Ok(Answer::Done)
@@ -194,6 +202,8 @@ impl Call<'_> {
         let keeping =
             self.judge_move(MOVE_LINK, Operand::object(object.as_fd()), entry.operand(false))?;
         self.keep(keeping, object.as_fd(), &stat, 1);
+        self.announce_change((object.as_fd(), b""));
+        self.announce_change(entry.named());
         let source = path_to(object.as_fd())?;
         self.act(|| calls::link(&source, entry.at().0, entry.at().1))?;
         Ok(Answer::Done)

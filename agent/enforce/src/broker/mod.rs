@@ -30,6 +30,7 @@ mod tracee;
 mod traffic;
 mod walk;
 mod watch;
+mod witness;
 
 use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
@@ -53,6 +54,7 @@ pub use lifeline::Lifeline;
 use made::Made;
 use traffic::Traffic;
 use watch::Watch;
+pub use witness::Witness;
 
 /// What the kernel turns into a restart or `EINTR`, as the caller's handler asks.
 const ERESTARTSYS: i32 = 512;
@@ -74,12 +76,19 @@ struct Broker {
     fetched: Fetched,
     made: Made,
     traffic: Mutex<Traffic>,
+    witness: Option<Box<dyn Witness>>,
 }
 
 /// Serves the session whose listener arrives on standard input, until its last process ends.
 pub fn serve(pins: &Path) -> Result<()> {
+    serve_with(pins, || None)
+}
+
+/// The same, with a witness. Threads that `start` starts are closed to sessions, as the broker's are.
+pub fn serve_with(pins: &Path, start: impl FnOnce() -> Option<Box<dyn Witness>>) -> Result<()> {
     let socket = std::io::stdin();
     let prepared = prepare(pins);
+    let witness = prepared.is_ok().then(start).flatten();
     let greeting = prepared.as_ref().map_or_else(ToString::to_string, |_| "\n".to_owned());
     nix::unistd::write(&socket, greeting.as_bytes()).during("answer")?;
     let (judge, proc) = prepared?;
@@ -104,6 +113,7 @@ pub fn serve(pins: &Path) -> Result<()> {
         fetched: Fetched::default(),
         made: Made::default(),
         traffic: Mutex::default(),
+        witness,
     });
     broker.add_worker().during("start a worker")?;
     let watched = Arc::clone(&broker);

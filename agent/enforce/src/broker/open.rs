@@ -171,6 +171,7 @@ impl Call<'_> {
     ) -> nix::Result<OwnedFd> {
         let operand = Operand::named(directory, name);
         let keeping = self.judge_keeping(Command::Change, Op::Create as u64, operand)?;
+        self.announce_change((directory, name));
         let name = c_string(name)?;
         // O_EXCL: whatever has taken the name meanwhile was not judged.
         let file = self.act(|| calls::open(directory, &name, flags | O_EXCL, mode))?;
@@ -209,6 +210,9 @@ impl Call<'_> {
         match self.judge_keeping(Command::Open, wants | TAKES_MASK, Operand::object(file)) {
             Err(abi::GIVE_MASK) => return self.masked_copy(file, &stat, called),
             keeping => self.keep(keeping?, file, &stat, 0),
+        }
+        if writes && is_kind(&stat, S_IFREG) {
+            self.announce_change((file, b""));
         }
 
         let kept_excl = if flags & O_CREAT == 0 { 0 } else { O_EXCL };

@@ -33,6 +33,11 @@ impl Owners {
     pub fn is_own(&self, file: BorrowedFd<'_>, as_of: &Metadata) -> bool {
         self.control.ask(&request(Command::IsOwn, self.session, file, as_of)) == Ok(1)
     }
+
+    /// As [`Kernel::has_writers`], but false if the kernel does not say.
+    pub fn has_writers(&self, file: BorrowedFd<'_>) -> bool {
+        self.control.ask(&Request::about(Command::HasWriters, 0, Operand::object(file))) == Ok(1)
+    }
 }
 
 impl Kernel {

@@ -111,19 +111,22 @@ impl View {
 
     /// Runs `work` on a thread whose paths lead where that process's do.
     pub fn within<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
+        let enter = || self.enter().map(|()| work());
+        let outcome = std::thread::scope(|scope| {
+            std::thread::Builder::new().spawn_scoped(scope, enter).map(|t| t.join())
+        });
+        outcome.during("start a thread")?.map_err(|_| Error::new("cannot survey", "it panicked"))?
+    }
+
+    /// From now on, and for good, the calling thread is as one of [`View::within`].
+    pub fn enter(&self) -> Result<()> {
         let enter = || {
             unshare(CloneFlags::CLONE_FS)?;
             nix::unistd::fchdir(&self.root)?;
             nix::unistd::chroot(".")?;
-            self.take_user().map(|()| work())
+            self.take_user()
         };
-        let outcome = std::thread::scope(|scope| {
-            std::thread::Builder::new().spawn_scoped(scope, enter).map(|t| t.join())
-        });
-        let outcome = outcome
-            .during("start a thread")?
-            .map_err(|_| Error::new("cannot survey", "it panicked"))?;
-        outcome.during("enter the session's root directory")
+        enter().during("enter the session's root directory")
     }
 
     /// Each address in its hosts file, with each of its names.
