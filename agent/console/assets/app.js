@@ -7,6 +7,7 @@ import { onKey } from "./keys.js";
 import { closeDialog, toast } from "./overlays.js";
 import { activityPage } from "./pages/activity.js";
 import { approvalsPage } from "./pages/approvals.js";
+import { changesPage } from "./pages/changes.js";
 import { fleetPage } from "./pages/fleet.js";
 import { ledgerPage } from "./pages/ledger.js";
 import { policyPage } from "./pages/policy.js";
@@ -18,7 +19,7 @@ import { state } from "./state.js";
 
 /** @type {Map<string, (route: Route) => Page>} */
 const PAGES = new Map([
-  ["sessions", (route) => (route.id ? sessionPage(route) : sessionsPage())],
+  ["sessions", (route) => (route.id ? (route.part === "changes" ? changesPage : sessionPage)(route) : sessionsPage())],
   ["approvals", approvalsPage],
   ["activity", activityPage],
   ["search", searchPage],
@@ -91,7 +92,7 @@ state.reload = async () => {
 
 async function navigate() {
   const [path, query] = location.hash.slice(2).split("?");
-  const [name, id = ""] = path.split("/");
+  const [name, id = "", part = ""] = path.split("/");
   closeDialog();
   try {
     if (name === "sign-in") {
@@ -103,8 +104,9 @@ async function navigate() {
     if (hasToken()) {
       state.me ??= await get("me");
       const section = PAGES.has(name) ? name : "sessions";
-      const page = PAGES.get(section)?.({ id: section === name ? decodeURIComponent(id) : "", query: new URLSearchParams(query) });
-      wanted = page ? { section, path, page, loaded: 0, loading: Promise.resolve() } : null;
+      const page = PAGES.get(section)?.({ id: section === name ? decodeURIComponent(id) : "", part, query: new URLSearchParams(query) });
+      // Each call and directory has a page of changes to itself. Elsewhere a query only filters the page.
+      wanted = page ? { section, path: part ? location.hash : path, page, loaded: 0, loading: Promise.resolve() } : null;
       await state.reload();
     }
   } catch (error) {

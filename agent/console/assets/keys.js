@@ -11,6 +11,7 @@ const HELP = [
   ["Enter", "Open the row"],
   ["a, r", "Approve or reject the request"],
   ["x, n", "Select the request; write a note"],
+  ["u", "Preview the undo of a file or call"],
   ["Esc", "Leave a field, or close a dialog"],
   ["?", "This list"],
 ];

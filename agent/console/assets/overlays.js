@@ -44,7 +44,7 @@ export function showDialog(title, body, ...actions) {
   dialog.showModal();
 }
 
-/** For what cannot be undone. @param {Child} title @param {Child} body @param {string} verb @param {() => unknown} then */
+/** For what must not happen by a slip. @param {Child} title @param {Child} body @param {string} verb @param {() => unknown} then */
 export function confirmFirst(title, body, verb, then) {
   const onclick = () => {
     closeDialog();

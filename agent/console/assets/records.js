@@ -10,6 +10,18 @@ import { badge, facts } from "./widgets.js";
 /** @param {string} id @param {string} [call] is opened */
 export const sessionLink = (id, call) => `#/sessions/${encodeURIComponent(id)}${search({ call })}`;
 
+/** @param {string} id @param {string | null} [call] @param {string} [path] */
+export const changesLink = (id, call, path) => `${sessionLink(id)}/changes${search({ call, path })}`;
+
+/** @param {string} call an id */
+export const isUndo = (call) => /^undo-[0-9a-f]{8}$/.test(call);
+
+/** An undo has no page but that of its changes. @param {string} id @param {string} call */
+export const callLink = (id, call) => (isUndo(call) ? changesLink : sessionLink)(id, call);
+
+/** What an undo took back. @param {string | undefined} target @param {string | undefined} session */
+export const undone = (target, session) => (target === session ? "changes of the session" : ["changes of ", code(target)]);
+
 /** @param {import("./api.js").Query} conditions */
 export const searchLink = (conditions) => `#/search${search(conditions)}`;
 
@@ -29,11 +41,13 @@ const BADGES = new Map([
 ]);
 
 /** Nothing for what was simply allowed. @param {LedgerRecord} record @returns {Child} */
-export function verdict({ kind, _outcome, status, outcome, alert, cause, error }) {
+export function verdict({ kind, _outcome, status, outcome, alert, cause, error, unkept, left }) {
   if (kind === "alert" || kind === "gap") return badge("bad", words(alert ?? cause ?? kind));
   if (outcome && outcome !== "done") return badge("bad", outcome);
   if (kind === "result") return status === "error" && badge("wait", "failed");
   if (kind === "request" && error) return badge("wait", "failed");
+  if (kind === "change" && unkept) return badge("wait", "not kept");
+  if (kind === "undo" && left) return badge("wait", `${number(left)} not put back`);
   const shown = BADGES.get(_outcome);
   return shown ? badge(...shown) : null;
 }
@@ -45,8 +59,9 @@ export function answered({ event }) {
 }
 
 /** @param {LedgerRecord} record */
-export function verb({ kind, tool, op, action, event }) {
+export function verb({ kind, tool, op, action, event, change }) {
   if (kind === "call") return tool ?? kind;
+  if (kind === "change") return change ?? kind;
   if (kind === "admin") return words(action ?? event ?? kind);
   return kind === "alert" ? kind : (op ?? kind);
 }
@@ -62,6 +77,10 @@ export function subject(record) {
       return record.status;
     case "request":
       return [code(target), record.status && ` → ${record.status}`, remark(record.credential && ["· credential ", code(record.credential)]), remark(record.error)];
+    case "change":
+      return [code(record.directory ? `${target}/` : target), remark(record.unkept), remark(record.candidates && `by one of ${counted(record.candidates.length, "call")}`)];
+    case "undo":
+      return [undone(target, record.session), remark(`· ${counted(record.restored ?? 0, "path")} put back by uid ${record.uid} ${via === "console" ? "in the console" : "with the command"}`)];
     case "gap":
       return lost ? `up to ${counted(lost, "event")} lost` : "no event was lost";
     case "key":
@@ -94,13 +113,15 @@ export async function showRecord(seq) {
   try {
     /** @type {{record: LedgerRecord, content: Content}} */
     const { record, content: stored } = await get(`records/${seq}`);
-    const { session, call_id: call } = record;
+    const { kind, session, call_id: call } = record;
+    const isOfFiles = kind === "change" || kind === "undo";
     showDialog([`Record ${seq} `, verdict(record)], [
       facts([
         [verb(record), subject(record)],
         ["Reason", record.decision && record.reason],
         ["Session", session && session !== "host" && h("a", { href: sessionLink(session) }, code(session))],
-        ["Call", call && session && h("a", { href: sessionLink(session, call) }, code(call))],
+        ["Call", call && session && h("a", { href: (isOfFiles ? callLink : sessionLink)(session, call) }, code(call))],
+        ["Changes", isOfFiles && session && h("a", { href: changesLink(session, call) }, call ? "Of this call" : "Of this session")],
       ]),
       json({ ...record, _outcome: undefined, _stopped: undefined }),
       stored.state !== "none" && [h("h3", {}, "Stored content"), content(stored)],

@@ -41,12 +41,12 @@ export function listing(text) {
   return h("div.listing", { class: lines.length > 1 && "numbered" }, rows);
 }
 
-/** Long text for reading rather than approving: it scrolls. @param {string} text */
-export function block(text) {
+/** Long text for reading rather than approving: it scrolls. @param {string} text @param {(line: string) => Props} [mark] is given each line in turn */
+export function block(text, mark) {
   const lines = text.slice(0, BLOCK_CHARACTERS).replace(/\n$/, "").split("\n", BLOCK_LINES);
   const rest = text.length - lines.join("\n").length;
   return h("div.block", { tabindex: 0 },
-    lines.map((line) => h("code", {}, around(line, /\t/g, tab))),
+    lines.map((line) => h("code", mark?.(line), around(line, /\t/g, tab))),
     rest > 1 && h("p.quiet", {}, `${counted(rest, "more character")} are not shown.`));
 }
 

@@ -13,9 +13,9 @@ interface Page {
   /** The least time between two loads, in milliseconds. */
   pace?: number;
 }
-type Route = { id: string; query: URLSearchParams };
+type Route = { id: string; part: string; query: URLSearchParams };
 
-type Right = "freeze" | "resume" | "kill" | "decide" | "read_content" | "reload" | "export_bundle";
+type Right = "freeze" | "resume" | "kill" | "decide" | "read_content" | "undo" | "reload" | "export_bundle";
 type Me = { name: string; role: string; may: Right[]; through_sudo: string | null; host: string | null };
 type Pulse = { records: number; sessions: number; pending: number; healthy: boolean };
 type Done = { notes: string[] };
@@ -23,14 +23,17 @@ type Done = { notes: string[] };
 type RecordText =
   | "session" | "call_id" | "target" | "decision" | "rule" | "reason" | "tool" | "op" | "event" | "alert"
   | "message" | "cause" | "command" | "destination" | "host" | "agent" | "call_agent" | "by" | "note" | "risk"
-  | "intent" | "attribution" | "operator" | "action" | "outcome" | "via" | "approval" | "error" | "credential";
-type RecordNumber = "image" | "parent_image" | "pid" | "count" | "lost" | "duration_ms" | "exit_code" | "cost_usd";
+  | "intent" | "attribution" | "operator" | "action" | "outcome" | "via" | "approval" | "error" | "credential"
+  | "change" | "unkept";
+type RecordNumber = "image" | "parent_image" | "pid" | "count" | "lost" | "duration_ms" | "exit_code" | "cost_usd" | "restored" | "left" | "uid";
 type LedgerRecord = Partial<Record<RecordText, string> & Record<RecordNumber, number>> & {
   seq: number;
   time: string;
   kind: string;
   /** A word, or for a request HTTP's number. */
   status?: string | number;
+  directory?: boolean;
+  candidates?: string[];
   _outcome: string;
   _stopped: boolean;
   r6?: { request?: { cwd?: string }; resource?: { files?: string[] }; role?: { agent?: string } };
@@ -59,7 +62,7 @@ interface Session {
 }
 type Sessions = { live: Session[]; ended: Session[]; before: number | null; trouble?: string };
 
-type Outcome = Record<"effects" | "denials" | "requests" | "refusals", number> & Record<"denial" | "result" | "approval", LedgerRecord | null>;
+type Outcome = Record<"effects" | "denials" | "requests" | "refusals" | "changes", number> & Record<"denial" | "result" | "approval", LedgerRecord | null>;
 type Row = { record: LedgerRecord; outcome: Outcome | null };
 
 interface Call {
@@ -71,6 +74,43 @@ interface Call {
   totals: Record<string, number>;
   others: LedgerRecord[];
 }
+
+type ChangeKind = "created" | "modified" | "deleted" | "renamed";
+type ChangeCounts = Record<ChangeKind, number>;
+type ChangeRow = Partial<Record<"from" | "unkept" | "patch" | "no_patch", string> & Record<"added" | "removed", number>> & {
+  path: string;
+  change: ChangeKind;
+  directory: boolean;
+  calls: string[];
+  mode?: [string, string];
+  secret?: boolean;
+  folded?: ChangeCounts;
+};
+type CallLine = { id: string; seq: number | null; tool: string; target: string };
+type PassedOver = { path: string | null; why: "remade" | "git" | "scratch"; count: number };
+interface Changes {
+  session: string;
+  agent: string;
+  workspace: string;
+  call: string | null;
+  totals: ChangeCounts;
+  rows: ChangeRow[];
+  more: number;
+  calls: CallLine[];
+  passed: PassedOver[];
+  unkept: { why: string; count: number; examples: string[] }[];
+  runs_later: { path: string; calls: string[] }[];
+  hosts: { host: string; count: number }[];
+  denials: { rule: string; count: number; what: string; call: string | null }[];
+  gaps: string[];
+}
+type Listed<T> = { count: number; first: T[] };
+type UndoPreview = Record<"conflicts" | "left" | "staying", Listed<{ path: string; why: string }>> & {
+  workspace: string;
+  steps: Listed<{ path: string; action: string; from?: string }>;
+  passed: PassedOver[];
+  gaps: string[];
+};
 
 type RequestText = "call_id" | "call_agent" | "tool" | "target" | "params" | "cwd" | "effect" | "decided_by" | "note" | "user";
 type Approval = Record<RequestText, string | null> &

@@ -40,7 +40,7 @@ impl Show {
         let errors = Facet::Status.is("error");
         session.and(match self {
             Self::Calls => Set::Any(vec![
-                Facet::Kind.among(&["call", "session", "approval", "alert"]),
+                Facet::Kind.among(&["call", "session", "approval", "alert", "undo"]),
                 deeds().and(objected).and(Set::Lacks(Facet::Call)),
             ]),
             Self::Problems => Set::Any(vec![objected, errors, Facet::Kind.is("alert")]),
@@ -61,6 +61,7 @@ fn outcomes(
     let (denied, effects) = (tally(Set::stopped().and(kernel.clone()))?, tally(kernel)?);
     let (refused, sent) = (tally(Set::stopped().and(requests()))?, tally(requests())?);
     let (results, steps) = (tally(Facet::Kind.is("result"))?, tally(Facet::Kind.is("approval"))?);
+    let changes = tally(Facet::Kind.is("change"))?;
     let firsts =
         denied.values().chain(refused.values()).chain(results.values()).map(|tally| tally.first);
     let records = read(survey, firsts.chain(steps.values().map(|tally| tally.last)).flatten())?;
@@ -71,6 +72,7 @@ fn outcomes(
         let outcome = json!({
             "effects": count(&effects, &id), "denials": count(&denied, &id), "denial": denial,
             "requests": count(&sent, &id), "refusals": count(&refused, &id),
+            "changes": count(&changes, &id),
             "result": result, "approval": steps.get(&id).and_then(|steps| records.get(&steps.last?)),
         });
         (id, outcome)

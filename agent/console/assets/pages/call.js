@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { counted, duration, number, sum, words } from "../format.js";
-import { rule, searchLink, showRecord, subject, verb, verdict } from "../records.js";
+import { changesLink, rule, searchLink, showRecord, subject, verb, verdict } from "../records.js";
 import { code, content, listing } from "../text.js";
 import { badge, facts } from "../widgets.js";
 
@@ -81,6 +81,7 @@ function seen({ call, effects, totals, others }) {
     total > effects.length && h("p.quiet", {}, `These are ${effects.length} of ${number(total)} effects, denials and programs first. `, h("a", { href: link }, "See all")),
     [...reasons].map(([id, reason]) => h("p.reason", {}, h("span.rule", {}, id), " ", reason)),
     others.map((record) => h("p.reason", {}, verdict(record), " ", subject(record))),
+    call.session && call.call_id && h("p", {}, h("a", { href: changesLink(call.session, call.call_id) }, "Changes of this call")),
   ];
 }
 

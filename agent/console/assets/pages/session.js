@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { counted, duration, moment, number } from "../format.js";
 import { icon } from "../icons.js";
 import { toast } from "../overlays.js";
-import { answered, recordLine, rule, searchLink, sessionLink, subject, time, verb, verdict } from "../records.js";
+import { answered, changesLink, recordLine, rule, searchLink, sessionLink, subject, time, verb, verdict } from "../records.js";
 import { state } from "../state.js";
 import { code } from "../text.js";
 import { badge, button, card, empty, facts, heading, notice, tabs } from "../widgets.js";
@@ -23,7 +23,7 @@ const MAX_OPEN = 6;
 const isRedundant = ({ record }) => record.kind === "approval" && record.call_id !== undefined && ["opened", "used"].includes(record.event ?? "");
 
 /** @param {LedgerRecord} call @param {Outcome} outcome */
-function callMarks(call, { effects, denials, requests, refusals, result, approval }) {
+function callMarks(call, { effects, denials, requests, refusals, changes, result, approval }) {
   const took = result?.duration_ms === undefined ? "" : ` · ${duration(result.duration_ms)}`;
   return [
     rule(call),
@@ -32,6 +32,7 @@ function callMarks(call, { effects, denials, requests, refusals, result, approva
     denials > 0 && badge("bad", `${number(denials)} denied by the kernel`),
     refusals > 0 && badge("bad", `${number(refusals)} refused by the gateway`),
     result && verdict(result),
+    changes > 0 && h("span.whose", {}, counted(changes, "change")),
     requests > 0 && h("span.whose", {}, counted(requests, "request")),
     effects > 0 && h("span.whose", {}, counted(effects, "effect") + took),
   ];
@@ -93,7 +94,7 @@ export function sessionPage({ id, query }) {
 
   /** @param {Row} row */
   function line({ record, outcome }) {
-    if (!outcome) return recordLine(record);
+    if (!outcome) return recordLine(record, record.kind === "undo" ? { href: changesLink(id, record.call_id) } : {});
     const [isOpen, detail, { denial }] = [open.has(record.seq), open.get(record.seq), outcome];
     return h("div.call", { key: record.seq, class: isOpen && "open" },
       h("button.line", { type: "button", "data-item": true, "aria-expanded": String(isOpen), onclick: () => toggle(record.seq) },
@@ -118,7 +119,8 @@ export function sessionPage({ id, query }) {
       const elsewhere = [...open].flatMap(([seq, call]) => (call && !shown.has(seq) ? [call] : []));
       return [
         h("a.back", { href: "#/sessions" }, "Sessions"),
-        heading([agent ?? "Session", " ", condition(session)], [code(id), ` · ${counted(calls, "call")} · ${counted(denials, "denial")}`], controls(session)),
+        heading([agent ?? "Session", " ", condition(session)], [code(id), ` · ${counted(calls, "call")} · ${counted(denials, "denial")}`],
+          h("a.button", { href: changesLink(id) }, icon("changes"), "Changes"), controls(session)),
         h("div.strip", {}, facts([
           ["Command", command && code(command)],
           ["Workspace", workspace && code(workspace)],
