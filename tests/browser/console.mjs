@@ -3,16 +3,12 @@
 
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { faults, launch, sh, visit } from "./launch.mjs";
+import { button, faults, launch, see, sh, visit } from "./launch.mjs";
 
 /** @import { Locator, Page } from "playwright-core" */
 
 /** Lets the agent take its next step. @param {string} step */
 const allow = (step) => writeFileSync(step, "");
-/** @param {Page | Locator} place @param {string} name */
-const button = (place, name) => place.getByRole("button", { name, exact: true });
-/** @param {Page} page @param {string} selector @param {string | RegExp} hasText */
-const see = (page, selector, hasText) => page.locator(selector, { hasText }).first().waitFor();
 
 /** By keyboard. @param {Page} page @param {string} key @param {string} title */
 async function go(page, key, title) {

@@ -3,12 +3,17 @@
 import { execFileSync } from "node:child_process";
 import { createRequire } from "node:module";
 
-/** @import { Browser, BrowserContextOptions } from "playwright-core" */
+/** @import { Browser, BrowserContextOptions, Locator, Page } from "playwright-core" */
 /** @type {typeof import("playwright-core")} */
 const { chromium } = createRequire(`${process.env.CONFORMANCE_TOOLS}/browser/`)("playwright-core");
 
 /** @param {string} script */
 export const sh = (script) => execFileSync("bash", ["-ec", script], { encoding: "utf8", stdio: "pipe" }).trim();
+
+/** @param {Page | Locator} place @param {string | RegExp} name */
+export const button = (place, name) => place.getByRole("button", { name, exact: true });
+/** @param {Page} page @param {string} selector @param {string | RegExp} hasText */
+export const see = (page, selector, hasText) => page.locator(selector, { hasText }).first().waitFor();
 
 export const launch = () =>
   chromium.launch({

@@ -3,12 +3,8 @@
 use serde_json::{Value, json};
 
 use super::client::Client;
-use super::{actions, agent, daemon, text, waiting_request};
+use super::{actions, agent, daemon, items, text, waiting_request};
 use crate::harness::{CANARY, Fixture, User, wait_until};
-
-fn items(list: &Value) -> &[Value] {
-    list.as_array().unwrap()
-}
 
 pub fn as_described(world: &Fixture) {
     let _daemon = daemon(world);
@@ -62,6 +58,9 @@ pub fn as_described(world: &Fixture) {
     }
     client.post(&format!("sessions/{id}/kill"), json!({})).ok();
     assert_eq!(session.wait().has("\ndeployed\n").code, 128 + 9);
+    assert_eq!(client.get(&format!("sessions/{id}/changes")).ok()["totals"]["created"], 1);
+    assert_eq!(client.get(&format!("sessions/{id}/undo")).ok()["steps"]["count"], 1);
+    client.post(&format!("sessions/{id}/undo"), json!({})).ok();
 
     client.post("ledger/verify", json!({})).ok();
     wait_until("it is verified", || world.of_kind("admin").iter().any(|r| r["event"] == "verify"));
@@ -152,6 +151,9 @@ pub fn bad_requests(world: &Fixture) {
         ("calls/0", 404, "not a call"),
         ("sessions/%ff", 400, "UTF-8"),
         ("sessions/absent", 404, "`absent`"),
+        ("sessions/absent/changes", 404, "no changes are kept"),
+        ("sessions/absent/changes?patches=yes", 400, "patches"),
+        ("sessions/absent/undo?paths=a", 400, "unknown field `paths`"),
         ("activity?span=1y", 400, "`30d`"),
         ("activity?offset=-32768", 400, "at most a day"),
         ("export?format=bundle&tool=Bash", 400, "whole session or period"),

@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod changes;
 pub mod client;
 
 use serde_json::{Value, json};
@@ -21,6 +22,8 @@ pub fn cases() -> Vec<Case> {
         on_host("api_is_as_described", api::as_described),
         on_host("bad_requests_are_named", api::bad_requests),
         on_host("damage_is_shown_and_sessions_can_still_be_killed", api::damage),
+        on_host("changes_are_shown_and_undone_by_role", changes::by_role),
+        on_host("changes_are_undone_in_a_browser", changes::in_a_browser),
         on_host("roles_are_checked_on_every_action", access::roles),
         on_host("links_work_once_and_only_from_here", access::links),
         on_host("settings_fix_the_port_or_turn_it_off", access::settings),
@@ -52,6 +55,10 @@ fn agent(world: &Fixture, script: &str) -> Background {
 
 fn text(value: &Value) -> &str {
     value.as_str().unwrap()
+}
+
+fn items(list: &Value) -> &[Value] {
+    list.as_array().unwrap()
 }
 
 fn waiting_request(client: &Client) -> Value {
