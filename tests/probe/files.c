@@ -174,3 +174,16 @@ COMMAND(read_many)
 		close(MUST(open(arguments[0], O_RDONLY)));
 	return 0;
 }
+
+/* Maps a file and closes it. Each line of input then puts its first byte there, and is answered. */
+COMMAND(write_mapped)
+{
+	int file = MUST(open(arguments[0], O_RDWR));
+	char *mapped = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0), line[16];
+	MUST(mapped == MAP_FAILED ? -1 : close(file));
+	while (fgets(line, sizeof line, stdin)) {
+		mapped[0] = line[0];
+		MUST(write(1, "\n", 1));
+	}
+	return 0;
+}

@@ -20,6 +20,9 @@ use crate::terms::Terms;
 
 const MAX_RECENT: usize = 4096;
 const NOTES_AT_ONCE: usize = 1024;
+/// So many bytes of a directory that is moved, of which each entry counts for some at least.
+const READ_IN_A_MOVE: u64 = 8 << 20;
+const LEAST_BYTES: u64 = 16 << 10;
 
 enum Coming {
     Change(PathBuf),
@@ -130,10 +133,12 @@ impl Scribe {
         self.write([(path, fact)]);
     }
 
-    /// What a directory holds moves with it. It is not read unless it goes where nothing is followed.
+    /// What a directory holds moves with it, and can be moved back. So little of it is read, for the
+    /// sake of diffs, unless it goes where nothing is followed.
     fn note_entries(&mut self, from: &Path, to: &Path) {
         let (scope, mut found, mut arriving) =
             (Arc::clone(&self.scope), HashMap::new(), Vec::new());
+        let mut room = READ_IN_A_MOVE;
         for (here, there) in [(from, to), (to, from)] {
             if scope.classify(here, tree::look(here)).kind() != Some(&Kind::Directory) {
                 continue;
@@ -143,8 +148,11 @@ impl Scribe {
                 let stays_in_sight = scope.follows(&new);
                 arriving.extend(stays_in_sight.then_some(new));
                 if scope.follows(&path) {
-                    let state =
-                        if stays_in_sight { state } else { self.objects.fill(&path, state) };
+                    let size = state.node().map_or(0, |node| node.version.size).max(LEAST_BYTES);
+                    let left = room.checked_sub(size);
+                    room = left.unwrap_or(room);
+                    let is_read = left.is_some() || !stays_in_sight;
+                    let state = if is_read { self.objects.fill(&path, state) } else { state };
                     found.insert(path, state);
                 }
                 true

@@ -4,6 +4,7 @@ mod adapters;
 mod approvals;
 mod attribution;
 mod audit;
+mod changes;
 mod conduct;
 pub mod console;
 pub mod credentials;
@@ -72,6 +73,7 @@ pub fn all() -> Vec<Case> {
         ("run", run::cases()),
         ("hooks", hooks::cases()),
         ("audit", audit::cases()),
+        ("changes", changes::cases()),
         ("rings", rings::cases()),
         ("conduct", conduct::cases()),
         ("faults", faults::cases()),

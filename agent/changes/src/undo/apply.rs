@@ -1,6 +1,6 @@
 //! Carries a plan out. Each file is looked at once more just before it is replaced or removed.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -19,8 +19,9 @@ struct Work<'a> {
     failures: HashMap<usize, io::Error>,
     /// The files that have been moved out of the way, by where they were.
     aside: HashMap<&'a Path, PathBuf>,
-    /// A name of each file that has several, once that holds what it should.
+    /// A name of each file that has several.
     twins: HashMap<Identity, &'a Path>,
+    mended: HashSet<Identity>,
 }
 
 /// Gives what went wrong, by the item's index. One path's failure does not stop the others.
@@ -33,6 +34,7 @@ pub fn apply(plan: &Plan<'_>, store: &Store) -> HashMap<usize, io::Error> {
         failures: HashMap::new(),
         aside: HashMap::new(),
         twins: plan.twins.clone(),
+        mended: HashSet::new(),
     };
     let mut modes = open_directories(items);
     let (down, up) = (|| 0..items.len(), || (0..items.len()).rev());
@@ -56,8 +58,11 @@ pub fn apply(plan: &Plan<'_>, store: &Store) -> HashMap<usize, io::Error> {
         false => Ok(()),
     });
     work.each(down(), |work, item| work.move_back(item, true));
-    work.each(down(), Work::mend);
+    let mended = items.iter().filter(|item| Work::is_mended(item));
+    work.twins.extend(mended.filter_map(|item| Some((item.target.identity()?, item.path))));
     work.each(down(), Work::write);
+    // Last, since it changes the file under its other names too, which have to be recognised first.
+    work.each(down(), Work::mend);
 
     for item in items {
         modes.remove(item.path);
@@ -178,11 +183,7 @@ impl<'a> Work<'a> {
         else {
             return Ok(());
         };
-        let was_mended = self
-            .twins
-            .get(&node.identity())
-            .is_some_and(|twin| self.item(twin).is_some_and(Self::is_mended));
-        if was_mended {
+        if self.mended.contains(&node.identity()) {
             return Ok(());
         }
         let place = Place::holding(item.path, &item.current)?;
@@ -192,7 +193,7 @@ impl<'a> Work<'a> {
             self.store.copy_out(digest, &file)?;
             file.set_len(node.version.size)?;
         }
-        self.twins.insert(node.identity(), item.path);
+        self.mended.insert(node.identity());
         place.set_mode(node)
     }
 
@@ -200,7 +201,9 @@ impl<'a> Work<'a> {
         let is_written =
             item.source.is_none() && !item.target.is_directory() && !Self::is_mended(item);
         let Some(node) = item.target.node().filter(|_| is_written) else { return Ok(()) };
-        let twin = self.twins.get(&node.identity()).filter(|_| node.has_other_names());
+        // It may have lost its other name before it was looked at.
+        let is_certain = node.has_other_names() || node.identity().born != 0;
+        let twin = self.twins.get(&node.identity()).filter(|_| is_certain);
         let draft = Place::at(item.path)?.draft(node, twin.copied(), self.store)?;
         let occupant = Self::occupant(item);
         let placed = Place::holding(item.path, occupant)

@@ -1,6 +1,6 @@
 //! Works out what an undo has to do to each path, and what stands in its way. It changes no file.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::journal::{Call, Journal, Transition, join, text};
 use crate::net::{Difference, Net};
 use crate::objects::Objects;
 use crate::scope::Scope;
-use crate::state::{Identity, Kind, Node, State, Unkept};
+use crate::state::{Identity, Kind, State, Unkept};
 use crate::store::Store;
 use crate::tree;
 
@@ -288,23 +288,29 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// A twin is a path that the journal knows as one of several names, and that had or has the file.
     fn find_twins(&mut self, world: &mut World<'a, '_>) {
-        let targets = self
-            .items
-            .iter()
-            .filter_map(|item| item.target.node())
-            .filter(|node| node.has_other_names());
-        let wanted: HashMap<_, &Node> = targets.map(|node| (node.identity(), node)).collect();
-        let mut seen: HashSet<_> = self.items.iter().map(|item| (item.path, None)).collect();
+        let targets = self.items.iter().filter_map(|item| item.target.node());
+        let wanted: HashMap<_, _> = targets
+            .filter(|node| node.has_other_names())
+            .map(|node| (node.identity(), node))
+            .collect();
+        let mut names: BTreeMap<&Path, HashSet<Identity>> = BTreeMap::new();
         for step in world.journal.transitions.iter().filter(|_| !wanted.is_empty()) {
-            for identity in [&step.before, &step.after].into_iter().filter_map(State::identity) {
-                let Some(node) = wanted.get(&identity) else { continue };
-                if !seen.contains(&(&*step.path, None)) && seen.insert((&step.path, Some(identity)))
+            let nodes = [&step.before, &step.after].into_iter().filter_map(State::node);
+            for node in nodes.filter(|node| node.has_other_names()) {
+                names.entry(&step.path).or_default().insert(node.identity());
+            }
+        }
+        self.items.iter().for_each(|item| drop(names.remove(item.path)));
+        for (path, identities) in names {
+            let there = tree::look(path);
+            for node in
+                identities.into_iter().chain(there.identity()).filter_map(|it| wanted.get(&it))
+            {
+                if world.objects.fill(path, there.clone()).is_same(&State::Present((*node).clone()))
                 {
-                    let there = world.objects.fill(&step.path, tree::look(&step.path));
-                    if there.is_same(&State::Present((*node).clone())) {
-                        self.twins.insert(identity, &step.path);
-                    }
+                    self.twins.insert(node.identity(), path);
                 }
             }
         }

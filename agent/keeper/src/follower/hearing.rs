@@ -127,10 +127,15 @@ impl Follower {
         let by = open.by().to_vec();
         let Some(node) = state.node().filter(|_| !is_move) else { return };
         for other in self.other_names(path, node) {
-            // It may have been given to another file since, or be about to.
             let is_open =
                 self.open.get(&other).is_some_and(|open| open.vigil.is_none() && open.by() == by);
-            if !is_open && tree::look(&other).identity() == Some(node.identity()) {
+            // The name may be another file's by now. The next look at it says whose it was.
+            let next = || {
+                self.early.iter().filter(|note| note.path == other).find_map(Note::state).cloned()
+            };
+            let is_twin =
+                || next().unwrap_or_else(|| tree::look(&other)).identity() == Some(node.identity());
+            if !is_open && is_twin() {
                 let open = self.opened(&other, time, false);
                 open.hear(&by);
                 open.split(state.clone(), &by);
