@@ -31,8 +31,8 @@ await see(admin, ".tile", /Deleted1/);
 await see(admin, ".file", /modifiednotes\.txt\+1edit/);
 await see(admin, ".file", /renamedold\.txt → new\.txt/);
 await see(admin, ".file", /run\.shmode 644 → 755/);
-await see(admin, ".besides dd", ".envrc in mixed");
-await see(admin, ".besides dd", /secrets\.txt in secret.*deny-secret-files/);
+await see(admin, ".besides dd", ".envrc · in mixed");
+await see(admin, ".besides dd", /secrets\.txt · in secret.*deny-secret-files/);
 const whole = admin.url();
 
 // Diffs. A hostile name, call id and content are shown for what they are.
@@ -62,7 +62,7 @@ await see(admin, ".tile", "Created250");
 await admin.getByRole("link", { name: "All files" }).click();
 
 // One file, by keyboard. The preview changes nothing.
-await file(admin, "<img").locator(".entry").focus();
+await file(admin, "<img").locator(".change").focus();
 await admin.keyboard.press("Enter");
 await see(admin, ".diff .good", "<script>");
 await admin.keyboard.press("u");
@@ -100,7 +100,7 @@ await admin.locator("a.back").click();
 await admin.locator("a.line", { hasText: "changes of edit · 2 paths put back by uid 0 in the console" }).click();
 await see(admin, "h1", /Changes of undo-[0-9a-f]{8}/);
 await admin.getByRole("link", { name: "Whole session" }).click();
-await button(admin.locator(".entry", { hasText: "changes of edit" }), "Undo").click();
+await button(admin.locator(".change", { hasText: "changes of edit" }), "Undo").click();
 await confirm("Undo 2 paths");
 assert.equal(notes(), "notes\nmore\n");
 

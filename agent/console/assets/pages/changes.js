@@ -45,7 +45,7 @@ function openOnEnter({ key, target, currentTarget }) {
 }
 
 /** @param {Child[]} cells */
-const item = (...cells) => h("div.entry", { tabindex: -1, "data-item": true, onkeydown: openOnEnter }, cells);
+const item = (...cells) => h("div.change", { tabindex: -1, "data-item": true, onkeydown: openOnEnter }, cells);
 
 /** What there is to know beside the files. @param {Changes} report */
 function besides({ session, workspace, call, runs_later: planted, denials, hosts, unkept, passed }) {
@@ -57,7 +57,7 @@ function besides({ session, workspace, call, runs_later: planted, denials, hosts
     ["Runs later", planted.map((file) => remarked(named(file, workspace), within(file.calls)))],
     ["Denied", denials.map(({ rule, count, what, call: last }) =>
       remarked(code(what.replace(`${workspace}/`, "")), [
-        within(last ? [last] : []), count > 1 && `, and ${number(count - 1)} more`, " · ", h("a.rule", { href: searchLink({ session, call, rule }) }, rule),
+        last && [within([last]), " · "], h("a.rule", { href: searchLink({ session, call, rule }) }, rule), count > 1 && ` · and ${number(count - 1)} more`,
       ]))],
     ["Reached", hosts.map(({ host, count }) => remarked(code(host), counted(count, "connection")))],
     ["Not kept", [...lost, ...passedOver(passed, workspace)]],
@@ -151,7 +151,7 @@ export function changesPage({ id: session, query }) {
   function overview(own) {
     const { totals, calls, gaps, workspace, agent } = own;
     const asked = calls.find(({ id }) => id === call);
-    const others = call ? [] : [...new Map([...calls, ...undos].map((line) => [line.id, line])).values()].sort((a, b) => (b.seq ?? 0) - (a.seq ?? 0));
+    const others = call || path ? [] : [...new Map([...calls, ...undos].map((line) => [line.id, line])).values()].sort((a, b) => (b.seq ?? 0) - (a.seq ?? 0));
     return [
       h("div.strip", {}, facts([
         ["Agent", agent],

@@ -16,7 +16,7 @@ export function named({ path, from, directory }, workspace) {
 }
 
 /** @param {Child} what @param {Child} remark */
-export const remarked = (what, remark) => h("div", {}, what, " ", h("span.quiet", {}, remark));
+export const remarked = (what, remark) => h("div", {}, what, remark && h("span.quiet", {}, what && " · ", remark));
 
 /** The directories in which changes are only counted. @param {PassedOver[]} passed @param {string} workspace */
 export const passedOver = (passed, workspace) =>

@@ -21,7 +21,7 @@ function describe({ workspace, steps, conflicts, left, staying, passed, gaps }) 
   return [
     conflicts.count > 0
       ? notice("bad", "Nothing can be undone while there is a conflict. Undo the later change first, or undo only the files that you want back.")
-      : h("p", {}, steps.count ? `This puts back ${counted(steps.count, "path")}. An undo can be undone in turn.` : "There is nothing to undo."),
+      : h("p", {}, steps.count ? `This puts back ${counted(steps.count, "path")}. An undo can be undone in turn.` : left.count ? "Nothing can be put back." : "There is nothing to undo."),
     gaps.length > 0 && notice("wait", gaps.map((gap) => h("p", {}, gap))),
     remarks("Conflicts", conflicts),
     remarks("Cannot be put back", left),
