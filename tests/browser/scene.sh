@@ -13,6 +13,7 @@ if [ -z "${SCENE:-}" ]; then
 fi
 here=$(dirname "$(readlink -f "$0")")
 install -D "$1" "$SCENE/bin/bailiff"
+install "$(dirname "$1")/bailiff-hook" "$SCENE/bin/"
 install -m 644 "$here/../src/harness/runtime.sh" "$SCENE/"
 shift
 export PATH=$SCENE/bin:$PATH BAILIFF_STATE_DIR=${SCENE_STATE:-$SCENE/state} BAILIFF_SOCKET=$SCENE/socket BAILIFF_TCTI=/nonexistent/tpm
