@@ -58,6 +58,9 @@ fi
 step "bailiff audit trace call_3"
 bailiff audit trace call_3
 
+# shellcheck source=demo/undo.sh
+. "$here/undo.sh"
+
 step "bailiff audit verify"
 bailiff audit key >../key
 bailiff audit verify --key ../key

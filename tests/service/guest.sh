@@ -25,7 +25,8 @@ echo >>/var/lib/boots
 case $(wc -l </var/lib/boots) in
 1)
     steps set_up_the_host ungoverned_agents_leak installing_governs_nothing unit_is_confined \
-        plain_users_agent credentials_work users_project_works sessions_are_scopes users_limits_stay_in_their_unit \
+        plain_users_agent credentials_work users_project_works users_changes_are_undone \
+        sessions_are_scopes users_limits_stay_in_their_unit \
         unit_with_the_drop_in units_of_other_kinds enrolment metrics console_answers \
         reload bad_configuration logs \
         upgrade_during_denied_loops restart_crash_and_hang service_takes_over_from_run patrol

@@ -79,6 +79,7 @@ removal() {
     works apt-get purge --yes bailiff
     said 'the ledger is kept'
     fails ls /etc/bailiff
+    fails ls /var/lib/bailiff/changes
     works find /etc/systemd/system -type l -name 'bailiff*'
     did_not_say bailiff
 }

@@ -20,6 +20,19 @@ users_project_works() {
     said 'Good signature from "Alice'
 }
 
+# The unit's sandbox must leave the daemon all that keeping and undoing take.
+users_changes_are_undone() {
+    works as_alice 'mkdir -p kept/drafts && cd kept && echo draft >drafts/one && bailiff run -- rm -r drafts'
+    works as_alice 'cd kept && bailiff changes --diff'
+    said '^-draft$'
+    works as_alice 'cd kept && bailiff undo --session "$(bailiff changes | sed -n "1s/^session \(\w*\).*/\1/p")" && cat drafts/one'
+    said '^draft$'
+
+    install -D -o alice -m 2750 /bin/true /srv/kept/tool
+    works sh -c 'cd /srv/kept && bailiff run -- rm tool && bailiff undo --session "$(bailiff changes | cut -d " " -f 2 | head -n 1)"'
+    [ "$(stat -c '%U %a' /srv/kept/tool)" = 'alice 2750' ]
+}
+
 # A login's session is a delegated scope in the user's slice, and its broker has none of the daemon's sandbox.
 sessions_are_scopes() {
     local slice command id scope broker

@@ -7,8 +7,9 @@ programs=$PWD/target/release/examples
 
 run() {
     case $1 in
-    policy | seccomp | waiting | records | sessions | processes | calls | gateway) "$programs/bench" "$1" ;;
+    policy | seccomp | waiting | records | sessions | processes | calls | gateway | changes) "$programs/bench" "$1" ;;
     lsm) CONFORMANCE_BACKEND=lsm tests/guest/boot.sh 6.1 clock=instructions "$programs/bench" lsm ;;
+    changes-lsm) CONFORMANCE_BACKEND=lsm tests/guest/boot.sh 6.1 clock=instructions "$programs/bench" changes ;;
     kill) CONFORMANCE_BACKEND=lsm tests/guest/boot.sh 6.1 '' "$programs/bench" kill ;;
     ledger) "$programs/scale" 1000000 || missed+=("ledger at a tenth"); "$programs/scale" ;;
     inspect) "$programs/scan_speed" && "$programs/intent_accuracy" ;;
@@ -19,7 +20,7 @@ run() {
     esac
 }
 
-all=(seccomp lsm waiting kill records sessions processes calls gateway policy decide inspect ledger console fleet)
+all=(seccomp lsm waiting kill records sessions processes calls gateway changes changes-lsm policy decide inspect ledger console fleet)
 [ $# -gt 0 ] || set -- "${all[@]}"
 missed=()
 for part; do

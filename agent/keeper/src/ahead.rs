@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use bailiff_changes::notes::{Fact, Note};
 use bailiff_changes::state::{Content, Identity, Kind, State, Unkept};
-use bailiff_changes::{Objects, Scope, Store, log, tree};
+use bailiff_changes::{Limits, Objects, Scope, Store, log, tree};
 
 use crate::clock::{file_time, now, quiet};
 use crate::watch::Watch;
@@ -21,6 +21,8 @@ use crate::watch::Watch;
 const MAX_ENTRIES: usize = 500_000;
 /// So many paths outside the workspace are looked at again before each call.
 const MAX_OUTSIDE: usize = 256;
+/// A call may name a file only to read it.
+const MAX_NAMED_BYTES: u64 = 8 << 20;
 
 pub struct Ahead {
     scope: Arc<Scope>,
@@ -122,7 +124,7 @@ impl Ahead {
     }
 
     /// The first look at the workspace. What an earlier session has listed need not be read again.
-    pub fn begin(&mut self, store: &Store, quota: u64) {
+    pub fn begin(&mut self, store: &Store, limits: Limits) {
         if !self.scope.is_project() {
             return;
         }
@@ -139,8 +141,12 @@ impl Ahead {
         }
         // The newest are the least likely to be anywhere else. Half of the quota is left for changes.
         files.sort_by_key(|(changed, ..)| std::cmp::Reverse(*changed));
-        let mut room = quota / 2;
+        let mut room = limits.quota / 2;
         for (_, size, path, found) in files {
+            if size > limits.max_file {
+                self.hold(path, with(found, Unkept::TooLarge), looked);
+                continue;
+            }
             let earlier = listed
                 .remove(&path)
                 .filter(|it| it.digest().is_some() && is_current(Some(it), &found));
@@ -188,7 +194,10 @@ impl Ahead {
             notices.directories.insert(self.scope.workspace().to_owned());
         }
         if let Some(named) = named {
-            notices.paths.extend(named.iter().chain(&self.outside).cloned());
+            let is_small = |path: &&PathBuf| {
+                tree::look(path).node().is_none_or(|it| it.version.size <= MAX_NAMED_BYTES)
+            };
+            notices.paths.extend(named.iter().filter(is_small).chain(&self.outside).cloned());
         }
         let looked = now();
         let cooled = self.cooling.extract_if(|_, (until, _)| named.is_some() || *until <= looked);

@@ -32,7 +32,7 @@ fn what_is_unknown_or_of_another_type_stays_in_its_place() {
     for line in [
         r#"{}"#,
         r#"{"kind":7,"seq":-1,"time":"2026-01-01T01:00:00+01:00"}"#,
-        r#"{"seq":1,"kind":"undo","files":[{"a":1e400}],"decision":"quarantine"}"#,
+        r#"{"seq":1,"kind":"quarantine","files":[{"a":1e400}],"decision":"quarantine"}"#,
         r#"{"new":null,"kind":"file","pid":"7","masked":false,"op":"chmod","uid":4294967296,"own":true}"#,
         r#"{"kind":"file","pid":1,"pid":2,"kind":"exec","a\"b":"\u0000\n"}"#,
         r#"{"kind":"call","own":[],"categories":[1],"duration_ms":2.50,"cost_usd":0.30000000000000004}"#,

@@ -1,5 +1,6 @@
 //! Measures what `docs/performance.md` reports, and exits 1 if a target is missed.
 
+mod changes;
 mod gateway;
 mod loads;
 mod lsm;
@@ -18,7 +19,7 @@ use report::Report;
 type Measure = fn(&mut Report, &Fixture);
 
 /// Each part's name, and whether it needs a guest.
-const PARTS: [(&str, bool, Measure); 10] = [
+const PARTS: [(&str, bool, Measure); 12] = [
     ("policy", false, |report, _| policy::measure(report)),
     ("seccomp", false, seccomp::measure),
     ("waiting", false, waiting::run_and_hook),
@@ -27,6 +28,8 @@ const PARTS: [(&str, bool, Measure); 10] = [
     ("processes", false, memory::processes),
     ("calls", false, memory::calls),
     ("gateway", false, gateway::measure),
+    ("changes", false, changes::measure),
+    ("changes", true, changes::measure),
     ("lsm", true, lsm::measure),
     ("kill", true, waiting::kill),
 ];

@@ -34,22 +34,32 @@ fn split<'a>(top: &Path, mut members: &[&'a Difference<'a>]) -> Vec<Group<'a>> {
     groups
 }
 
+/// As few groups as can be had without one that has `top` in it.
+fn beside<'a>(top: &Path, members: &[&'a Difference<'a>]) -> Vec<Group<'a>> {
+    match Group::of(members) {
+        Some(all) if members.len() > 1 && top.starts_with(all.top) => {
+            split(all.top, members).iter().flat_map(|part| beside(top, &part.members)).collect()
+        }
+        all => all.into_iter().collect(),
+    }
+}
+
 /// Unfolds the smallest directories first, for as long as the groups are no more than `rows`. There
-/// are more only if the workspace itself has more entries that changed.
+/// are more only if `top`, which is usually the workspace, itself has more entries that changed.
 pub fn fold<'a>(
     net: &Net<'_>,
     listed: Vec<&'a Difference<'a>>,
-    workspace: &Path,
+    top: &Path,
     rows: Option<usize>,
 ) -> Vec<Group<'a>> {
     let Some(rows) = rows else {
         return listed.into_iter().map(|own| Group { top: own.path, members: vec![own] }).collect();
     };
     let (inside, outside): (Vec<_>, Vec<_>) =
-        listed.into_iter().partition(|own| own.path.starts_with(workspace));
-    // What lies outside the workspace comes first, as it is the more surprising.
-    let mut groups =
-        Vec::from_iter(Group::of(&outside).into_iter().chain(split(workspace, &inside)));
+        listed.into_iter().partition(|own| own.path.starts_with(top));
+    // What lies outside comes first, as it is the more surprising.
+    let mut groups = beside(top, &outside);
+    groups.extend(split(top, &inside));
     let is_renamed = |own: &Difference<'_>| own.change() == Some(Change::Renamed);
     let mut tried: Vec<&Path> = Vec::new();
     loop {

@@ -167,7 +167,8 @@ impl History {
             gaps: gaps(&journal),
             ..Report::default()
         };
-        let groups = fold::fold(&net, listed, about.workspace.as_ref(), detail.rows);
+        let top = if let [only] = &paths[..] { only } else { Path::new(&about.workspace) };
+        let groups = fold::fold(&net, listed, top, detail.rows);
         let mut writer = patch::Writer::new(self);
         for (index, group) in groups.iter().enumerate() {
             match &group.members[..] {

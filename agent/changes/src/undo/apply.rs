@@ -21,12 +21,15 @@ struct Work<'a> {
     aside: HashMap<&'a Path, PathBuf>,
     /// A name of each file that has several.
     twins: HashMap<Identity, &'a Path>,
+    /// Those files. Under its last name, each may have been looked at when it had no other left.
+    shared: HashSet<Identity>,
     mended: HashSet<Identity>,
 }
 
 /// Gives what went wrong, by the item's index. One path's failure does not stop the others.
 pub fn apply(plan: &Plan<'_>, store: &Store) -> HashMap<usize, io::Error> {
     let items = &plan.items[..];
+    let targets = items.iter().filter_map(|item| item.target.node());
     let mut work = Work {
         items,
         store,
@@ -34,6 +37,7 @@ pub fn apply(plan: &Plan<'_>, store: &Store) -> HashMap<usize, io::Error> {
         failures: HashMap::new(),
         aside: HashMap::new(),
         twins: plan.twins.clone(),
+        shared: targets.filter(|node| node.has_other_names()).map(Node::identity).collect(),
         mended: HashSet::new(),
     };
     let mut modes = open_directories(items);
@@ -201,9 +205,8 @@ impl<'a> Work<'a> {
         let is_written =
             item.source.is_none() && !item.target.is_directory() && !Self::is_mended(item);
         let Some(node) = item.target.node().filter(|_| is_written) else { return Ok(()) };
-        // It may have lost its other name before it was looked at.
-        let is_certain = node.has_other_names() || node.identity().born != 0;
-        let twin = self.twins.get(&node.identity()).filter(|_| is_certain);
+        let twin =
+            self.twins.get(&node.identity()).filter(|_| self.shared.contains(&node.identity()));
         let draft = Place::at(item.path)?.draft(node, twin.copied(), self.store)?;
         let occupant = Self::occupant(item);
         let placed = Place::holding(item.path, occupant)

@@ -141,10 +141,9 @@ export function changesPage({ id: session, query }) {
 
   /** @param {Changes} own */
   function files({ rows, more, workspace }) {
-    const isCut = more > 0 || rows.some((row) => row.folded && row.path === path);
     return card("Files", path && h("a", { href: changesLink(session, call) }, "All files"),
       rows.length ? h("div.lines", {}, rows.map((row) => fileLine(row, workspace))) : empty("No file changed", "What was put back as it was does not count."),
-      isCut && h("footer", {}, h("p.quiet", {}, more > 0 && `${counted(more, "more file")} did not fit. `, code(`bailiff changes ${session} --all`), " lists every file.")));
+      more > 0 && h("footer", {}, h("p.quiet", {}, `${counted(more, "more file")} did not fit. `, code(`bailiff changes ${session} --all`), " lists every file.")));
   }
 
   /** @param {Changes} own */

@@ -49,6 +49,16 @@ impl Judged {
         self.verdict.categories.contains(&Category::Command)
     }
 
+    /// For its session's keeper, unless it can change nothing here.
+    fn beginning(&self) -> Option<Boundary> {
+        let Verdict { decision, enforced, categories, files, .. } = &self.verdict;
+        let may_write = self.is_shell() || categories.contains(&Category::FileWrite);
+        let named = files.iter().filter(|_| may_write).take(MAX_FILES).map(Into::into);
+        let is_denied = *decision == Decision::Deny && *enforced;
+        (!self.is_remote && !is_denied)
+            .then(|| Boundary::Begin(call_of(&self.call), named.collect()))
+    }
+
     /// The grant that it would receive.
     pub fn grant(&self) -> Option<(String, bailiff_policy::Grants)> {
         let grant = self
@@ -143,17 +153,9 @@ pub(super) async fn before(
     };
     drop(turn);
     let answer = asking::wait(core, answer, deadline).await?;
-    if let Some(member) = sender.member.filter(|_| !is_remote) {
-        let writes = judged.verdict.categories.contains(&Category::FileWrite);
-        let named = judged.verdict.files.iter().filter(|_| writes).take(MAX_FILES).map(Into::into);
-        let begin = Boundary::Begin(call_of(&judged.call), named.collect());
-        changes::mark(
-            core,
-            member.session,
-            begin,
-            deadline.saturating_duration_since(Instant::now()) / 2,
-        )
-        .await;
+    if let Some((member, begin)) = sender.member.zip(judged.beginning()) {
+        let patience = deadline.saturating_duration_since(Instant::now()) / 2;
+        changes::mark(core, member.session, begin, patience).await;
     }
     let (reply, confirmed) = {
         let mut core = core.borrow_mut();

@@ -193,10 +193,12 @@ impl Follower {
                 self.move_directory(from, to, touch);
             }
         }
-        if let Some(path) = source.filter(|path| {
-            (*op == Op::Link && self.scope.follows(path))
-                || (*op != Op::Link && self.admit(path, by))
-        }) {
+        // A file that is linked only gains a name, which is worth knowing if it is known at all.
+        let is_known = |path: &Path| {
+            self.ahead.as_ref().map_or(self.scope.follows(path), |it| it.get(path).is_some())
+        };
+        let source = source.filter(|path| *op != Op::Link || is_known(path));
+        if let Some(path) = source.filter(|path| self.admit(path, by)) {
             self.touch_path(path, touch, *op == Op::Create, false).is_removed |=
                 matches!(op, Op::Delete | Op::Rename);
         }

@@ -127,7 +127,7 @@ impl Follower {
             self.replay();
         }
         if let Some(ahead) = &mut self.ahead {
-            ahead.begin(&self.history.store, self.objects.limits().quota);
+            ahead.begin(&self.history.store, self.objects.limits());
         }
         loop {
             let copying = self.ahead.as_mut().filter(|ahead| ahead.has_backlog());

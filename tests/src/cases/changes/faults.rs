@@ -168,13 +168,13 @@ fn killed_undoing(world: &Fixture) {
 
 fn reflinks(world: &Fixture) {
     let disk = "truncate -s 160M $R/image; mkfs.btrfs -q $R/image; mkdir $R/disk $R/state/changes
-        mount -o loop $R/image $R/disk; mkdir $R/disk/{store,work} work
-        mount --bind $R/disk/store $R/state/changes; mount --bind $R/disk/work work; chown dev: work";
+        mount -o loop $R/image $R/disk; mkdir $R/disk/{store,work}
+        mount --bind $R/disk/store $R/state/changes; mount --bind $R/disk/work $W; chown dev: $W";
     let _daemon = service(world, "");
     world.sh(disk).ok();
-    user(world, "head -c 2M /dev/urandom > work/big").ok();
+    user(world, "head -c 2M /dev/urandom > big").ok();
     let before = tree(world);
-    play(world, "call one 'echo more >> work/big'");
+    play(world, "call one 'echo more >> big'");
     let shared =
         "sync; btrfs filesystem du -s --raw $R/state/changes | awk 'NR == 2 { print $2, $3 }'";
     let sizes = Vec::from_iter(

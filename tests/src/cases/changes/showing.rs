@@ -50,6 +50,7 @@ fn one_screen(world: &Fixture) {
     }
     assert!(squeezed.len() <= 24, "{screen}");
     assert!(user(world, "bailiff changes --all").ok().has("gen/299 ").out.lines().count() > 340);
+    user(world, "bailiff changes -- gen").ok().has("gen/100 ").has("and 280 more");
     user(world, "bailiff changes --call edit")
         .ok()
         .lacks("gen/")

@@ -6,6 +6,7 @@ mod paths;
 mod rings;
 mod switches;
 mod tools;
+mod undo;
 
 use std::process::Command;
 
@@ -93,6 +94,12 @@ pub fn cases() -> Vec<Case> {
         }),
         real("openclaw_tools_are_mapped", Client::OpenClaw, |world| {
             tools::all_are_mapped(world, Client::OpenClaw)
+        }),
+        real("claude_wipes_and_is_undone", Client::Claude, |world| {
+            undo::wipe(world, Client::Claude)
+        }),
+        real("codex_wipes_in_its_sandbox_and_is_undone", Client::CodexSandboxed, |world| {
+            undo::wipe(world, Client::CodexSandboxed)
         }),
         real("claude_with_a_monitor", Client::Claude, tools::monitor),
         real("claude_skips_its_hook", Client::Claude, switches::claude),
