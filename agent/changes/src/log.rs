@@ -11,6 +11,9 @@ use serde::de::DeserializeOwned;
 
 use crate::store::{BLOCK, Store, Tally};
 
+/// The quota holds only contents back, so this bounds what else a session can make bailiff write.
+const MAX_BYTES: u64 = 1 << 30;
+
 pub fn encode<'a, T: Serialize + 'a>(
     items: impl IntoIterator<Item = &'a T>,
 ) -> io::Result<Vec<u8>> {
@@ -44,6 +47,9 @@ impl Log {
     pub fn append<T: Serialize>(&mut self, items: &[T]) -> io::Result<()> {
         if items.is_empty() {
             return Ok(());
+        }
+        if self.size() > MAX_BYTES {
+            return Err(io::ErrorKind::FileTooLarge.into());
         }
         let bytes = encode(items)?;
         self.file.write_all(&bytes)?;

@@ -128,6 +128,9 @@ mod tests {
         for path in ["/tmp/x", "/tmp/h/.npm/_cacache/x", "/(tmpfs)/x", "pipe:[7]", "/dev/null"] {
             assert_eq!(scope.passed(path.as_ref()), Some((Passed::Scratch, None)), "{path}");
         }
+        let mut bindings = Bindings::new("/h", "/h/p");
+        bindings.add_below(bailiff_policy::Variable::AgentState, "/h/.agent", "");
+        assert!(!Scope::new(bindings).follows("/h/.agent/transcript".as_ref()));
         for path in ["/tmp/h/docs/report.txt", "/tmp/h/.bashrc", "/srv/data/x"] {
             assert!(scope.follows(path.as_ref()), "{path}");
         }

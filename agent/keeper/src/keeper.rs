@@ -212,7 +212,10 @@ impl Keeper {
                 Thread::Unstarted { terms, view, is_resumed, records } => {
                     (terms, view, is_resumed, records)
                 }
-                started => return Ok(self.thread = started),
+                started => {
+                    self.thread = started;
+                    return Ok(());
+                }
             };
         let SessionSpec { number, backend, cgroup, .. } = context.spec;
         let writers = Writers::new(

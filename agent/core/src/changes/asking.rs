@@ -110,7 +110,7 @@ pub async fn undo(
 
     let via = Some(if asker.pid.is_some() { "command" } else { "console" }.to_owned());
     let (restored, left) = (Some(outcome.steps.count), Some(outcome.left.count));
-    let undo = Undo { restored, left, uid: Some(asker.uid), via, ..Undo::default() };
+    let undo = Undo { restored, left, uid: Some(asker.uid), via };
     let target = Some(outcome.call.clone().unwrap_or_else(|| outcome.session.clone()));
     let confirmed = {
         let core = &mut *core.borrow_mut();

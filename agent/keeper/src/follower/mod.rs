@@ -36,6 +36,11 @@ const COPYING_AT_ONCE: Duration = Duration::from_millis(10);
 const MEMORY: Duration = Duration::from_secs(30);
 const LOST: &str =
     "some of the kernel's events were lost, so changes may be missing or have no call";
+/// A report holds the whole journal in memory. This is about a million changes.
+const MAX_JOURNAL_BYTES: u64 = 256 << 20;
+const MAX_UNWRITTEN: usize = 1_000_000;
+const OVERFLOWED: &str =
+    "the session changed more than its journal could take, so later changes are missing";
 const RESTARTED: &str = "the daemon was restarted while files were changing; those changes may have \
     no call, and may include what the user did meanwhile";
 
@@ -81,6 +86,7 @@ pub struct Follower {
     planted: HashSet<(PathBuf, Vec<Call>)>,
     /// What is still to be written, which a full disk can make wait.
     entries: Vec<Entry>,
+    has_overflowed: bool,
     own_notes: Vec<Note>,
     records: Sender<Record>,
 }
@@ -113,6 +119,7 @@ impl Follower {
             runs_later: OnceLock::new(),
             planted: HashSet::new(),
             entries: Vec::new(),
+            has_overflowed: false,
             own_notes: Vec::new(),
             history,
             scope,
@@ -203,6 +210,11 @@ impl Follower {
             count,
         });
         self.entries.extend(counted);
+        if self.journal.size() > MAX_JOURNAL_BYTES || self.entries.len() > MAX_UNWRITTEN {
+            let is_told = std::mem::replace(&mut self.has_overflowed, true)
+                && self.journal.size() > MAX_JOURNAL_BYTES;
+            self.entries = Vec::from_iter((!is_told).then(|| Entry::Gap(OVERFLOWED.into())));
+        }
         if self.journal.append(&self.entries).is_err() {
             return;
         }

@@ -147,18 +147,25 @@ fn killed_keeping(world: &Fixture) {
 
 fn killed_undoing(world: &Fixture) {
     let mut daemon = service(world, "");
-    user(world, "mkdir many; for n in {1000..1999}; do echo $n > many/$n; done").ok();
+    user(world, "mkdir many; for n in {10..29}; do echo $n > many/$n; done").ok();
     let before = tree(world);
-    play(world, "call one 'for n in many/1[0-4]*; do echo changed > $n; done; rm many/1[5-9]*'");
+    play(world, "call one 'for n in many/1?; do echo changed > $n; done; rm many/2?'");
+    // The undo reads each copy once to check it, and once to restore it. At the second it will hang.
+    let copy =
+        "copy=$(echo $R/state/changes/v1/61000/objects/?/$(echo 15 | sha256sum | head -c 64).zst)";
+    world.sh(&format!("{copy}; mv $copy $R/out/copy; mkfifo -m 666 $copy")).ok();
     let undo = world.spawn_with(&[], "bailiff undo one");
-    let is_under_way = || std::fs::read(world.workspace().join("many/1010")).unwrap() == b"1010\n";
-    while !is_under_way() {}
+    world.sh(&format!("{copy}; cat $R/out/copy > $copy")).ok();
+    wait_until("it is halfway", || {
+        world.sh("grep -qx 14 many/14 && test -e many/.bailiff-undo").code == 0
+    });
     daemon.end(Signal::SIGKILL);
     assert_eq!(undo.wait().code, 1);
-    let whole =
-        "for n in many/*; do read -r line < $n; test $line = changed -o many/$line = $n; done";
-    world.sh(whole).ok();
-    assert_ne!(tree(world), before, "the undo was over before the kill");
+    assert_eq!(
+        world.sh("cat many/*").ok().out,
+        format!("10\n11\n12\n13\n14\n{}", "changed\n".repeat(5))
+    );
+    world.sh(&format!("{copy}; mv $R/out/copy $copy")).ok();
     restart(world, &mut daemon);
     user(world, "bailiff changes").ok().has("was cut short");
     user(world, "bailiff undo one").ok();
