@@ -164,7 +164,7 @@ impl Follower {
             || path.ancestors().any(|above| self.open.get(above).is_some_and(|it| it.has_arrivals));
         match &self.ahead {
             _ if is_new => State::Absent,
-            None => State::Unknown(Unkept::Failed),
+            None => State::Unknown(Unkept::Unseen),
             Some(_) if has_arrived() => State::Absent,
             Some(ahead) => {
                 let why = if ahead.covers(path) { Unkept::Unseen } else { Unkept::Outside };

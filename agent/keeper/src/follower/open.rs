@@ -77,7 +77,12 @@ impl Open {
     /// There has been a look between the changes so far and the next.
     pub fn split(&mut self, before: State, otherwise: &[Call]) {
         let by = self.waiting.take().or_else(|| Some(self.steps.last()?.by.clone()));
-        self.steps.push(Step { before, by: by.unwrap_or_else(|| otherwise.to_vec()) });
+        let by = by.unwrap_or_else(|| otherwise.to_vec());
+        // The broker had another name for it when it was made, as a sandbox that is setting up has.
+        if self.steps.is_empty() && self.guess.is_absent() && !before.is_absent() {
+            self.steps.push(Step { before: State::Absent, by: by.clone() });
+        }
+        self.steps.push(Step { before, by });
         (self.vigil, self.is_saved) = (None, false);
     }
 
