@@ -6,14 +6,27 @@ use crate::report::{Report, Target, figure};
 
 const AS_USER: [&str; 4] = ["setpriv", "--reuid=dev", "--regid=dev", "--init-groups"];
 
-/// The seconds that one call takes, hooks included: the median of `rounds`.
-fn call(world: &Fixture, directory: &str, rounds: u32) -> f64 {
+/// Defines `timed DIVISOR COMMAND…`, which prints seconds. A guest's clock leaps ahead while it waits
+/// for the host's files, so there the time that it was idle is left out.
+fn timer() -> String {
+    let clock = match in_guest() {
+        true => {
+            "awk 'NR == 1 { up = $1 } NR == 2 { print up - ($5 + $6) / 100 }' /proc/uptime /proc/stat"
+        }
+        false => "echo $EPOCHREALTIME",
+    };
+    format!(
+        "timed() {{ local start=$({clock}); \"${{@:2}}\" >&2; echo $start $({clock}) $1 | awk '{{ print ($2 - $1) / $3 }}'; }}\n"
+    )
+}
+
+/// The seconds that one call takes, hooks included: the best mean of five batches.
+fn call(world: &Fixture, directory: &str, batch: u32) -> f64 {
     let calls = format!(
-        "{RUNTIME} 
-         for ((n = 0; n < {rounds}; n++)); do
-             start=$EPOCHREALTIME; call c$n 'echo more >> tree/0/0/file0.js' > /dev/null; echo $start $EPOCHREALTIME
-         done | awk '{{ print $2 - $1 }}' | sort -g | sed -n {}p",
-        rounds / 2 + 1
+        "{RUNTIME}{}
+         batch() {{ for ((n = 0; n < {batch}; n++)); do call c$1-$n 'echo more >> tree/0/0/file0.js'; done; }}
+         for round in 1 2 3 4 5; do timed {batch} batch $round; done | sort -g | sed -n 1p",
+        timer()
     );
     std::fs::write(world.root.join("calls"), calls).unwrap();
     figure(
@@ -34,8 +47,8 @@ fn keep(world: &Fixture, is_on: bool) {
 /// The time of a whole `run` of `work` with its changes kept, over that without: each the best of `rounds`.
 fn added(world: &Fixture, rounds: u32, reset: &str, work: &str) -> f64 {
     let script = format!(
-        ". $R/projects/user.sh; PATH=$R/rust/bin:$PATH; {reset}; sync; start=$EPOCHREALTIME
-         bailiff run -- {work} >&2; echo $start $EPOCHREALTIME | awk '{{ print $2 - $1 }}'"
+        "{}. $R/projects/user.sh; PATH=$R/rust/bin:$PATH; {reset}; sync; timed 1 bailiff run -- {work}",
+        timer()
     );
     let mut best = [f64::MAX; 2];
     for round in 0..2 * rounds as usize {
@@ -50,7 +63,7 @@ fn added(world: &Fixture, rounds: u32, reset: &str, work: &str) -> f64 {
 pub fn measure(report: &mut Report, world: &Fixture) {
     world.sh(". $REPOSITORY/tests/projects/host.sh").ok();
     let _daemon = world.own_daemon(&[]);
-    let (rounds, calls, tops) = if in_guest() { (2, 21, 9) } else { (9, 201, 39) };
+    let (rounds, calls) = if in_guest() { (2, 20) } else { (9, 50) };
 
     let prepare =
         ". $R/projects/user.sh; . $R/projects/vite.sh; before; rm ~/.npmrc .env; npm install";
@@ -63,18 +76,22 @@ pub fn measure(report: &mut Report, world: &Fixture) {
     );
 
     world.sh("rm -r node_modules; echo > secrets.txt").ok();
-    world.copy_project();
+    if in_guest() {
+        // It has no registry, and this crate needs none.
+        let project = "printf '[package]\\nname = \"terminal\"\\nedition = \"2024\"' > Cargo.toml";
+        world.sh(&format!("{project}; cp $REPOSITORY/agent/terminal/src/* src/")).ok();
+    } else {
+        world.copy_project();
+    }
     world.sh("chown -hR dev: $H").ok();
-    let build = format!(
-        "cargo build --offline -p {}",
-        if in_guest() { "bailiff-terminal" } else { "bailiff-record" }
-    );
-    let ratio = added(world, rounds.min(3), "rm -rf target", &build);
-    report.row("a cargo build in this project, kept over not", ratio, "", Target::AtMost(1.05));
+    let build =
+        format!("cargo build --offline {}", if in_guest() { "" } else { "-p bailiff-record" });
+    let ratio = added(world, rounds.min(5), "rm -rf target", &build);
+    report.row("a cargo build, kept over not", ratio, "", Target::AtMost(1.05));
 
     let fill = format!(
         "mkdir ~/small ~/large; cd ~/small; for d in tree/0/{{0..3}}; do mkdir -p $d; touch $d/file{{0..49}}.js; done
-         cd ~/large; for d in tree/{{0..{tops}}}/{{0..99}}; do mkdir -p $d; touch $d/file{{0..49}}.js; done; sync
+         cd ~/large; for d in tree/{{0..39}}/{{0..99}}; do mkdir -p $d; touch $d/file{{0..49}}.js; done; sync
          bailiff run -- sleep {}",
         if in_guest() { 120 } else { 0 }
     );
@@ -88,12 +105,7 @@ pub fn measure(report: &mut Report, world: &Fixture) {
         Target::None,
     );
     report.row("  kept, among 200 files", small * 1e3, "ms", Target::None);
-    report.row(
-        &format!("  among {} files, over that", (tops + 1) * 5000),
-        large / small,
-        "",
-        Target::AtMost(1.1),
-    );
+    report.row("  among 200,000 files, over that", large / small, "", Target::AtMost(1.1));
     keep(world, true);
     if !in_guest() {
         answers(report, world);
@@ -103,10 +115,10 @@ pub fn measure(report: &mut Report, world: &Fixture) {
 fn answers(report: &mut Report, world: &Fixture) {
     let sessions = [
         (
-            "99% of them in node_modules",
+            "100,000 files in node_modules",
             "mkdir node_modules; cp -r ../large/tree/{0..19} node_modules/; cp -r ../large/tree/0/{0..19} .",
         ),
-        ("all of them changes", "cp -r ../large/tree/{0..9} ."),
+        ("50,000 new files", "cp -r ../large/tree/{0..9} ."),
     ];
     for (index, (what, command)) in sessions.into_iter().enumerate() {
         std::fs::write(world.root.join("calls"), format!("{RUNTIME}call big '{command}'")).unwrap();
