@@ -111,6 +111,11 @@ impl Objects {
         self.limits = limits;
     }
 
+    /// Gives back the memory that it needs only while it is at work.
+    pub fn rest(&mut self) {
+        self.compressor = None;
+    }
+
     /// `state` with its content kept, if it is a file.
     pub fn fill(&mut self, path: &Path, state: State) -> State {
         state.with_content(|seen| self.keep(path, seen))

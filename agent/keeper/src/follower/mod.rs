@@ -197,6 +197,7 @@ impl Follower {
         if self.open.is_empty() {
             self.carried = HashMap::new();
             self.open.shrink_to_fit();
+            self.objects.rest();
         }
         self.write();
     }
