@@ -138,8 +138,7 @@ impl Keeper {
 
     /// Whether the workspace is still being copied.
     pub fn is_copying(&self) -> bool {
-        self.progress.is_copying.load(Ordering::Relaxed)
-            || self.progress.queued.load(Ordering::Acquire) > 0
+        self.progress.is_copying.load(Ordering::Acquire)
     }
 
     /// Whether it will journal nothing more.
@@ -229,6 +228,7 @@ impl Keeper {
             writers,
             records,
         )?;
+        self.progress.is_copying.store(*backend == Backend::Lsm, Ordering::Release);
         let ((rounds, queue), progress) = (channel(), Arc::clone(&self.progress));
         std::thread::Builder::new().name("keeper".into()).spawn(move || match view.enter() {
             Ok(()) => follower.run(is_resumed, &queue, &progress),

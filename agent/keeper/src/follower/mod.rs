@@ -49,6 +49,7 @@ const RESTARTED: &str = "the daemon was restarted while files were changing; tho
 pub struct Progress {
     /// It has work for later rounds, even if they bring no event.
     pub is_busy: AtomicBool,
+    /// The first copy of the workspace is not finished.
     pub is_copying: AtomicBool,
     /// The rounds and touches that it has been sent and has not finished.
     pub queued: AtomicUsize,
@@ -156,7 +157,7 @@ impl Follower {
             progress.is_busy.store(has_work || self.ahead.is_some(), Ordering::Relaxed);
             progress
                 .is_copying
-                .store(self.ahead.as_ref().is_some_and(Ahead::has_backlog), Ordering::Relaxed);
+                .fetch_and(self.ahead.as_ref().is_some_and(Ahead::has_backlog), Ordering::Release);
             progress.queued.fetch_sub(load, Ordering::Release);
             if matches!(round.boundary, Some(Boundary::Finish)) {
                 self.ahead.iter_mut().for_each(|ahead| ahead.save_listing(&self.history.store));
